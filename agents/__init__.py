@@ -1,0 +1,1 @@
+from relay_gym.agents.environments import make_vec_env

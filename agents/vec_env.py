@@ -1,0 +1,94 @@
+"""The batch kernel as a Stable-Baselines3 `VecEnv`."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from relay_gym import checks
+from relay_gym.envs.batch import RENDER_MODES, Batch
+from relay_gym.envs.episodes import Episodes
+
+
+class RelayVecEnv(VecEnv):
+    """Equal to `DummyVecEnv` of single environments, except that `info` has
+    `TimeLimit.truncated` only when it is true."""
+
+    def __init__(self, batch: Batch, max_episode_steps: int | None) -> None:
+        self._batch = batch
+        self._episodes = Episodes(batch, max_episode_steps)
+        super().__init__(batch.runs, batch.observation_space, batch.action_space)
+        self.metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}
+
+    def seed(self, seed: int | None = None) -> Any:
+        return super().seed(None if seed is None else checks.whole("seed", seed, 0))
+
+    def reset(self) -> NDArray[Any]:
+        runs = np.arange(self.num_envs)
+        if any(self._options):
+            for run in runs:
+                self._episodes.reset(runs[run, None], self._seeds, self._options[run])
+        else:
+            self._episodes.reset(runs, self._seeds)
+        self._reset_seeds()
+        self._reset_options()
+        self.reset_infos = self._infos()
+        return self._batch.observe()
+
+    def _infos(self) -> list[dict[str, Any]]:
+        return [
+            {"backlog": backlog, "delivered": delivered, "arrived": arrived}
+            for backlog, delivered, arrived in zip(*self._batch.counts.tolist(), strict=True)
+        ]
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._batch.take(actions)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards = self._batch.step()
+        infos, dones = self._infos(), np.zeros(self.num_envs, bool)
+        if self._batch.clock >= self._episodes.next_end:
+            ended = self._episodes.ended()
+            dones[ended] = True
+            self._episodes.reset(ended)
+            for run in ended:
+                infos[run]["terminal_observation"] = observations[run]
+                infos[run]["TimeLimit.truncated"] = True
+                self.reset_infos[run] = self._batch.info(run)
+            observations = self._batch.observe()
+        return observations, rewards.astype(np.float32), dones, infos
+
+    def get_images(self) -> list[Any]:
+        return self.env_method("render")
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        runs = self._get_indices(indices)
+        if attr_name in ("action_masks", "render"):
+            return [functools.partial(self._call_one, attr_name, run) for run in runs]
+        values = self._episodes.attribute(attr_name)
+        return [values[run] for run in runs]
+
+    def _call_one(self, name: str, run: int) -> Any:
+        return self.env_method(name, indices=run)[0]
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name == "action_masks":
+            masks = self._batch.masks()
+            return list(masks if indices is None else masks[list(self._get_indices(indices))])
+        if method_name == "render":
+            return [self._batch.render(run) for run in self._get_indices(indices)]
+        raise AttributeError(f"sub-environments offer action_masks and render, not {method_name}")
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"sub-environments share one kernel, so {attr_name} cannot be set")
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        """There is nothing to release."""

@@ -1,0 +1,85 @@
+"""A Gymnasium environment for scheduling a slotted wireless relay network."""
+
+import importlib
+import importlib.metadata
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+# From a checkout's root this folder shadows an installed copy, which alone has the
+# subpackages `baselines` and `agents` in place.
+__path__ = pkgutil.extend_path(__path__, __name__)
+
+gymnasium.register(
+    "RelayNetwork-v0",
+    entry_point="relay_gym.envs.single:RelayNetworkEnv",
+    vector_entry_point="relay_gym.envs.vector:RelayNetworkVectorEnv",
+    max_episode_steps=1000,
+)
+
+if TYPE_CHECKING:
+    from relay_gym.checks import InputError
+    from relay_gym.core.streams import uniform
+    from relay_gym.envs.multi_agent import parallel_env
+    from relay_gym.evaluation.evaluate import evaluate
+    from relay_gym.evaluation.result import Result
+    from relay_gym.evaluation.statistics import Estimate
+    from relay_gym.policies.custom import scheduler
+    from relay_gym.policies.registry import register_policy
+    from relay_gym.scenarios.fading import rayleigh_on_prob
+    from relay_gym.scenarios.resolve import load_scenario
+    from relay_gym.scenarios.scenario import Scenario
+    from relay_gym.scenarios.trace import Trace
+    from relay_gym.scenarios.trace_files import read_trace
+    from relay_gym.studies.benchmark import benchmark
+
+# Each name is imported on first use, so that making an environment loads only what it needs.
+_HOMES = {
+    "Estimate": "evaluation.statistics",
+    "InputError": "checks",
+    "Result": "evaluation.result",
+    "Scenario": "scenarios.scenario",
+    "Trace": "scenarios.trace",
+    "benchmark": "studies.benchmark",
+    "evaluate": "evaluation.evaluate",
+    "load_scenario": "scenarios.resolve",
+    "parallel_env": "envs.multi_agent",
+    "rayleigh_on_prob": "scenarios.fading",
+    "read_trace": "scenarios.trace_files",
+    "register_policy": "policies.registry",
+    "scheduler": "policies.custom",
+    "uniform": "core.streams",
+}
+
+__all__ = [
+    "Estimate",
+    "InputError",
+    "Result",
+    "Scenario",
+    "Trace",
+    "benchmark",
+    "evaluate",
+    "load_scenario",
+    "parallel_env",
+    "rayleigh_on_prob",
+    "read_trace",
+    "register_policy",
+    "scheduler",
+    "uniform",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("agents", "baselines", "theory"):
+        return importlib.import_module(f"{__name__}.{name}")
+    if name == "__version__":
+        return importlib.metadata.version("relay-gym")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "agents", "baselines", "theory"]

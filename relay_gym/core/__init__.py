@@ -1,0 +1,1 @@
+"""The simulator: state, random streams, the slot's rules and contention."""

@@ -1,0 +1,1 @@
+"""The Gymnasium and PettingZoo fronts of the simulator."""

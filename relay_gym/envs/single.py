@@ -1,0 +1,84 @@
+"""The Gymnasium environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+from numpy.typing import NDArray
+
+from relay_gym import checks
+from relay_gym.core.jit import Flags
+from relay_gym.envs.batch import RENDER_MODES, Batch
+from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
+
+
+class RelayNetworkEnv(gymnasium.Env[NDArray[Any], Any]):
+    """Schedule a source (node 0) and N relays that share one slot to a destination.
+
+    ## Observation
+    One vector: the nodes' own queues Q_0..Q_N, the source's packets at the relays R_1..R_N, and
+    the channels s_0..s_N (1 for ON). With `observation="log"` it is float32 and has log(1 + x)
+    for each queue; with `"counts"` it is int64.
+
+    ## Action
+    `Discrete(N + 2)`: i schedules node i, and N + 1 is idle. An OFF source forwards to the relay
+    with the shortest R_i. `choose_relay=True` adds N + 1 + j: schedule the source and, if it is
+    OFF, forward to relay j.
+
+    ## Reward
+    `reward="drift"`: packets delivered less packets arrived. `"backlog"`: minus the packets
+    queued. `"throughput"`: packets delivered.
+
+    ## Episode
+    It never terminates, and `gymnasium.make` truncates it after 1,000 slots. Queues start empty
+    unless `reset` has the options `queues`, `relayed` or `channels`.
+
+    ## Info
+    `backlog` at the end of the slot, and the packets `delivered` and `arrived` in it.
+
+    ## Arguments
+    `scenario` is a name, a file or a `Scenario`. `on_probs`, `arrival_rates` and any other
+    setting of `Scenario` replace that part of it.
+    """
+
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = None,
+        *,
+        on_probs: Sequence[float] | None = None,
+        arrival_rates: Sequence[float] | None = None,
+        observation: str = "log",
+        reward: str = "drift",
+        choose_relay: bool = False,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        self.scenario = load_scenario(
+            scenario, on_probs=on_probs, arrival_rates=arrival_rates, **settings
+        )
+        self._batch = Batch([self.scenario], observation, reward, choose_relay, render_mode)
+        self.observation_space = self._batch.observation_space
+        self.action_space = self._batch.action_space
+        self.render_mode = render_mode
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[Any], dict[str, Any]]:
+        super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
+        self._batch.reset([0], {0: self.np_random}, options)
+        return self._batch.observe()[0], self._batch.info(0)
+
+    def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
+        batch = self._batch
+        batch.actions[0] = checks.action(action, batch.action_count)
+        observations, rewards = batch.step()
+        return observations[0], rewards.item(), False, False, batch.info(0)
+
+    def action_masks(self) -> Flags:
+        """True for a node that would move a packet, and for idle when none can be delivered."""
+        return self._batch.masks()[0]
+
+    def render(self) -> Any:
+        return self._batch.render(0)

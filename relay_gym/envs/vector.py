@@ -1,0 +1,160 @@
+"""The native Gymnasium vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike, NDArray
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.core.jit import Flags, Floats, Ints
+from relay_gym.envs.batch import RENDER_MODES, Batch
+from relay_gym.envs.episodes import Episodes, scenarios_for
+
+
+def _mode(given: AutoresetMode | str) -> AutoresetMode:
+    if isinstance(given, AutoresetMode):
+        return given
+    return AutoresetMode(checks.choice("autoreset_mode", given, [m.value for m in AutoresetMode]))
+
+
+class RelayNetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
+    """`num_envs` copies of `RelayNetworkEnv` in one kernel, equal to `SyncVectorEnv` of them.
+
+    It takes the single environment's arguments. Rates may differ between sub-environments: give
+    `scenario` a list, or `on_probs` or `arrival_rates` a row for each.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": list(RENDER_MODES),
+        "render_fps": 2,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Any = None,
+        *,
+        observation: str = "log",
+        reward: str = "drift",
+        choose_relay: bool = False,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **settings: Any,
+    ) -> None:
+        self.scenarios = scenarios_for(num_envs, scenario, settings)
+        self.num_envs = len(self.scenarios)
+        self.autoreset_mode = _mode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.render_mode = render_mode
+        self._batch = Batch(self.scenarios, observation, reward, choose_relay, render_mode)
+        self._episodes = Episodes(self._batch, max_episode_steps)
+        self._waiting: Ints | None = None  # truncated, and not yet reset
+        self._flags = np.zeros((5, self.num_envs), bool)
+        self._flags[2:] = True
+        self.single_observation_space = self._batch.observation_space
+        self.single_action_space = self._batch.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def _seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if not checks.is_list(seed):
+            first = checks.whole("seed", seed, 0)
+            return list(range(first, first + self.num_envs))
+        if len(seed) != self.num_envs:
+            raise InputError(f"seed must be a number or a list of {self.num_envs}, got {len(seed)}")
+        return [None if each is None else checks.whole("seed", each, 0) for each in seed]
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[NDArray[Any], dict[str, Any]]:
+        seeds = self._seeds(seed)
+        mask = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
+            raise InputError(
+                f"options['reset_mask'] must be {self.num_envs} booleans, at least one of them True"
+            )
+        (runs,) = mask.nonzero()
+        self._episodes.reset(runs, seeds, options)
+        if seeds[0] is not None:
+            self._np_random, self._np_random_seed = seeding.np_random(seeds[0])
+        if self._waiting is not None:
+            left = self._waiting[~mask[self._waiting]]
+            self._waiting = left if len(left) else None
+        return self._batch.observe(), self._infos(mask)
+
+    def _infos(self, mask: Flags) -> dict[str, Any]:
+        infos = {}
+        for name, values in self._batch.infos().items():
+            infos[name], infos[f"_{name}"] = values * mask, mask.copy()
+        return infos
+
+    def step(self, actions: ArrayLike) -> tuple[NDArray[Any], Floats, Flags, Flags, dict[str, Any]]:
+        batch, waiting = self._batch, self._waiting
+        if waiting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise InputError(
+                f"sub-environment {waiting[0]} is truncated and autoreset is disabled: "
+                "call reset(options={'reset_mask': truncations}) first"
+            )
+        batch.take(actions)
+        observations, rewards = batch.step()
+        if waiting is not None:
+            self._episodes.reset(waiting)
+            observations, rewards[waiting], self._waiting = batch.observe(), 0, None
+        # Two copies give all eight small arrays, which is most of a small batch's time.
+        flags, counts = self._flags.copy(), batch.counts.copy()
+        truncations = flags[1]
+        infos = {
+            "backlog": counts[0],
+            "_backlog": flags[2],
+            "delivered": counts[1],
+            "_delivered": flags[3],
+            "arrived": counts[2],
+            "_arrived": flags[4],
+        }
+        if batch.clock >= self._episodes.next_end:
+            ended = self._episodes.ended()
+            truncations[ended] = True
+            if self.autoreset_mode is AutoresetMode.SAME_STEP:
+                infos = self._reset_at_once(ended, truncations, observations)
+                observations = batch.observe()
+            else:
+                self._waiting = ended
+        return observations, rewards, flags[0], truncations, infos
+
+    def _reset_at_once(self, ended: Ints, mask: Flags, last: NDArray[Any]) -> dict[str, Any]:
+        final = np.full(self.num_envs, None, object)
+        for run in ended:
+            final[run] = last[run]
+        infos = {"final_obs": final, "final_info": self._infos(mask)}
+        infos |= {"_final_obs": mask.copy(), "_final_info": mask.copy()}
+        self._episodes.reset(ended)
+        return infos | self._infos(np.ones(self.num_envs, bool))
+
+    def action_masks(self) -> Flags:
+        """A row for each sub-environment."""
+        return self._batch.masks()
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The single environment's attribute, for each sub-environment."""
+        return tuple(self._episodes.attribute(name))
+
+    def call(self, name: str) -> tuple[Any, ...]:
+        """As `SyncVectorEnv.call`, for `action_masks`, `render` and attributes."""
+        if name in ("action_masks", "render"):
+            return tuple(getattr(self, name)())
+        return self.get_attr(name)
+
+    def render(self) -> tuple[Any, ...]:
+        return tuple(self._batch.render(run) for run in range(self.num_envs))

@@ -1,0 +1,1 @@
+"""Running a policy, and the statistics of its runs."""

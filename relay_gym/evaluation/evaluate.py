@@ -1,0 +1,120 @@
+"""Measuring one policy on one scenario."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+from relay_gym import checks
+from relay_gym.core.streams import draw_keys, network_keys, policy_generator
+from relay_gym.evaluation.result import Result, result_of
+from relay_gym.evaluation.workers import Progress, job_count, play
+from relay_gym.policies.policy import Policy
+from relay_gym.policies.registry import make_policy
+from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
+from relay_gym.scenarios.scenario import Scenario
+
+MAX_SLOTS = 10**9
+MAX_RUNS = 100_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """How much to simulate, and on which sample paths."""
+
+    slots: int = 100_000
+    runs: int = 10
+    seed: int = 0
+    warmup: int = 0
+    delays: bool = False
+
+    def __post_init__(self) -> None:
+        checked = {
+            "slots": checks.whole("slots", self.slots, 1, MAX_SLOTS),
+            "runs": checks.whole("runs", self.runs, 1, MAX_RUNS),
+            "seed": checks.whole("seed", self.seed, 0),
+            "warmup": checks.whole("warmup", self.warmup, 0, MAX_SLOTS),
+            "delays": checks.flag("delays", self.delays),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+def trace_notes(scenario: Scenario, plan: Plan) -> tuple[str, ...]:
+    """A warning if the runs need more slots than a trace has."""
+    length = min(map(len, scenario.traces), default=0)
+    each = plan.warmup + plan.slots
+    if not 0 < length < each * plan.runs:
+        return ()
+    how = f"repeats {each / length:,.1f} times in each run" if each > length else "repeats"
+    return (
+        f"A trace of {length:,} slots {how}: the runs need {each * plan.runs:,} slots in all. "
+        "They share their channels, so the intervals are too narrow for the link that was measured.",
+    )
+
+
+def measure(
+    policy: Policy,
+    scenario: Scenario,
+    plan: Plan,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    keys = network_keys(plan.seed, plan.runs), draw_keys(policy_generator(plan.seed), plan.runs)
+    scenarios = [scenario] * plan.runs
+    totals = play(policy, scenarios, *keys, plan.slots, plan.warmup, jobs, progress, plan.delays)
+    notes = (*trace_notes(scenario, plan), *policy.notes)
+    return result_of(policy, scenario, totals, plan.slots, plan.warmup, notes)
+
+
+def evaluate(
+    policy: Any,
+    scenario: ScenarioLike = None,
+    *,
+    slots: int = Plan.slots,
+    runs: int = Plan.runs,
+    seed: int = Plan.seed,
+    warmup: int = Plan.warmup,
+    jobs: int | None = None,
+    delays: bool = False,
+    progress: Progress | None = None,
+    observation: str | None = None,
+    choose_relay: bool | None = None,
+    deterministic: bool = True,
+    batched: bool | None = None,
+) -> Result:
+    """Run a policy from empty queues, and give its figures with 90% intervals across runs.
+
+    Run i has the sample path of the i-th episode after `env.reset(seed=seed)`, for any policy.
+
+    Args:
+        policy: A name, with any settings as in "rq-csma:beta=1"; a saved agent's folder; an
+            object with `predict`; or a function from an observation to an action.
+        scenario: A name, a file or a `Scenario`. By default the policy's own, or "three-relay".
+        slots: Slots measured in each run.
+        warmup: Slots played before those.
+        jobs: Threads for a compiled policy; all cores by default. It changes no result.
+        delays: Follow every packet, for `packet_delays`.
+        progress: Called with the share of the work done.
+
+    The rest say how to call a function or another library's object:
+        observation: "log" or "counts". By default its `observation_space` tells, or "log".
+        choose_relay: Whether it names relays. By default its `action_space` tells.
+        deterministic: Passed to `predict`.
+        batched: Whether it takes all runs' observations at once. By default a function does
+            not, and `predict` is tried.
+    """
+    plan, jobs = Plan(slots, runs, seed, warmup, delays), job_count(jobs)
+    if scenario is None and isinstance(policy, Policy):
+        scenario = policy.scenario
+    network = load_scenario(scenario)
+    made = make_policy(
+        policy,
+        network,
+        observation=observation,
+        choose_relay=choose_relay,
+        deterministic=deterministic,
+        batched=batched,
+    )
+    for note in trace_notes(network, plan):
+        warnings.warn(note, stacklevel=2)
+    return measure(made, network, plan, jobs, progress)

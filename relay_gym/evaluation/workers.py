@@ -1,0 +1,119 @@
+"""Playing many runs: in blocks, on threads, and in short bursts so that Ctrl-C is felt."""
+
+import concurrent.futures
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.core.jit import Ints, Words
+from relay_gym.evaluation.simulation import Simulation
+from relay_gym.policies.policy import Policy
+from relay_gym.scenarios.scenario import Scenario
+
+Progress = Callable[[float], None]
+"""Is told the share of the work that is done, from 0 to 1."""
+
+BURST_SECONDS = 0.03
+BLOCK_CELLS = 512
+"""Nodes times runs in a block: enough to vectorise, and few enough to stay in the CPU's cache."""
+
+
+class Totals(NamedTuple):
+    """Counts by name, with runs along the last axis."""
+
+    whole: dict[str, Ints]
+    measured: dict[str, Ints]  # after the warm-up
+
+
+def job_count(jobs: int | None) -> int:
+    if jobs is not None and jobs != -1:
+        return checks.whole("jobs (or -1 for all cores)", jobs, 1, 1024)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _play_until(simulation: Simulation, slot: int, between: Callable[[], None]) -> None:
+    burst = 1
+    while simulation.slot < slot:
+        started = time.perf_counter()
+        simulation.advance(min(burst, slot - simulation.slot))
+        took = time.perf_counter() - started
+        burst = max(1, min(8 * burst, int(burst * BURST_SECONDS / max(took, 1e-9))))
+        between()
+
+
+def _blocks(policy: Policy, runs: int, nodes: int, jobs: int) -> list[slice]:
+    if not policy.compiled:
+        return [slice(0, runs)]
+    most = max(32, BLOCK_CELLS // nodes // 16 * 16)
+    size = min(most, -(-runs // jobs))
+    return [slice(first, min(first + size, runs)) for first in range(0, runs, size)]
+
+
+def play(
+    policy: Policy,
+    scenarios: Sequence[Scenario],
+    network_keys: Words,
+    policy_keys: Words,
+    slots: int,
+    warmup: int = 0,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    delays: bool = False,
+) -> Totals:
+    """Play one run for each scenario, for `warmup` and then `slots` slots."""
+    runs, total, workers = len(scenarios), warmup + slots, job_count(jobs)
+    blocks = _blocks(policy, runs, scenarios[0].nodes, workers)
+    done = np.zeros(runs)
+    stop, caller = threading.Event(), threading.current_thread()
+
+    def new(block: slice) -> Simulation:
+        keys = network_keys[block], policy_keys[block]
+        return Simulation(policy, scenarios[block], *keys, total, warmup if delays else None)
+
+    def report() -> None:
+        if progress is not None and threading.current_thread() is caller:
+            progress(float(done.mean()))
+
+    def work(block: slice) -> Totals:
+        simulation = new(block)
+
+        def between() -> None:
+            if stop.is_set():
+                raise concurrent.futures.CancelledError
+            done[block] = simulation.slot / total
+            report()
+
+        _play_until(simulation, warmup, between)
+        before = simulation.totals()
+        _play_until(simulation, total, between)
+        after = simulation.totals()
+        return Totals(after, {name: after[name] - before[name] for name in after})
+
+    if workers == 1 or len(blocks) == 1:
+        parts = [work(block) for block in blocks]
+    else:
+        new(slice(0, 1)).advance(1)  # compile here, where Ctrl-C can interrupt it
+        pool = concurrent.futures.ThreadPoolExecutor(workers)
+        try:
+            futures = [pool.submit(work, block) for block in blocks]
+            for future in futures:
+                while not concurrent.futures.wait([future], timeout=0.1).done:
+                    report()
+                future.result()
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+        parts = [future.result() for future in futures]
+    report()
+    whole, measured = (
+        {name: np.concatenate([counts[name] for counts in side], axis=-1) for name in side[0]}
+        for side in zip(*parts, strict=True)
+    )
+    return Totals(whole, measured)

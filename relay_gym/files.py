@@ -1,0 +1,108 @@
+"""Writing files so that a crash leaves the old one or the new one, never a part."""
+
+import contextlib
+import csv
+import importlib.metadata
+import json
+import math
+import os
+import platform
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relay_gym.checks import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+@contextlib.contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a scratch path beside `path`, and move it into place if the block succeeds."""
+    scratch = path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def make_folder(path: PathLike) -> Path:
+    """Create an output folder and prove it writable, before any long work starts."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        reason = "it is a file" if folder.is_file() else error.strerror
+        raise InputError(f"cannot write into the folder {folder}: {reason}") from None
+    return folder
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types. What is not finite becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(document: Any) -> str:
+    return json.dumps(plain(document), indent=2) + "\n"
+
+
+def write_json(path: Path, document: Any) -> None:
+    write_text(path, to_json(document))
+
+
+def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """Read a JSON file that we wrote, refusing a damaged one and one from a later release."""
+    try:
+        document = json.loads(path.read_bytes())
+        found = document["format_version"]
+        newer = found > version
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged: it is not the JSON of a saved {kind}") from None
+    if newer:
+        raise InputError(
+            f"{path} has format version {found}, newer than version {version} that this "
+            "release reads. Upgrade relay-gym."
+        )
+    return dict(document)
+
+
+def _cell(value: Any) -> Any:
+    # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value
+
+
+def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    with atomic(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, columns))
+        writer.writerows([_cell(plain(row.get(column))) for column in columns] for row in rows)
+
+
+def versions(also: Iterable[str] = ()) -> dict[str, str]:
+    """The versions of what a result depends on, to be stored beside it."""
+    found = {"python": platform.python_version()}
+    for package in ("relay-gym", "gymnasium", "numpy", "numba", *also):
+        found[package] = importlib.metadata.version(package)
+    return found

@@ -1,0 +1,127 @@
+"""A policy, and the deciders that apply it to a batch of runs."""
+
+import abc
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.core.jit import Ints, Words
+from relay_gym.core.state import View
+from relay_gym.core.streams import draw_keys, policy_generator
+from relay_gym.envs.observations import observation_size, view_from
+from relay_gym.scenarios.scenario import Scenario
+
+
+class Decider(abc.ABC):
+    """A policy at work on a batch of runs. It holds their memory."""
+
+    @abc.abstractmethod
+    def restart(self, runs: Ints, keys: Words) -> None:
+        """Clear these runs' memory and start their random streams from the keys."""
+
+    @abc.abstractmethod
+    def decide(self, view: View, actions: Ints) -> None:
+        """Write this slot's action for every run."""
+
+    def counters(self) -> dict[str, Ints]:
+        """Events so far in each run, by name."""
+        return {}
+
+
+@dataclasses.dataclass
+class _Session:
+    """What `predict` remembers between calls."""
+
+    deciders: list[Decider]
+    needs_restart: NDArray[np.bool_]
+
+
+class Policy(abc.ABC):
+    """A rule for scheduling, with Stable-Baselines3's `predict`."""
+
+    name = "policy"
+    choose_relay = False
+    """Whether it uses the actions that `choose_relay=True` adds."""
+    uses_rates = False
+    """Whether it was built from this scenario's own ρ and λ."""
+    compiled = False
+    """Whether all its deciders are kernels."""
+    window = 0
+    """W for a distributed policy, and 0 for a central one."""
+    notes: tuple[str, ...] = ()
+    """What a reader of its results should know."""
+    observation: str | None = None
+    """The kind that `predict` is given, where the environment is known."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.seed(None)
+
+    @abc.abstractmethod
+    def deciders(self, scenario: Scenario, runs: int) -> list[Decider]:
+        """New deciders for a batch. In each slot a later one may overrule an earlier one."""
+
+    def settings(self) -> dict[str, Any]:
+        """What to record beside its results."""
+        return {}
+
+    def keep_to_basic_actions(self) -> None:
+        """Prepare for an environment without `choose_relay`, or refuse it."""
+        if self.choose_relay:
+            raise InputError(
+                f"{self.name} chooses the relay, so make the environment with choose_relay=True"
+            )
+
+    def seed(self, seed: int | None) -> None:
+        self._keys = policy_generator(None if seed is None else checks.whole("seed", seed, 0))
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everything, as at the start of an episode."""
+        self._session: _Session | None = None
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = False,
+    ) -> tuple[Ints, Any]:
+        """The action for one observation, or the actions for a batch, and `state` as given.
+
+        `deterministic` changes nothing: where a scheduler draws lots, that is its rule.
+        """
+        given = np.asarray(observation)
+        nodes, size = self.scenario.nodes, observation_size(self.scenario.nodes)
+        if given.ndim not in (1, 2) or given.shape[-1] != size or given.size == 0:
+            raise InputError(
+                f"observation must have the shape ({size},) or (batch, {size}) for a network of "
+                f"{nodes - 1} relays, got {given.shape}"
+            )
+        batch = given.reshape(-1, size)
+        view = view_from(batch, nodes, batch.dtype.kind == "f" and self.observation != "counts")
+        actions = np.zeros(len(batch), np.int64)
+        for decider in self._deciders_for(len(batch), episode_start):
+            decider.decide(view, actions)
+        return actions.reshape(given.shape[:-1]), state
+
+    def _deciders_for(self, runs: int, episode_start: ArrayLike | None) -> list[Decider]:
+        if self._session is None or len(self._session.needs_restart) != runs:
+            self._session = _Session(self.deciders(self.scenario, runs), np.ones(runs, bool))
+        session = self._session
+        if episode_start is not None:
+            starts = np.asarray(episode_start, bool).ravel()
+            if len(starts) not in (1, runs):
+                raise InputError(f"episode_start must have 1 or {runs} entries, got {len(starts)}")
+            session.needs_restart |= starts
+        (restarting,) = session.needs_restart.nonzero()
+        if len(restarting):
+            keys = draw_keys(self._keys, len(restarting))
+            for decider in session.deciders:
+                decider.restart(restarting, keys)
+            session.needs_restart[:] = False
+        return session.deciders

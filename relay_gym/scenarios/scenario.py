@@ -1,0 +1,171 @@
+"""The description of a network."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.scenarios.trace import Trace
+
+MAX_RELAYS = 64
+ARRIVALS = ("bernoulli", "poisson", "bursts")
+PROTOCOL_SETTINGS = ("hidden_pairs", "handshake", "mishear_prob", "ack_period", "minislot_share")
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Scenario:
+    """A source (index 0) and 1 to 64 relays. Lists have an entry for each node.
+
+    Attributes:
+        on_probs: ρ, the share of slots in which a node's channel to the destination is ON.
+        arrival_rates: λ, the packets a slot that arrive at a node, from 0 to 1.
+        on_burst_lengths: Mean slots that a channel stays ON, which makes it a Gilbert–Elliott
+            channel. One number serves for all nodes. By default slots are independent.
+        traces: Measured channels. Their columns go to nodes 0, 1, ... in order, and `on_probs`
+            need list only the nodes after them.
+        arrivals: "bernoulli", "poisson" or "bursts" (a packet in every slot of a burst).
+        arrival_burst_lengths: Mean slots in a burst of arrivals. One number serves for all.
+        hidden_pairs: Pairs of relays that cannot hear each other.
+        handshake: Whether contention uses RTD and CTD messages through the destination.
+        mishear_prob: The chance that a node mishears another node's probe.
+        ack_period: T; the source learns the relays' R_i every T slots.
+        minislot_share: A mini-slot's length, as a share of the whole slot.
+    """
+
+    on_probs: Sequence[float] = ()
+    arrival_rates: Sequence[float] = ()
+    _: dataclasses.KW_ONLY
+    on_burst_lengths: Sequence[float] | None = None
+    traces: Sequence[Trace] = ()
+    arrivals: str = "bernoulli"
+    arrival_burst_lengths: Sequence[float] | None = None
+    hidden_pairs: Sequence[Sequence[int]] = ()
+    handshake: bool = False
+    mishear_prob: float = 0.0
+    ack_period: int = 1
+    minislot_share: float = 0.0
+
+    def __post_init__(self) -> None:
+        def settle(name: str, check: Any, *allowed: Any) -> None:
+            object.__setattr__(self, name, check(name, getattr(self, name), *allowed))
+
+        settle("arrival_rates", checks.number_list, 0, 1)
+        settle("traces", _traces)
+        settle("on_probs", _on_probs, self.traces, self.nodes)
+        settle("on_burst_lengths", _burst_lengths, self.on_probs, self.traced_nodes)
+        settle("arrivals", checks.choice, ARRIVALS)
+        settle("arrival_burst_lengths", _burst_lengths, self.arrival_rates, 0)
+        if (self.arrivals == "bursts") != (self.arrival_burst_lengths is not None):
+            raise InputError('arrivals="bursts" and arrival_burst_lengths must be given together')
+        settle("hidden_pairs", _hidden_pairs, self.relays)
+        settle("handshake", checks.flag)
+        settle("mishear_prob", checks.number, 0, 1)
+        settle("ack_period", checks.whole, 1, 10**9)
+        settle("minislot_share", checks.number, 0, 1)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.arrival_rates)
+
+    @property
+    def relays(self) -> int:
+        return self.nodes - 1
+
+    @property
+    def traced_nodes(self) -> int:
+        return sum(len(trace.on_shares) for trace in self.traces)
+
+    def _changed(self) -> dict[str, Any]:
+        return {
+            field.name: getattr(self, field.name)
+            for field in dataclasses.fields(self)
+            if getattr(self, field.name) != field.default
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings that differ from the defaults, with the keys of a scenario file."""
+        settings = self._changed()
+        if self.traces:
+            settings["traces"] = [trace.to_dict() for trace in self.traces]
+        return settings
+
+    def __repr__(self) -> str:
+        return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self._changed().items())})"
+
+
+def _traces(name: str, traces: Any) -> tuple[Trace, ...]:
+    traces = [traces] if isinstance(traces, Trace) else checks.listed(name, traces, "traces")
+    if not all(isinstance(trace, Trace) for trace in traces):
+        raise InputError(f"{name} must hold what relay_gym.read_trace or relay_gym.Trace returns")
+    return tuple(traces)
+
+
+def _on_probs(name: str, given: Any, traces: Sequence[Trace], nodes: int) -> tuple[float, ...]:
+    on_probs = checks.number_list(name, given, 0, 1)
+    measured = tuple(share for trace in traces for share in trace.on_shares)
+    complete = len(on_probs) == nodes and on_probs[: len(measured)] == measured
+    channels = on_probs if complete else measured + on_probs
+    if len(channels) != nodes:
+        traced = f", the traces have {len(measured)} channels" if traces else ""
+        raise InputError(
+            f"{name} and arrival_rates must have the same length, an entry for each node: "
+            f"{name} has {len(on_probs)}{traced} and arrival_rates has {nodes}"
+        )
+    if not 2 <= nodes <= MAX_RELAYS + 1:
+        raise InputError(
+            f"{name} and arrival_rates must list the source and 1 to {MAX_RELAYS} relays, "
+            f"so 2 to {MAX_RELAYS + 1} entries, got {nodes}"
+        )
+    return channels
+
+
+def _burst_lengths(
+    name: str, given: Any, shares: Sequence[float], traced: int
+) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    lengths = checks.number_list(name, given if checks.is_list(given) else [given] * len(shares), 1)
+    if len(lengths) != len(shares):
+        raise InputError(f"{name} must be one number, or one for each of the {len(shares)} nodes")
+    for node in range(traced, len(shares)):
+        share = shares[node]
+        if share < 1 and share / (1 - share) > lengths[node] * (1 + 1e-9):
+            raise InputError(
+                f"{name}[{node}] must be at least {share / (1 - share):.4g} for a share of "
+                f"{share:g}, as a gap between bursts lasts a slot or more; got {lengths[node]:g}"
+            )
+    return lengths
+
+
+def _hidden_pairs(name: str, given: Any, relays: int) -> tuple[tuple[int, ...], ...]:
+    pairs = set()
+    for pair in checks.listed(name, given, "pairs of relays"):
+        members = checks.listed(f"each entry of {name}", pair, "two relays")
+        ends = {checks.whole(f"a relay in {name}", relay, 1, relays) for relay in members}
+        if len(members) != 2 or len(ends) != 2:
+            raise InputError(f"each entry of {name} must be two different relays, got {members}")
+        pairs.add(tuple(sorted(ends)))
+    return tuple(sorted(pairs))
+
+
+DEFAULT = "three-relay"
+NAMED = {
+    "one-relay-a": Scenario((0.4, 0.7), (0.59, 0.19)),
+    "one-relay-b": Scenario((0.4, 0.7), (0.39, 0.41)),
+    "one-relay-c": Scenario((0.4, 0.7), (0.11, 0.69)),
+    "three-relay": Scenario((0.4, 0.7, 0.8, 0.7), (0.6, 0.05, 0.05, 0.05)),
+}
+
+
+def name_of(scenario: Scenario) -> str | None:
+    """The named scenario with the same ρ and λ, if there is one."""
+    for name, named in NAMED.items():
+        if (named.on_probs, named.arrival_rates) == (scenario.on_probs, scenario.arrival_rates):
+            return name
+    return None
+
+
+def protocol_settings(scenario: Scenario) -> tuple[str, ...]:
+    """The names of the protocol settings that are turned on."""
+    return tuple(name for name in PROTOCOL_SETTINGS if name in scenario.to_dict())
