@@ -1,5 +1,6 @@
 """The batch kernel as a Stable-Baselines3 `VecEnv`."""
 
+import abc
 import functools
 from typing import Any
 
@@ -13,7 +14,46 @@ from relay_gym.envs.batch import RENDER_MODES, Batch
 from relay_gym.envs.episodes import Episodes
 
 
-class RelayVecEnv(VecEnv):
+class KernelVecEnv(VecEnv):
+    """Answers SB3's questions about sub-environments, which are no objects here."""
+
+    @abc.abstractmethod
+    def attribute(self, name: str) -> list[Any]:
+        """Its value in every sub-environment."""
+
+    @abc.abstractmethod
+    def masks(self) -> NDArray[np.bool_]:
+        """A row for every sub-environment."""
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        runs = self._get_indices(indices)
+        if attr_name in ("action_masks", "render"):
+            return [functools.partial(self._call_one, attr_name, run) for run in runs]
+        values = self.attribute(attr_name)
+        return [values[run] for run in runs]
+
+    def _call_one(self, name: str, run: int) -> Any:
+        return self.env_method(name, indices=run)[0]
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name not in ("action_masks", "render"):
+            raise AttributeError(f"sub-environments have action_masks and render, no {method_name}")
+        values = self.masks() if method_name == "action_masks" else self.get_images()
+        return [values[run] for run in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"sub-environments share one kernel, so {attr_name} cannot be set")
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+class RelayVecEnv(KernelVecEnv):
     """Equal to `DummyVecEnv` of single environments, except that `info` has
     `TimeLimit.truncated` only when it is true."""
 
@@ -61,34 +101,11 @@ class RelayVecEnv(VecEnv):
             observations = self._batch.observe()
         return observations, rewards.astype(np.float32), dones, infos
 
+    def attribute(self, name: str) -> list[Any]:
+        return self._episodes.attribute(name)
+
+    def masks(self) -> NDArray[np.bool_]:
+        return self._batch.masks()
+
     def get_images(self) -> list[Any]:
-        return self.env_method("render")
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        runs = self._get_indices(indices)
-        if attr_name in ("action_masks", "render"):
-            return [functools.partial(self._call_one, attr_name, run) for run in runs]
-        values = self._episodes.attribute(attr_name)
-        return [values[run] for run in runs]
-
-    def _call_one(self, name: str, run: int) -> Any:
-        return self.env_method(name, indices=run)[0]
-
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
-        if method_name == "action_masks":
-            masks = self._batch.masks()
-            return list(masks if indices is None else masks[list(self._get_indices(indices))])
-        if method_name == "render":
-            return [self._batch.render(run) for run in self._get_indices(indices)]
-        raise AttributeError(f"sub-environments offer action_masks and render, not {method_name}")
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"sub-environments share one kernel, so {attr_name} cannot be set")
-
-    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
-
-    def close(self) -> None:
-        """There is nothing to release."""
+        return [self._batch.render(run) for run in range(self.num_envs)]

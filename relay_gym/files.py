@@ -70,9 +70,13 @@ def write_json(path: Path, document: Any) -> None:
 
 
 def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
-    """Read a JSON file that we wrote, refusing a damaged one and one from a later release."""
+    return parse_versioned(path.read_bytes(), path, kind, version)
+
+
+def parse_versioned(text: bytes, path: Path, kind: str, version: int) -> dict[str, Any]:
+    """Parse JSON that we wrote, refusing a damaged one and one from a later release."""
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(text)
         found = document["format_version"]
         newer = found > version
     except (ValueError, KeyError, TypeError):

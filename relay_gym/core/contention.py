@@ -37,6 +37,7 @@ class Radio(NamedTuple):
     backoffs: Ints  # (node, run)
     coins: Ints  # (node, run): a spare draw for each node, below HALF_RANGE
     senders: Ints  # (listener, run): who has the slot, as far as the listener knows, or NOBODY
+    garbled: Ints  # (listener, run): 1 if it noticed INTENT messages collide
     earliest: Ints  # (run,): scratch
     spoke: Flags  # (node,): scratch
     ties: Ints  # (run,): slots so far in which INTENT messages collided
@@ -82,6 +83,7 @@ def new_radio(scenario: Scenario, window: int, runs: int) -> Radio:
         backoffs=zeros(nodes),
         coins=zeros(nodes),
         senders=zeros(listeners),
+        garbled=zeros(listeners),
         earliest=zeros(),
         spoke=np.zeros(nodes, bool),
         ties=zeros(),
@@ -142,7 +144,9 @@ def _contend_in_earshot(radio: Radio) -> None:
             winner[run] = node if backoff < best else NOBODY if backoff == best else leader
             earliest[run] = min(backoff, best)
     for run in range(runs):
-        radio.ties[run] += (winner[run] == NOBODY) & (earliest[run] < SILENT)
+        tied = (winner[run] == NOBODY) & (earliest[run] < SILENT)
+        radio.garbled[0, run] = tied
+        radio.ties[run] += tied
 
 
 @inlined
@@ -158,24 +162,26 @@ def _contend_apart(radio: Radio, run: int) -> None:
     """Play the mini-slots in order. A node that hears an INTENT or RTD before its own gives up."""
     backoffs, nodes = radio.backoffs[:, run], len(radio.backoffs)
     for node in range(nodes):
-        radio.senders[node, run] = NOBODY
+        radio.senders[node, run], radio.garbled[node, run] = NOBODY, 0
     tied, granted = False, False
     now = _least(backoffs)
     while now < SILENT and not granted:
         for node in range(nodes):
             radio.spoke[node] = backoffs[node] == now
         for node in range(nodes):
-            heard_one, any_other = False, False
+            heard, any_other = 0, False
             for other in range(nodes):
                 if radio.spoke[other] and other != node:
                     any_other = True
-                    heard_one |= not radio.hidden[node, other]
-            if radio.spoke[node] and (any_other if radio.handshake else heard_one):
+                    heard += not radio.hidden[node, other]
+            if radio.spoke[node] and (any_other if radio.handshake else heard > 0):
                 tied = True
+                radio.garbled[node, run] = 1
             elif radio.spoke[node]:
                 radio.senders[node, run] = node
                 granted = radio.handshake  # every node hears the destination's CTD
-            if radio.spoke[node] or heard_one:
+            radio.garbled[node, run] |= heard > 1
+            if radio.spoke[node] or heard:
                 backoffs[node] = SILENT
         now = _least(backoffs)
     radio.ties[run] += tied

@@ -53,6 +53,12 @@ def _digest(module: str) -> str:
     return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
 
 
+def cache_folder(module: str) -> Path | None:
+    """Where to keep what this version of a module computes, if anywhere."""
+    root = _cache_root()
+    return root and root / _digest(module)
+
+
 def compiled(function: Function, *signature: Any, **options: Any) -> Function:
     """Compile a function that allocates nothing, and cache it where that is possible.
 
@@ -60,12 +66,12 @@ def compiled(function: Function, *signature: Any, **options: Any) -> Function:
     cost a small batch more than the slot itself.
     """
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, **options}
-    root = _cache_root()
-    if root is None:
+    folder = cache_folder(function.__module__)
+    if folder is None:
         return numba.njit(*signature, **options)(function)
     # Numba reads this setting once for each function, as it is decorated.
     users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / _digest(function.__module__))
+    numba.config.CACHE_DIR = str(folder)
     try:
         return numba.njit(*signature, cache=True, **options)(function)
     finally:
@@ -79,6 +85,11 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper that must dissolve into its caller's loop for the loop to vectorise."""
     return compiled(function, no_cfunc_wrapper=True, forceinline=True)
+
+
+def fused(function: Function) -> Function:
+    """A kernel that may round a multiplication and an addition as one, which is faster."""
+    return compiled(function, no_cfunc_wrapper=True, fastmath={"contract"})
 
 
 class Direct:

@@ -40,7 +40,7 @@ def log_count(count: int) -> np.float32:
 
 
 @inlined
-def _put(out: NDArray[Any], column: int, count: int) -> None:
+def put_count(out: NDArray[Any], column: int, count: int) -> None:
     if out.itemsize == 4:
         out[column] = log_count(count)
     else:
@@ -52,10 +52,10 @@ def fill_observation(view: View, run: int, out: NDArray[Any]) -> None:
     """Write Q_0..Q_N, R_1..R_N, s_0..s_N: as logarithms into float32, as counts into int64."""
     nodes = len(view.queues)
     for node in range(nodes):
-        _put(out, node, view.queues[node, run])
+        put_count(out, node, view.queues[node, run])
         out[2 * nodes - 1 + node] = view.channels[node, run]
     for relay in range(1, nodes):
-        _put(out, nodes - 1 + relay, view.relayed[relay, run])
+        put_count(out, nodes - 1 + relay, view.relayed[relay, run])
 
 
 @kernel

@@ -75,6 +75,7 @@ def evaluate(
     seed: int = Plan.seed,
     warmup: int = Plan.warmup,
     jobs: int | None = None,
+    guard: int | bool | None = None,
     delays: bool = False,
     progress: Progress | None = None,
     observation: str | None = None,
@@ -93,6 +94,8 @@ def evaluate(
         slots: Slots measured in each run.
         warmup: Slots played before those.
         jobs: Threads for a compiled policy; all cores by default. It changes no result.
+        guard: A backlog above which `mws` takes over; True for 300, False for no guard. By
+            default saved agents have one, and other policies do not.
         delays: Follow every packet, for `packet_delays`.
         progress: Called with the share of the work done.
 
@@ -110,6 +113,7 @@ def evaluate(
     made = make_policy(
         policy,
         network,
+        {} if guard is None else {"guard": guard},
         observation=observation,
         choose_relay=choose_relay,
         deterministic=deterministic,

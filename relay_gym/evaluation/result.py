@@ -99,7 +99,7 @@ def result_of(
         mean_delay=estimate(backlog / np.where(arrived > 0, arrived, np.nan)),
         stability=judge(curves, warmup + slots, known_load(scenario)),
         growth=estimate(growth(curves, times)),
-        access="distributed" if policy.window else "central",
+        access="central" if policy.central else "distributed",
         idle_share=estimate(1 - (counts["delivered"] + counts["forwarded"]) / slots),
         collision_share=estimate(counts.get("ties", never) / slots),
         data_collision_share=estimate(counts.get("collisions", never) / slots),

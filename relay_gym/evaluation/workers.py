@@ -51,7 +51,7 @@ def _play_until(simulation: Simulation, slot: int, between: Callable[[], None]) 
 def _blocks(policy: Policy, runs: int, nodes: int, jobs: int) -> list[slice]:
     if not policy.compiled:
         return [slice(0, runs)]
-    most = max(32, BLOCK_CELLS // nodes // 16 * 16)
+    most = max(64, BLOCK_CELLS // nodes // 16 * 16)
     size = min(most, -(-runs // jobs))
     return [slice(first, min(first + size, runs)) for first in range(0, runs, size)]
 

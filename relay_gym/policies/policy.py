@@ -52,6 +52,8 @@ class Policy(abc.ABC):
     """Whether all its deciders are kernels."""
     window = 0
     """W for a distributed policy, and 0 for a central one."""
+    default_guard: int | None = None
+    """The backlog above which `mws` takes over, unless the user says otherwise."""
     notes: tuple[str, ...] = ()
     """What a reader of its results should know."""
     observation: str | None = None
@@ -64,6 +66,10 @@ class Policy(abc.ABC):
     @abc.abstractmethod
     def deciders(self, scenario: Scenario, runs: int) -> list[Decider]:
         """New deciders for a batch. In each slot a later one may overrule an earlier one."""
+
+    @property
+    def central(self) -> bool:
+        return not self.window
 
     def settings(self) -> dict[str, Any]:
         """What to record beside its results."""

@@ -17,6 +17,7 @@ from relay_gym.scenarios.scenario import Scenario
 
 ENTRY_POINT_GROUP = "relay_gym.policies"
 _SAVED_AGENT = "relay_gym.agents.saved:load_for"
+_GUARD = "relay_gym.baselines.guard:with_guard"
 
 _registry: dict[str, str | Callable[..., Any]] = {
     "mws": "relay_gym.baselines.mws:MaxWeight",
@@ -24,6 +25,11 @@ _registry: dict[str, str | Callable[..., Any]] = {
     "rq-csma-bp": "relay_gym.baselines.rq_csma_bp:RqCsmaBackPressure",
     "q-csma": "relay_gym.baselines.q_csma:QCsma",
     "ub": "relay_gym.baselines.ub:UniformBackoff",
+    "priority-backoff": "relay_gym.baselines.priority_backoff:PriorityBackoff",
+    "optimal": "relay_gym.baselines.optimal:Optimal",
+    "ppo": "relay_gym.agents.shipped:ppo",
+    "generalist": "relay_gym.agents.shipped:generalist",
+    "learned-backoff": "relay_gym.agents.shipped:learned_backoff",
 }
 _BUILT_IN = frozenset(_registry)
 
@@ -42,13 +48,13 @@ def policy_names() -> list[str]:
     return list(_registry)
 
 
-def _value(text: str) -> Any:
+def value_of(text: str) -> Any:
     for kind in (int, float):
         try:
             return kind(text)
         except ValueError:
             continue
-    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+    return {"true": True, "on": True, "false": False, "off": False}.get(text.lower(), text)
 
 
 def split_settings(text: str) -> tuple[str, dict[str, Any]]:
@@ -56,7 +62,7 @@ def split_settings(text: str) -> tuple[str, dict[str, Any]]:
     parts, settings = text.split(":"), dict[str, Any]()
     while len(parts) > 1 and "=" in parts[-1] and not os.path.exists(":".join(parts)):
         key, _, value = parts.pop().partition("=")
-        settings.setdefault(key.strip(), _value(value.strip()))
+        settings.setdefault(key.strip(), value_of(value.strip()))
     return ":".join(parts), settings
 
 
@@ -64,10 +70,8 @@ def is_named(name: str) -> bool:
     return name in _registry or name in policy_names()
 
 
-def _from_text(text: str, scenario: Scenario, settings: dict[str, Any]) -> Any:
-    name, written = split_settings(text)
-    settings = {**written, **settings}
-    if is_named(name):
+def _from_text(name: str, scenario: Scenario, settings: dict[str, Any], named: bool) -> Any:
+    if named:
         factory, arguments = _registry[name], list[Any]([scenario])
     elif name and os.path.exists(name):
         factory, arguments = _SAVED_AGENT, [scenario, Path(name)]
@@ -76,23 +80,11 @@ def _from_text(text: str, scenario: Scenario, settings: dict[str, Any]) -> Any:
     build = pkgutil.resolve_name(factory) if isinstance(factory, str) else factory
     parameters = list(inspect.signature(build).parameters.values())[len(arguments) :]
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        checks.keys(f"setting of {name}", settings, [parameter.name for parameter in parameters])
+        checks.keys(f"setting of {name}", settings, [*(p.name for p in parameters), "guard"])
     return build(*arguments, **settings)
 
 
-def make_policy(
-    policy: Any, scenario: Scenario, settings: dict[str, Any] | None = None, **calling: Any
-) -> Policy:
-    """Whatever stands for a policy, as a `Policy`. `calling` says how to call a foreign one."""
-    if isinstance(policy, str | os.PathLike):
-        # A Path is always a folder, even one that is named like a policy.
-        text = policy if isinstance(policy, str) else os.fspath(policy)
-        where = text if isinstance(policy, str) else os.path.join(os.curdir, text)
-        made = make_policy(_from_text(where, scenario, settings or {}), scenario, **calling)
-        made.name = text
-        return made
-    if settings:
-        raise InputError(f"settings go with a policy's name, not an object: {', '.join(settings)}")
+def _from_object(policy: Any, scenario: Scenario, calling: dict[str, Any]) -> Policy:
     if isinstance(policy, Recipe):
         return policy(scenario)
     if isinstance(policy, Policy):
@@ -108,3 +100,25 @@ def make_policy(
         "policy must be a name, a saved agent's folder, an object with predict, or a function, "
         f"got {checks.show(policy)}"
     )
+
+
+def make_policy(
+    policy: Any, scenario: Scenario, settings: dict[str, Any] | None = None, **calling: Any
+) -> Policy:
+    """Whatever stands for a policy, as a `Policy`. `calling` says how to call a foreign one."""
+    settings = dict(settings or {})
+    if isinstance(policy, str | os.PathLike):
+        name, written = split_settings(os.fspath(policy))
+        settings = written | settings
+        guard = settings.pop("guard", None)
+        # A Path is always a folder, even one that is named like a policy.
+        named = isinstance(policy, str) and is_named(name)
+        made = _from_object(_from_text(name, scenario, settings, named), scenario, calling)
+        made.name = os.fspath(policy)
+        guard = made.default_guard if guard is None else guard
+    else:
+        guard = settings.pop("guard", None)
+        if settings:
+            raise InputError(f"settings go with a name, not an object: {', '.join(settings)}")
+        made = _from_object(policy, scenario, calling)
+    return made if guard is None else pkgutil.resolve_name(_GUARD)(made, guard)

@@ -1,11 +1,12 @@
 """The description of a network."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.files import plain
 from relay_gym.scenarios.trace import Trace
 
 MAX_RELAYS = 64
@@ -89,6 +90,14 @@ class Scenario:
         if self.traces:
             settings["traces"] = [trace.to_dict() for trace in self.traces]
         return settings
+
+    def differences(self, stored: Mapping[str, Any]) -> list[str]:
+        """The settings in which it differs from what `to_dict` gave and JSON stored. Traces are
+        the same if their states are, wherever their files lay."""
+        ours, theirs = plain(self.to_dict()), dict(stored)
+        for settings in (ours, theirs):
+            settings["traces"] = [trace.get("sha256") for trace in settings.get("traces", ())]
+        return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self._changed().items())})"

@@ -1,0 +1,134 @@
+"""Building Stable-Baselines3 models, and turning them into plain arrays."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, FlattenExtractor
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+from relay_gym.agents.environments import make_vec_env
+from relay_gym.agents.node_vec_env import NodeVecEnv
+from relay_gym.agents.saved import SavedAgent
+from relay_gym.agents.settings import TrainSettings
+from relay_gym.checks import InputError
+from relay_gym.envs.local import local_size
+from relay_gym.envs.observations import observation_space
+from relay_gym.files import versions
+from relay_gym.scenarios.scenario import Scenario
+
+
+class Centred(BaseFeaturesExtractor):
+    """Centres the observation inside the model, so that there is no wrapper to leave behind."""
+
+    centre: torch.Tensor
+    scale: torch.Tensor
+
+    def __init__(self, space: spaces.Box) -> None:
+        super().__init__(space, space.shape[0])
+        is_flag = torch.as_tensor(space.high == 1)
+        self.register_buffer("centre", torch.where(is_flag, 0.5, 1.0))
+        self.register_buffer("scale", torch.where(is_flag, 2.0, 1.0))
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return (observations - self.centre) * self.scale
+
+
+def _environments(scenario: Scenario, settings: TrainSettings) -> VecEnv:
+    if settings.decentralised:
+        return NodeVecEnv(
+            scenario, settings.n_envs, settings.levels, settings.reward, settings.episode_steps
+        )
+    return make_vec_env(
+        scenario,
+        settings.n_envs,
+        reward=settings.reward,
+        choose_relay=settings.choose_relay,
+        max_episode_steps=settings.episode_steps,
+    )
+
+
+def new_model(scenario: Scenario, settings: TrainSettings, steps_done: int) -> Any:
+    envs = _environments(scenario, settings)
+    shape = {"features_extractor_class": Centred, "net_arch": list(settings.hidden)}
+    common: dict[str, Any] = {
+        "learning_rate": settings.learning_rate,
+        "gamma": settings.gamma,
+        "batch_size": settings.batch_size,
+        "seed": settings.seed_for(0, steps_done) % 2**32,
+        "device": "cpu",
+    }
+    model: Any
+    if settings.algorithm == "dqn":
+        model = DQN(
+            "MlpPolicy",
+            envs,
+            buffer_size=100_000,
+            learning_starts=min(10_000, settings.steps // 10),
+            train_freq=1,
+            target_update_interval=25 * settings.n_envs,
+            policy_kwargs=shape,
+            **common,
+        )
+    else:
+        model = (PPO if settings.algorithm == "ppo" else MaskablePPO)(
+            "MlpPolicy",
+            VecNormalize(envs, norm_obs=False, gamma=settings.gamma),
+            n_steps=settings.rollout_steps,
+            n_epochs=settings.epochs,
+            gae_lambda=settings.gae_lambda,
+            ent_coef=settings.entropy,
+            policy_kwargs={**shape, "share_features_extractor": not settings.decentralised},
+            **common,
+        )
+    if settings.decentralised:  # the actor is blind to the state that follows a node's own view
+        model.policy.pi_features_extractor.scale[local_size(scenario.nodes) :] = 0
+    envs.seed(settings.seed_for(1, steps_done))
+    return model
+
+
+def _actor(model: Any) -> tuple[Any, list[torch.nn.Module]]:
+    policy = model.policy
+    if hasattr(policy, "q_net"):
+        return policy.q_net.features_extractor, list(policy.q_net.q_net)
+    if hasattr(policy, "mlp_extractor") and not hasattr(policy, "lstm_actor"):
+        return policy.pi_features_extractor, [*policy.mlp_extractor.policy_net, policy.action_net]
+    raise InputError(f"only PPO, MaskablePPO, A2C and DQN can be saved, not {type(model).__name__}")
+
+
+def export(model: Any, scenario: Scenario, decentralised: bool = False) -> SavedAgent:
+    """The model's deterministic policy."""
+    features, modules = _actor(model)
+    others = {type(module) for module in modules} - {torch.nn.Linear}
+    plain_mlp = others <= {torch.nn.Tanh} or others == {torch.nn.ReLU}
+    if not plain_mlp or type(features) not in (Centred, FlattenExtractor):
+        raise InputError("only an MlpPolicy with Tanh or ReLU can be saved as plain arrays")
+    if getattr(model.get_vec_normalize_env(), "norm_obs", False):
+        raise InputError("a model whose observations VecNormalize scales cannot be saved")
+    if not decentralised and model.observation_space != observation_space(scenario.nodes, "log"):
+        raise InputError(f'the model must take observation="log" of {scenario.relays} relays')
+    arrays = {}
+    for index, layer in enumerate(m for m in modules if isinstance(m, torch.nn.Linear)):
+        weights, biases = layer.weight.detach().cpu().double().T, layer.bias.detach().cpu().double()
+        if index == 0 and isinstance(features, Centred):
+            weights = weights * features.scale.cpu()[:, None]
+            biases = biases - features.centre.cpu().double() @ weights
+            weights = weights[: local_size(scenario.nodes)] if decentralised else weights
+        arrays[f"weights{index}"] = np.array(weights.numpy(), np.float32, order="C")
+        arrays[f"biases{index}"] = np.array(biases.numpy(), np.float32)
+    facts = {
+        "kind": "backoff" if decentralised else "central",
+        "relays": scenario.relays,
+        "activation": "relu" if torch.nn.ReLU in others else "tanh",
+        "masked": isinstance(model, MaskablePPO),
+        "scenario": scenario.to_dict(),
+        "steps": model.num_timesteps,
+        "versions": versions(("stable-baselines3", "sb3-contrib", "torch")),
+    }
+    agent = SavedAgent(facts, arrays)
+    if fault := agent.fault():
+        raise InputError(f"the model cannot be saved: {fault}")
+    return agent

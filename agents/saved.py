@@ -1,0 +1,129 @@
+"""A saved agent: `agent.json`, and plain arrays in `weights.npz`. Nothing is unpickled."""
+
+import dataclasses
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relay_gym.agents.backoff import BackoffAgent
+from relay_gym.agents.central import CentralAgent
+from relay_gym.agents.generalist import SHAPES, Generalist
+from relay_gym.agents.network import ACTIVATIONS, Layer
+from relay_gym.checks import InputError
+from relay_gym.core.dynamics import action_count
+from relay_gym.core.jit import Singles
+from relay_gym.envs.local import local_size
+from relay_gym.envs.observations import observation_size
+from relay_gym.files import PathLike, atomic, make_folder, read_versioned, write_json
+from relay_gym.policies.policy import Policy
+from relay_gym.scenarios.scenario import Scenario
+
+FORMAT_VERSION = 1
+FACTS, WEIGHTS, MODEL, CHECKPOINT = "agent.json", "weights.npz", "model.zip", "checkpoint.zip"
+FILES = (FACTS, WEIGHTS, MODEL, CHECKPOINT)
+MAX_BYTES = 2**28
+UNREADABLE = (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
+
+@dataclasses.dataclass(frozen=True)
+class SavedAgent:
+    facts: dict[str, Any]
+    arrays: dict[str, Singles]
+
+    def write(self, folder: Path) -> None:
+        with atomic(folder / WEIGHTS) as scratch:
+            np.savez(scratch, allow_pickle=False, **self.arrays)
+        write_json(folder / FACTS, {"format_version": FORMAT_VERSION, **self.facts})
+
+    def layers(self) -> list[Layer]:
+        count = len(self.arrays) // 2
+        return [(self.arrays[f"weights{i}"], self.arrays[f"biases{i}"]) for i in range(count)]
+
+    def fault(self) -> str | None:
+        """Kernels check no index, so every shape is checked here."""
+        if not all(a.dtype == np.float32 and np.isfinite(a).all() for a in self.arrays.values()):
+            return "the weights are not all finite float32 numbers"
+        if self.facts["kind"] == "generalist":
+            shapes = {name: array.shape for name, array in self.arrays.items()}
+            return None if shapes == SHAPES else "the arrays are not a generalist's"
+        if self.facts["kind"] not in ("central", "backoff"):
+            return f"the kind {self.facts['kind']!r} is unknown"
+        if self.facts["activation"] not in ACTIVATIONS or type(self.facts["masked"]) is not bool:
+            return "its activation or masking is unknown"
+        nodes, central = self.facts["relays"] + 1, self.facts["kind"] == "central"
+        size = observation_size(nodes) if central else local_size(nodes)
+        for weights, biases in self.layers():
+            if biases.ndim != 1 or weights.shape != (size, len(biases)):
+                return "the layers do not fit each other or the number of relays"
+            size = len(biases)
+        actions = (action_count(nodes, False), action_count(nodes, True))
+        if not self.layers() or (size not in actions if central else size < 2):
+            return "the last layer does not fit the actions"
+        return None
+
+    def policy(self, scenario: Scenario, name: str = "the agent") -> Policy:
+        if self.facts["kind"] == "generalist":
+            return Generalist(scenario, self.arrays)
+        if self.facts["relays"] != scenario.relays:
+            raise InputError(
+                f"{name} was trained for {self.facts['relays']} relays, but this network has "
+                f"{scenario.relays}"
+            )
+        layers, activation = self.layers(), self.facts["activation"]
+        policy: Policy
+        if self.facts["kind"] == "backoff":
+            policy = BackoffAgent(scenario, layers, activation)
+        else:
+            policy = CentralAgent(scenario, layers, activation, self.facts["masked"])
+        if other := scenario.differences(self.facts["scenario"]):
+            policy.notes = (f"{name} was trained with other {', '.join(other)}.",)
+        return policy
+
+
+def _read_arrays(path: Path) -> dict[str, Singles]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise ValueError(f"it holds more than {MAX_BYTES >> 20} MiB")
+        with np.load(path, allow_pickle=False) as arrays:
+            return {name: np.ascontiguousarray(arrays[name]) for name in arrays}
+    except (*UNREADABLE, MemoryError) as error:
+        raise InputError(f"{path} is missing or damaged: {error}") from None
+
+
+def read(path: Path) -> SavedAgent:
+    folder = path.parent if path.name == FACTS else path
+    if not (folder / FACTS).is_file():
+        hint = ""
+        if path.suffix == ".zip" or (folder / MODEL).exists():
+            hint = ". An SB3 zip holds pickles: load it yourself, and pass it to agents.save"
+        raise InputError(f"{path} is not a saved agent's folder, which has {FACTS}{hint}")
+    facts = read_versioned(folder / FACTS, "agent", FORMAT_VERSION)
+    agent = SavedAgent(facts, _read_arrays(folder / WEIGHTS))
+    try:
+        fault = agent.fault()
+        if facts["kind"] != "generalist" and not isinstance(facts["scenario"], dict):
+            fault = "its scenario is not a table"
+    except (KeyError, TypeError) as error:
+        fault = f"an entry is missing or of the wrong type ({error})"
+    if fault:
+        raise InputError(f"the agent in {folder} is damaged: {fault}")
+    return agent
+
+
+def load_for(scenario: Scenario, path: Path) -> Policy:
+    return read(path).policy(scenario, str(path))
+
+
+def claim_folder(out: PathLike, overwrite: bool) -> Path:
+    """A folder to save an agent in. One that is there already is never replaced unasked."""
+    folder = make_folder(out)
+    if not overwrite and any((folder / name).exists() for name in FILES):
+        raise InputError(
+            f"{folder} already holds an agent. Choose another folder, continue its training with "
+            "--resume, or replace it with --overwrite"
+        )
+    return folder

@@ -1,0 +1,29 @@
+"""The agents that come with the package."""
+
+from pathlib import Path
+
+from relay_gym.agents.saved import read
+from relay_gym.checks import InputError
+from relay_gym.policies.policy import Policy
+from relay_gym.scenarios.scenario import NAMED, Scenario, name_of
+
+FOLDER = Path(__file__).parent / "trained"
+
+
+def _for_named(name: str, scenario: Scenario, advice: str) -> Policy:
+    if name_of(scenario) is None:
+        raise InputError(f"{name} is shipped for {', '.join(NAMED)}. For this network, {advice}")
+    return read(FOLDER / f"{name}-{name_of(scenario)}").policy(scenario, name)
+
+
+def ppo(scenario: Scenario) -> Policy:
+    return _for_named("ppo", scenario, "use generalist, or run relay-gym train")
+
+
+def learned_backoff(scenario: Scenario) -> Policy:
+    advice = "use priority-backoff, or run relay-gym train --decentralised"
+    return _for_named("learned-backoff", scenario, advice)
+
+
+def generalist(scenario: Scenario) -> Policy:
+    return read(FOLDER / "generalist").policy(scenario)

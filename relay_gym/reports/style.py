@@ -1,0 +1,64 @@
+"""One look for every figure, with one colour and dash for each policy."""
+
+import itertools
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from relay_gym.files import atomic
+
+# Okabe and Ito's colours and some of Paul Tol's, which the colour-blind can tell apart. Dashes
+# and markers say the same again.
+_STYLES = {
+    "mws": ("#0072B2", "-", "o"),
+    "rq-csma": ("#D55E00", "--", "s"),
+    "rq-csma-bp": ("#E69F00", "-.", "D"),
+    "q-csma": ("#CC79A7", ":", "^"),
+    "ub": ("#777777", (0, (5, 1, 1, 1, 1, 1)), "v"),
+    "optimal": ("#000000", (0, (6, 2)), "*"),
+    "ppo": ("#009E73", "-", "P"),
+    "generalist": ("#332288", ":", "X"),
+    "priority-backoff": ("#56B4E9", "--", "<"),
+    "learned-backoff": ("#882255", "-.", ">"),
+}
+_SPARE = ("#44AA99", "#999933", "#AA4499", "#661100", "#6699CC")
+
+
+def styles(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Matplotlib's line arguments for each policy."""
+    spare = zip(itertools.cycle(_SPARE), itertools.cycle(("-", "--", ":")), itertools.cycle("hpd8"))
+    chosen = {name: _STYLES.get(name) or next(spare) for name in policies}
+    return {name: {"color": c, "linestyle": d, "marker": m} for name, (c, d, m) in chosen.items()}
+
+
+def literal(text: str) -> str:
+    """Users' text as Matplotlib must get it: $ starts a formula, and _ hides a legend entry."""
+    text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.5, 4.2), **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure(size, layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(alpha=0.25, linewidth=0.5)
+    return figure, axes
+
+
+def legend_beside(axes: Axes) -> None:
+    axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False, handlelength=3)
+
+
+def save_figure(figure: Figure, stem: Path) -> None:
+    """Write PNG and PDF. The PDF has no date, so that the same data give the same file."""
+    for suffix, metadata in ((".png", None), (".pdf", {"CreationDate": None})):
+        # Publishers refuse the default Type 3 fonts.
+        with atomic(stem.with_name(stem.name + suffix)) as path, rc_context({"pdf.fonttype": 42}):
+            figure.savefig(path, dpi=150, metadata=metadata)
