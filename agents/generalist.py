@@ -134,7 +134,9 @@ def generalist_rule(view: View, mind: Mind, random: Words, actions: Ints) -> Non
             _summarise(view, mind, run)
             best = 0.0
             for relay in range(1, nodes):
-                if mind.off_probs[relay] < 1 and (mind.choose_relay or relay == mind.shortest[1, run]):
+                if mind.off_probs[relay] < 1 and (
+                    mind.choose_relay or relay == mind.shortest[1, run]
+                ):
                     score = _score(view, mind, relay, run, FORWARD)
                     if score > best:
                         action, best = (nodes + relay if mind.choose_relay else 0), score

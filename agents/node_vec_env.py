@@ -32,7 +32,9 @@ class NodeVecEnv(KernelVecEnv):
                 for node in range(self.nodes)
             ]
         )
-        high = np.append(self.contended.local_space.high, self.contended.batch.observation_space.high)
+        high = np.append(
+            self.contended.local_space.high, self.contended.batch.observation_space.high
+        )
         space = spaces.Box(np.zeros_like(high), high)
         super().__init__(networks * self.nodes, space, spaces.Discrete(levels + 1))
 

@@ -143,7 +143,11 @@ class Csma(Distributed):
         self._table = np.zeros(0) if f is None else tabulate(resolve(f), 1000)
 
     def settings(self) -> dict[str, Any]:
-        chosen = {"beta": self.beta} if self.f is None else {"f": getattr(self.f, "__name__", str(self.f))}
+        chosen = (
+            {"beta": self.beta}
+            if self.f is None
+            else {"f": getattr(self.f, "__name__", str(self.f))}
+        )
         return {**super().settings(), **chosen}
 
     def new_memory(self, scenario: Scenario, runs: int) -> CsmaMemory:

@@ -56,7 +56,9 @@ class PriorityBackoff(Distributed):
         factor: float = 1.5,
     ) -> None:
         wanted = GROUPS if groups is None else checks.whole("groups", groups, 1, 1000)
-        super().__init__(scenario, max(WINDOW, wanted * scenario.nodes) if window is None else window)
+        super().__init__(
+            scenario, max(WINDOW, wanted * scenario.nodes) if window is None else window
+        )
         self.groups = min(GROUPS, self.window // scenario.nodes) if groups is None else wanted
         if not 0 < self.groups * scenario.nodes <= self.window:
             least = max(self.groups, 1) * scenario.nodes
