@@ -1,6 +1,7 @@
 """A saved agent: `agent.json`, and plain arrays in `weights.npz`. Nothing is unpickled."""
 
 import dataclasses
+import hashlib
 import zipfile
 import zlib
 from pathlib import Path
@@ -116,6 +117,13 @@ def read(path: Path) -> SavedAgent:
 
 def load_for(scenario: Scenario, path: Path) -> Policy:
     return read(path).policy(scenario, str(path))
+
+
+def fingerprint(path: Path) -> str:
+    agent = read(path)
+    rule = [agent.facts.get(name) for name in ("kind", "activation", "masked")]
+    weights = b"".join(agent.arrays[name].tobytes() for name in sorted(agent.arrays))
+    return hashlib.sha256(repr(rule).encode() + weights).hexdigest()
 
 
 def claim_folder(out: PathLike, overwrite: bool) -> Path:

@@ -21,7 +21,7 @@ gymnasium.register(
 if TYPE_CHECKING:
     from relay_gym.checks import InputError
     from relay_gym.core.streams import uniform
-    from relay_gym.envs.multi_agent import parallel_env
+    from relay_gym.envs.parallel import parallel_env
     from relay_gym.evaluation.evaluate import evaluate
     from relay_gym.evaluation.result import Result
     from relay_gym.evaluation.statistics import Estimate
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from relay_gym.scenarios.trace import Trace
     from relay_gym.scenarios.trace_files import read_trace
     from relay_gym.studies.benchmark import benchmark
+    from relay_gym.sweeps.sweep import sweep
 
 # Each name is imported on first use, so that making an environment loads only what it needs.
 _HOMES = {
@@ -44,11 +45,12 @@ _HOMES = {
     "benchmark": "studies.benchmark",
     "evaluate": "evaluation.evaluate",
     "load_scenario": "scenarios.resolve",
-    "parallel_env": "envs.multi_agent",
+    "parallel_env": "envs.parallel",
     "rayleigh_on_prob": "scenarios.fading",
     "read_trace": "scenarios.trace_files",
     "register_policy": "policies.registry",
     "scheduler": "policies.custom",
+    "sweep": "sweeps.sweep",
     "uniform": "core.streams",
 }
 
@@ -66,6 +68,7 @@ __all__ = [
     "read_trace",
     "register_policy",
     "scheduler",
+    "sweep",
     "uniform",
 ]
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.checks import InputError
+from relay_gym.checks import InputError, whole
 
 PathLike = str | os.PathLike[str]
 
@@ -78,15 +78,19 @@ def parse_versioned(text: bytes, path: Path, kind: str, version: int) -> dict[st
     try:
         document = json.loads(text)
         found = document["format_version"]
-        newer = found > version
-    except (ValueError, KeyError, TypeError):
+        whole("format_version", found, 1)
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is damaged: it is not the JSON of a saved {kind}") from None
-    if newer:
+    check_version(path, found, version)
+    return dict(document)
+
+
+def check_version(path: Path, found: int, version: int) -> None:
+    if found > version:
         raise InputError(
             f"{path} has format version {found}, newer than version {version} that this "
             "release reads. Upgrade relay-gym."
         )
-    return dict(document)
 
 
 def _cell(value: Any) -> Any:

@@ -1,0 +1,32 @@
+"""The command line: flags in, tables and files out."""
+
+import io
+import sys
+
+import typer
+
+from relay_gym.checks import InputError, MissingExtraError
+from relay_gym.cli import benchmark, capacity, reproduce, speed, sweep, train
+
+__all__ = ["main"]
+
+_app = typer.Typer(
+    help="Schedule a slotted wireless relay network, and measure against the optimum.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _module in (benchmark, train, capacity, reproduce, sweep, speed):
+    _app.command(_module.__name__.rpartition(".")[2])(_module.command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy code page has no Greek
+    try:
+        _app(arguments, prog_name="relay-gym")
+    except (InputError, MissingExtraError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 from relay_gym import checks
+from relay_gym.core.jit import Words
 from relay_gym.core.streams import draw_keys, network_keys, policy_generator
 from relay_gym.evaluation.result import Result, result_of
 from relay_gym.evaluation.workers import Progress, job_count, play
@@ -39,6 +40,11 @@ class Plan:
             object.__setattr__(self, name, value)
 
 
+def keys_for(seed: int, runs: int) -> tuple[Words, Words]:
+    """The keys of the networks' streams, and of the policy's."""
+    return network_keys(seed, runs), draw_keys(policy_generator(seed), runs)
+
+
 def trace_notes(scenario: Scenario, plan: Plan) -> tuple[str, ...]:
     """A warning if the runs need more slots than a trace has."""
     length = min(map(len, scenario.traces), default=0)
@@ -48,7 +54,7 @@ def trace_notes(scenario: Scenario, plan: Plan) -> tuple[str, ...]:
     how = f"repeats {each / length:,.1f} times in each run" if each > length else "repeats"
     return (
         f"A trace of {length:,} slots {how}: the runs need {each * plan.runs:,} slots in all. "
-        "They share their channels, so the intervals are too narrow for the link that was measured.",
+        "They share their channels, so the intervals understate the doubt about the real link.",
     )
 
 
@@ -59,7 +65,7 @@ def measure(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    keys = network_keys(plan.seed, plan.runs), draw_keys(policy_generator(plan.seed), plan.runs)
+    keys = keys_for(plan.seed, plan.runs)
     scenarios = [scenario] * plan.runs
     totals = play(policy, scenarios, *keys, plan.slots, plan.warmup, jobs, progress, plan.delays)
     notes = (*trace_notes(scenario, plan), *policy.notes)

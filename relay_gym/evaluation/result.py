@@ -28,6 +28,12 @@ class Curve:
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))
 
+    def rows(self, policy: str) -> list[dict[str, Any]]:
+        return [
+            {"policy": policy, "slot": slot, "backlog": mean, "low": low, "high": high}
+            for slot, mean, low, high in zip(*vars(self).values(), strict=True)
+        ]
+
 
 @dataclasses.dataclass(frozen=True)
 class Result:
@@ -67,6 +73,11 @@ class Result:
     packet_delays: tuple[PacketDelay, ...] | None = dataclasses.field(repr=False)
     notes: tuple[str, ...] = dataclasses.field(repr=False)
     curve: Curve = dataclasses.field(repr=False)
+
+    def figures(self) -> dict[str, Estimate | None]:
+        """The fields that have a figure for each run."""
+        found = {name: value for name, value in vars(self).items() if isinstance(value, Estimate)}
+        return {**found, "guard_share": self.guard_share}
 
     def to_dict(self) -> dict[str, Any]:
         fields = {k: v.to_dict() if hasattr(v, "to_dict") else v for k, v in vars(self).items()}

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,15 @@ def estimate(per_run: ArrayLike) -> Estimate:
     mean = float(known.mean()) if len(known) else math.nan
     half = float(half_width(known))
     return Estimate(mean, mean - half, mean + half, tuple(values.tolist()))
+
+
+def columns_of(estimates: Mapping[str, Estimate | None]) -> dict[str, float | None]:
+    """Estimates as the cells of a CSV row: `name`, `name_low` and `name_high`."""
+    return {
+        name + suffix: value and getattr(value, part)
+        for name, value in estimates.items()
+        for suffix, part in (("", "mean"), ("_low", "low"), ("_high", "high"))
+    }
 
 
 def paired_difference(one: Estimate, other: Estimate) -> Estimate:

@@ -30,6 +30,11 @@ class Totals(NamedTuple):
     measured: dict[str, Ints]  # after the warm-up
 
 
+def part_of(progress: Progress | None, index: int, count: int) -> Progress | None:
+    """The progress of one of `count` equal parts of the work."""
+    return progress and (lambda share: progress((index + share) / count))
+
+
 def job_count(jobs: int | None) -> int:
     if jobs is not None and jobs != -1:
         return checks.whole("jobs (or -1 for all cores)", jobs, 1, 1024)

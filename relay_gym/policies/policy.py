@@ -1,6 +1,7 @@
 """A policy, and the deciders that apply it to a batch of runs."""
 
 import abc
+import copy
 import dataclasses
 from typing import Any
 
@@ -70,6 +71,12 @@ class Policy(abc.ABC):
     @property
     def central(self) -> bool:
         return not self.window
+
+    def named(self, name: str) -> "Policy":
+        """A copy under another name, which leaves the user's object as it was."""
+        renamed = copy.copy(self)
+        renamed.name = name
+        return renamed
 
     def settings(self) -> dict[str, Any]:
         """What to record beside its results."""

@@ -15,8 +15,10 @@ from relay_gym.policies.foreign import Foreign
 from relay_gym.policies.policy import Policy
 from relay_gym.scenarios.scenario import Scenario
 
+CLASSICAL = ("mws", "rq-csma", "rq-csma-bp", "q-csma", "ub")
 ENTRY_POINT_GROUP = "relay_gym.policies"
 _SAVED_AGENT = "relay_gym.agents.saved:load_for"
+_FINGERPRINT = "relay_gym.agents.saved:fingerprint"
 _GUARD = "relay_gym.baselines.guard:with_guard"
 
 _registry: dict[str, str | Callable[..., Any]] = {
@@ -70,18 +72,36 @@ def is_named(name: str) -> bool:
     return name in _registry or name in policy_names()
 
 
-def _from_text(name: str, scenario: Scenario, settings: dict[str, Any], named: bool) -> Any:
+def _factory(name: str, named: bool) -> Callable[..., Any]:
     if named:
-        factory, arguments = _registry[name], list[Any]([scenario])
-    elif name and os.path.exists(name):
-        factory, arguments = _SAVED_AGENT, [scenario, Path(name)]
-    else:
-        raise checks.unknown("policy", name, policy_names(), ", or a saved agent's folder")
-    build = pkgutil.resolve_name(factory) if isinstance(factory, str) else factory
-    parameters = list(inspect.signature(build).parameters.values())[len(arguments) :]
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        checks.keys(f"setting of {name}", settings, [*(p.name for p in parameters), "guard"])
-    return build(*arguments, **settings)
+        factory = _registry[name]
+        return pkgutil.resolve_name(factory) if isinstance(factory, str) else factory
+    if name and os.path.exists(name):
+        return lambda scenario: pkgutil.resolve_name(_SAVED_AGENT)(scenario, Path(name))
+    raise checks.unknown("policy", name, policy_names(), ", or a saved agent's folder")
+
+
+def _settings(factory: Callable[..., Any]) -> list[str]:
+    return [*list(inspect.signature(factory).parameters)[1:], "guard"]
+
+
+def settings_of(text: str) -> list[str]:
+    """The names of the settings that a policy takes."""
+    name, _ = split_settings(text)
+    return _settings(_factory(name, is_named(name)))
+
+
+def fingerprint(text: str) -> str:
+    """A hash of a saved agent's files, which training may change under the same name."""
+    name, _ = split_settings(text)
+    return "" if is_named(name) else pkgutil.resolve_name(_FINGERPRINT)(Path(name))
+
+
+def _from_text(name: str, scenario: Scenario, settings: dict[str, Any], named: bool) -> Any:
+    factory = _factory(name, named)
+    if not any(p.kind is p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values()):
+        checks.keys(f"setting of {name}", settings, _settings(factory))
+    return factory(scenario, **settings)
 
 
 def _from_object(policy: Any, scenario: Scenario, calling: dict[str, Any]) -> Policy:

@@ -56,6 +56,17 @@ def legend_beside(axes: Axes) -> None:
     axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False, handlelength=3)
 
 
+def legend_below(figure: Figure) -> None:
+    """One legend for all panels."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    shape = {"ncols": min(len(entries), 4), "frameon": False, "handlelength": 3}
+    figure.legend(entries.values(), entries, loc="outside lower center", **shape)
+
+
 def save_figure(figure: Figure, stem: Path) -> None:
     """Write PNG and PDF. The PDF has no date, so that the same data give the same file."""
     for suffix, metadata in ((".png", None), (".pdf", {"CreationDate": None})):

@@ -91,16 +91,21 @@ class Scenario:
             settings["traces"] = [trace.to_dict() for trace in self.traces]
         return settings
 
+    def identity(self) -> dict[str, Any]:
+        """`to_dict`, with each trace known by its states alone, wherever its file lay."""
+        return _by_content(plain(self.to_dict()))
+
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
-        """The settings in which it differs from what `to_dict` gave and JSON stored. Traces are
-        the same if their states are, wherever their files lay."""
-        ours, theirs = plain(self.to_dict()), dict(stored)
-        for settings in (ours, theirs):
-            settings["traces"] = [trace.get("sha256") for trace in settings.get("traces", ())]
+        """The settings in which it differs from what `to_dict` gave and JSON stored."""
+        ours, theirs = self.identity(), _by_content(stored)
         return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self._changed().items())})"
+
+
+def _by_content(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {**settings, "traces": [trace.get("sha256") for trace in settings.get("traces", ())]}
 
 
 def _traces(name: str, traces: Any) -> tuple[Trace, ...]:

@@ -93,6 +93,18 @@ def known_load(scenario: Scenario) -> float | None:
     return None if why_no_region(scenario) else load(scenario)
 
 
+def load_note(scenario: Scenario) -> str | None:
+    """What must be said of a load that is unknown, or too much."""
+    found = known_load(scenario)
+    if found is None:
+        return f"The load is not known: {why_no_region(scenario)}."
+    if found > 1:
+        return f"No scheduler can be stable: the load is {found:.6g}, which is above 1."
+    if found == 1:
+        return "The load is exactly 1, on the region's edge: no scheduler has room to be stable."
+    return None
+
+
 def greatest_rates(scenario: ScenarioLike = None) -> tuple[float, ...]:
     """Each node's greatest λ with the others' as they are; NaN if they alone are too much."""
     on_probs, rates = _checked(scenario)

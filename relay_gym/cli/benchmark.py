@@ -1,0 +1,82 @@
+"""relay-gym benchmark"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Context, Option
+
+from relay_gym.checks import InputError
+from relay_gym.cli.common import (
+    Delays,
+    Jobs,
+    Json,
+    Policies,
+    Runs,
+    Seed,
+    Slots,
+    Warmup,
+    progress_bar,
+    show,
+)
+from relay_gym.cli.network import with_network
+from relay_gym.cli.values import names
+from relay_gym.evaluation.evaluate import Plan
+from relay_gym.files import make_folder
+from relay_gym.reports.benchmark_tables import sections_of
+from relay_gym.scenarios.scenario import Scenario
+from relay_gym.studies.benchmark import Benchmark, benchmark
+
+
+def _command_line(context: Context, found: Benchmark) -> str:
+    """The command as given, with its defaults written out so that later ones cannot change it."""
+    flags = {**context.params, "policies": ",".join(result.policy for result in found.results)}
+    words = ["relay-gym", "benchmark"]
+    for option in context.command.params:
+        value = flags.get(option.name or "")
+        for each in value if isinstance(value, list | tuple) else [value]:
+            if each is not None and each is not False:
+                words += [option.opts[0]] if each is True else [option.opts[0], str(each)]
+    return shlex.join(words)
+
+
+@with_network
+def command(
+    network: Scenario | None,
+    context: Context,
+    policies: Policies = None,
+    slots: Slots = Plan.slots,
+    runs: Runs = Plan.runs,
+    seed: Seed = Plan.seed,
+    warmup: Warmup = Plan.warmup,
+    delays: Delays = False,
+    jobs: Jobs = None,
+    as_json: Json = False,
+    out: Annotated[Path | None, Option(help="A folder for the results and a plot.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write one page.")] = None,
+) -> None:
+    """Compare policies on the same sample paths."""
+    if report is not None:
+        if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
+            raise InputError(f"--report must name a file that ends in .html, got {report}")
+        make_folder(report.parent)
+    if out is not None and (make_folder(out) / "sweep.json").exists():
+        raise InputError(f"{out} holds a sweep, whose results.csv would be lost: choose another")
+    with progress_bar("Simulating") as progress:
+        found = benchmark(
+            None if policies is None else names(policies),
+            network,
+            **vars(Plan(slots, runs, seed, warmup, delays)),
+            jobs=jobs,
+            progress=progress,
+        )
+    show(as_json, found.to_dict(), sections_of(found))
+    # Matplotlib is slow to import.
+    if out is not None:
+        from relay_gym.reports.benchmark_files import write_results
+
+        write_results(found, out)
+    if report is not None:
+        from relay_gym.reports.page import write_page
+
+        write_page(found, report, _command_line(context, found))

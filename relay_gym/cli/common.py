@@ -1,0 +1,52 @@
+"""Flags and output that several commands share."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated, Any
+
+from rich import progress as bars
+from rich.console import Console
+from typer import Option
+
+from relay_gym.files import to_json
+from relay_gym.reports.text import Section, as_text
+
+Policies = Annotated[
+    str | None,
+    Option(
+        metavar="A,B,...",
+        help="Names or saved agents' folders, with any settings: mws,rq-csma:beta=1,runs/mine.",
+    ),
+]
+Slots = Annotated[int, Option(help="Slots measured in each run.")]
+Runs = Annotated[int, Option(help="Independent runs.")]
+Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
+Warmup = Annotated[int, Option("--warmup", "--warm-up", help="Slots played before measuring.")]
+Jobs = Annotated[int | None, Option(help="Threads; all cores by default. It changes no result.")]
+Delays = Annotated[bool, Option("--delays", help="Follow every packet, for its delay.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """On standard error: a bar on a terminal, and elsewhere a line for each fifth."""
+    if not sys.stderr.isatty():
+        shown = 0
+
+        def log(share: float) -> None:
+            nonlocal shown
+            if int(share * 5) > shown:
+                shown = int(share * 5)
+                print(f"{label}: {shown * 20}%", file=sys.stderr, flush=True)
+
+        yield log
+        return
+    columns = (*bars.Progress.get_default_columns(), bars.TimeElapsedColumn())
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=1)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def show(as_json: bool, document: Any, sections: Sequence[Section]) -> None:
+    print(to_json(document).rstrip() if as_json else as_text(sections))

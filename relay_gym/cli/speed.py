@@ -1,0 +1,36 @@
+"""relay-gym speed"""
+
+from typing import Annotated
+
+from typer import Option
+
+from relay_gym import checks
+from relay_gym.cli.common import Json, progress_bar, show
+from relay_gym.reports.text import Table, figure
+
+
+def command(
+    repeats: Annotated[int, Option(help="Rounds to take the median of.")] = 5,
+    as_json: Json = False,
+) -> None:
+    """Time the environments and evaluate, as ratios to peers in the same run."""
+    from relay_gym.studies.speed import measure_speed
+
+    with progress_bar("Timing") as progress:
+        found = measure_speed(checks.whole("repeats", repeats, 1), progress)
+    rows = [
+        [
+            race["path"],
+            figure(race["steps_per_second"] / 1e6, 3),
+            race["against"],
+            figure(race["ratio"], 3),
+            figure(race["target"], 3),
+        ]
+        for race in found["races"]
+    ]
+    table = Table(["path", "M steps/s", "against", "ratio", "target"], rows, (0, 2))
+    ending = (
+        f"Ten times the slots takes {found['memory_ratio_for_ten_times_the_slots']:.2f} times the "
+        f"memory.\nImport, gym.make and the first step take {found['start_up_seconds']:.2f} s."
+    )
+    show(as_json, found, [table, ending])

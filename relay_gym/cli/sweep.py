@@ -1,0 +1,81 @@
+"""relay-gym sweep"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from relay_gym.cli.common import (
+    Delays,
+    Jobs,
+    Json,
+    Policies,
+    Runs,
+    Seed,
+    Slots,
+    Warmup,
+    progress_bar,
+    show,
+)
+from relay_gym.cli.network import with_network
+from relay_gym.cli.values import assignments, axis, names
+from relay_gym.evaluation.evaluate import Plan
+from relay_gym.policies.registry import CLASSICAL
+from relay_gym.reports.text import Table, figure
+from relay_gym.scenarios.scenario import Scenario
+
+SHOWN_ROWS = 60
+
+
+@with_network
+def command(
+    network: Scenario | None,
+    vary: Annotated[
+        list[str],
+        Option(
+            metavar="NAME=VALUES",
+            help="As in load=0.5,0.9, arrival_rates[0]=0.1:0.6:0.1 or beta=0.1,1. Repeatable.",
+        ),
+    ],
+    out: Annotated[Path, Option(help="The sweep's folder.")] = Path("results/sweep"),
+    policies: Policies = None,
+    slots: Slots = Plan.slots,
+    runs: Runs = Plan.runs,
+    seed: Seed = Plan.seed,
+    warmup: Warmup = Plan.warmup,
+    delays: Delays = False,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace a sweep with other settings in --out.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Evaluate policies over a grid of settings. The same command resumes it."""
+    from relay_gym.sweeps.sweep import sweep  # Matplotlib is slow to import
+
+    axes = {name: axis(text) for name, text in assignments("--vary", vary).items()}
+    with progress_bar("Sweeping") as progress:
+        done = sweep(
+            axes,
+            out,
+            CLASSICAL if policies is None else names(policies),
+            network,
+            **vars(Plan(slots, runs, seed, warmup, delays)),
+            jobs=jobs,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    words, numbers = (
+        [*axes, "policy", "stability"],
+        [f"mean_backlog{e}" for e in ("", "_low", "_high")],
+    )
+    rows = [[*(str(r[w]) for w in words), *(figure(r[n]) for n in numbers)] for r in done.rows]
+    table = Table([*words, "mean backlog", "90% low", "90% high"], rows, range(len(words)))
+    ending = (
+        f"{done.computed:,} cells computed, {done.reused:,} reused. Tables and plot are in {out}."
+    )
+    show(as_json, vars(done), [table if len(rows) <= SHOWN_ROWS else "", *done.notes, ending])

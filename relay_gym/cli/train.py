@@ -1,0 +1,84 @@
+"""relay-gym train"""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.cli.common import Json, progress_bar, show
+from relay_gym.cli.network import with_network
+from relay_gym.cli.values import assignments, one_or_many
+from relay_gym.reports.text import figure
+from relay_gym.scenarios.scenario import Scenario
+
+
+def _outcome(facts: dict[str, Any], out: Path) -> str:
+    lines = [f"Saved the agent in {out}."]
+    if chosen := facts.get("selection"):
+        rivals = ", ".join(f"{n} {figure(chosen[n])}" for n in ("mws", "optimal") if n in chosen)
+        lines.append(
+            f"Its best checkpoint, at {facts['steps']:,} steps, had a mean backlog of "
+            f"{figure(chosen['mean_backlog'])} on the seeds that chose it ({rivals})."
+        )
+    policies = shlex.quote(f"mws,{out}")
+    return "\n".join([*lines, f"Measure it with: relay-gym benchmark --policies {policies}"])
+
+
+@with_network
+def command(
+    network: Scenario | None,
+    out: Annotated[Path, Option(help="The agent's folder.")] = Path("runs/agent"),
+    algorithm: Annotated[
+        str | None, Option("--algorithm", "--algo", help="maskable-ppo (default), ppo or dqn.")
+    ] = None,
+    steps: Annotated[int | None, Option(help="Decisions to learn from. Default: 1000000.")] = None,
+    seed: Annotated[int | None, Option(help="Default: 0.")] = None,
+    decentralised: Annotated[
+        bool,
+        Option("--decentralised", "--decentralized", help="Learn a back-off rule for each node."),
+    ] = False,
+    generalist: Annotated[
+        bool, Option("--generalist", help="Learn one agent for all networks.")
+    ] = False,
+    hyper: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="Any training setting, as in gamma=0.99. Repeatable."),
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an agent in --out.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Train an agent, and save it in a folder that benchmark --policies takes."""
+    from relay_gym.agents import TrainSettings, saved, train, train_generalist
+    from relay_gym.agents.evolution import EvolutionSettings
+
+    flags = {
+        "algorithm": algorithm,
+        "steps": steps,
+        "seed": seed,
+        "decentralised": decentralised or None,
+    }
+    given = {name: one_or_many(text) for name, text in assignments("--hyper", hyper).items()}
+    given |= {name: value for name, value in flags.items() if value is not None}
+    if generalist and (network is not None or resume):
+        raise InputError("--generalist trains on random networks, and cannot resume")
+    checks.keys(
+        "training setting", given, vars(EvolutionSettings() if generalist else TrainSettings())
+    )
+    try:
+        with progress_bar("Training") as progress:
+            if generalist:
+                train_generalist(out, overwrite=overwrite, progress=progress, **given)
+            else:
+                train(network, out, resume=resume, overwrite=overwrite, progress=progress, **given)
+    except KeyboardInterrupt:
+        if (out / saved.CHECKPOINT).exists():
+            again = f"relay-gym train --resume --out {shlex.quote(str(out))}"
+            print(f"Stopped. To go on from the last checkpoint: {again}", file=sys.stderr)
+        raise
+    facts = saved.read(out).facts
+    show(as_json, facts, [_outcome(facts, out)])

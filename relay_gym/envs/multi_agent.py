@@ -1,0 +1,125 @@
+"""The PettingZoo environment."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import error, spaces
+from numpy.typing import NDArray
+from pettingzoo import ParallelEnv
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.core.contention import WINDOW
+from relay_gym.core.streams import draw_keys, policy_generator
+from relay_gym.envs.batch import RENDER_MODES, episode_limit
+from relay_gym.envs.contended import Contended
+from relay_gym.envs.local import local_space
+from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
+
+ByAgent = dict[str, Any]
+
+
+class RelayNetworkParallelEnv(ParallelEnv):
+    """The relay network with no scheduler: `node_0` (the source) to `node_N` contend for each slot.
+
+    ## Observation
+    One vector: the node's Q_i and R_i; R_1..R_N as acknowledgements last told them (zeros for a
+    relay); the channels s_0..s_N as it heard the probes; its index, one-hot; and what it heard of
+    the last slot, one-hot: quiet, it won, another won, a collision. `observation` is "log" or
+    "counts", as in `RelayNetwork-v0`, whose observation `state()` returns.
+
+    ## Action
+    `Discrete(W + 1)`: a back-off mini-slot from 0 to W − 1, or W for silence. `window` is W.
+
+    ## Reward
+    That of `RelayNetwork-v0`, the same for every node.
+
+    ## Episode
+    It never terminates, and is truncated after `max_episode_steps`: 1,000 by default, -1 for never.
+
+    ## Info
+    `action_mask`, which allows only silence to a node that could move no packet. `backlog`,
+    `delivered` and `arrived` are for logging: a node cannot know them.
+    """
+
+    metadata = {  # noqa: RUF012
+        "name": "relay_network_v0",
+        "render_modes": list(RENDER_MODES),
+        "render_fps": 2,
+        "is_parallelizable": True,
+    }
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = None,
+        *,
+        window: int = WINDOW,
+        observation: str = "log",
+        reward: str = "drift",
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        self.scenario = load_scenario(scenario, **settings)
+        self._network = Contended([self.scenario], window, observation, reward, render_mode)
+        self._limit = episode_limit(max_episode_steps)
+        self.window, self.render_mode = self._network.window, render_mode
+        self.possible_agents = [f"node_{node}" for node in range(self.scenario.nodes)]
+        self.agents: list[str] = []
+        nodes = self.scenario.nodes
+        self.observation_spaces = {a: local_space(nodes, observation) for a in self.possible_agents}
+        self.action_spaces = {a: spaces.Discrete(self.window + 1) for a in self.possible_agents}
+        self.state_space = self._network.batch.observation_space
+        self._seed(None)
+
+    def _seed(self, seed: int | None) -> None:
+        self.np_random, self._radio_random = np.random.default_rng(seed), policy_generator(seed)
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> "spaces.Discrete[np.int64]":
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
+        if seed is not None:
+            self._seed(checks.whole("seed", seed, 0))
+        self._network.reset({0: self.np_random}, draw_keys(self._radio_random, 1), options)
+        self.agents, self._slot = list(self.possible_agents), 0
+        return self._observations(), self._infos()
+
+    def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        agents = self.agents
+        if not agents:
+            raise error.ResetNeeded("call reset() before step(), and again after a truncation")
+        checks.keys("agent", actions, agents)
+        if absent := [agent for agent in agents if agent not in actions]:
+            raise InputError(f"actions has none for {absent[0]}; {self.window} is silence")
+        backoffs = [[checks.action(actions[a], self.window + 1, f"{a}'s action")] for a in agents]
+        reward = self._network.step(np.array(backoffs)).item()
+        self._slot += 1
+        truncated = self._slot >= self._limit
+        self.agents = [] if truncated else agents
+        rewards, ends, cuts = (dict.fromkeys(agents, value) for value in (reward, False, truncated))
+        return self._observations(), rewards, ends, cuts, self._infos()
+
+    def _observations(self) -> ByAgent:
+        rows = self._network.observe()[0]
+        return {agent: row.copy() for agent, row in zip(self.possible_agents, rows, strict=True)}
+
+    def _infos(self) -> ByAgent:
+        infos, counts = {}, self._network.batch.info(0)
+        for agent, can_move in zip(self.possible_agents, self._network.can_move()[0], strict=True):
+            mask = np.full(self.window + 1, can_move, np.int8)
+            mask[-1] = 1
+            infos[agent] = {"action_mask": mask, **counts}
+        return infos
+
+    def state(self) -> NDArray[Any]:
+        self._network.batch.need_reset("state")
+        return self._network.batch.observe()[0]
+
+    def render(self) -> Any:
+        return self._network.batch.render(0)

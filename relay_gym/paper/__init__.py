@@ -1,0 +1,1 @@
+"""The experiments and claims of the RQ-CSMA paper (arXiv:1704.02837)."""

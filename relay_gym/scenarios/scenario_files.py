@@ -1,0 +1,54 @@
+"""Reading a scenario's settings from TOML or JSON."""
+
+import json
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.files import check_version
+from relay_gym.scenarios.text_files import read_text
+
+FORMAT_VERSION = 1
+SUFFIXES = (".toml", ".json")
+MAX_BYTES = 2**20
+
+
+def _table(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Keys are read in any letter case, and with hyphens or spaces for underscores."""
+    table: dict[str, Any] = {}
+    for written, value in pairs:
+        key = written.strip().lower().replace("-", "_").replace(" ", "_")
+        if key in table:
+            raise InputError(f"{key} is given twice")
+        table[key] = value
+    return table
+
+
+def _located(trace: Any, folder: Path) -> Any:
+    trace = _table(trace.items()) if isinstance(trace, dict) else {"file": trace}
+    if isinstance(file := trace.get("file"), str):
+        trace["file"] = str(folder / Path(file.replace("\\", "/")).expanduser())
+    return trace
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The file's settings, with its traces' paths taken from the file's own folder."""
+    text = read_text(path, MAX_BYTES)
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        document = json.loads(text, object_pairs_hook=_table) if is_json else tomllib.loads(text)
+        if not isinstance(document, dict):
+            raise InputError("it must hold a table of settings")
+        settings = _table(document.items())
+        version = checks.whole("format_version", settings.pop("format_version", 1), 1)
+        if (traces := settings.get("traces")) is not None:
+            traces = traces if isinstance(traces, list) else [traces]
+            settings["traces"] = [_located(trace, path.parent) for trace in traces]
+    except (ValueError, RecursionError) as error:
+        kind = "JSON" if is_json else "TOML"
+        raise InputError(f"{path} is not a scenario in {kind}: {error}") from None
+    check_version(path, version, FORMAT_VERSION)
+    return settings
