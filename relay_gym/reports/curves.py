@@ -81,7 +81,7 @@ def backlog_by_policy(results: Sequence[Result], optimum: Optimum | None) -> Fig
     if all(result.mean_backlog.mean > 0 for result in results) and axes.get_xlim()[1] > 50:
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_major_formatter(PLAIN)
     axes.set_yticks(range(len(results)), [literal(result.policy) for result in results])
     axes.set(xlabel=f"{BACKLOG}, with its 90% interval", ylim=(len(results) - 0.5, -0.5))

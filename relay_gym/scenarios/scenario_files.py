@@ -44,6 +44,8 @@ def read_settings(path: Path) -> dict[str, Any]:
             raise InputError("it must hold a table of settings")
         settings = _table(document.items())
         version = checks.whole("format_version", settings.pop("format_version", 1), 1)
+        if isinstance(arrivals := settings.get("arrivals"), str):
+            settings["arrivals"] = arrivals.strip().lower()
         if (traces := settings.get("traces")) is not None:
             traces = traces if isinstance(traces, list) else [traces]
             settings["traces"] = [_located(trace, path.parent) for trace in traces]

@@ -15,6 +15,7 @@ WORDS = {
     **dict.fromkeys(("off", "false", "no", "falsch", "faux"), 0.0),
     **dict.fromkeys(("", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none"), math.nan),
 }
+_SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]\b|N/A|[A-Z/0]+[!?]|#+[\d.-])")
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d+(,\d+)?")
 
 
@@ -24,7 +25,7 @@ def value_of(cell: str) -> float | None:
     if text in WORDS:
         return WORDS[text]
     try:
-        return None if "_" in text else float(text.replace(",", ".").replace("−", "-"))
+        return float(text.replace(",", ".").replace("−", "-"))
     except ValueError:
         return None
 
@@ -37,7 +38,7 @@ def _is_value(cell: str) -> bool:
 def is_blank(row: Sequence[str]) -> bool:
     """Whether a row is empty, only separators, or a comment."""
     text = "".join(row).strip()
-    return not text or (text[0] == "#" and not text.upper().startswith("#N/A"))
+    return not text or (text[0] == "#" and not _SPREADSHEET_ERROR.match(text))
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -91,9 +92,10 @@ def _lines_above(rows: dict[int, list[str]], body: list[list[str]]) -> list[int]
         has_value = any(map(_is_value, row))
         if has_value and not above[1:] and _numbers_the_columns(row, body):
             return [*above, number]
-        if None not in values and len(values) == len(numeric):
+        if has_value and None not in values and len(values) == len(numeric):
             break
-        if not has_value:
+        # A row with nothing where the values stand may be a slot whose values are missing.
+        if not has_value and (None in values or len(values) < len(numeric)):
             above.append(number)
     return above
 

@@ -1,5 +1,6 @@
 """Reading chosen columns of a text table as numbers, with messages that name the line."""
 
+import contextlib
 import csv
 import itertools
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,8 @@ from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
 from relay_gym.scenarios.table_layout import SAMPLE_LINES, find_layout, is_blank, value_of
 
-CHUNK_ROWS = 20_000
+CHUNK_ROWS = 2000
+SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
 class Column(NamedTuple):
@@ -66,6 +68,10 @@ class Table:
             if len(row) == width and "0" <= row[0][:1] <= "9":  # the usual case, quickly
                 yield number, row
             elif not is_blank(row):
+                if row[0].strip(" :").lower() in SUMMARIES:
+                    raise InputError(
+                        f"line {number} is a summary ({row[0]}), not a slot: remove it"
+                    )
                 if len(row) < width or "".join(row[width:]).strip():
                     fault = "a missing value" if len(row) < width else "a value too many"
                     raise InputError(f"line {number} has {fault}: {len(row)} for {width} columns")
@@ -84,6 +90,8 @@ class Table:
 
 
 def _parse(column: Column, numbers: Sequence[int], cells: Sequence[str]) -> Floats:
+    with contextlib.suppress(ValueError):  # plain numbers, quickly
+        return np.array("\n".join(cells).replace(",", ".").split("\n"), float)
     try:
         return np.fromiter(map(_Values().__getitem__, cells), float, len(cells))
     except TypeError:

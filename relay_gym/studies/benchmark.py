@@ -138,7 +138,7 @@ def benchmark(
     network = load_scenario(scenario)
     made = _policies(policies, network)
     results = tuple(
-        measure(policy, network, plan, jobs, part_of(progress, index, len(made) + 1))
+        measure(policy, network, plan, jobs, part_of(progress, index, len(made)))
         for index, policy in enumerate(made)
     )
     mws = make_policy("mws", network)
