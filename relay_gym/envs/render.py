@@ -90,9 +90,11 @@ def _draw_move(axes: Axes, frame: Frame, places: list[float], scale: float) -> N
     if frame.sender is None:
         return
     end = (places[frame.receiver], NODE_HEIGHT) if frame.receiver else DESTINATION
+    # A short hop arches higher, to clear the nodes.
+    bend = -min(1.4, max(0.25, 0.12 / (end[0] - places[0]))) if frame.receiver else 0.12
     arrow = {
         "arrowstyle": "-|>,head_width=0.5,head_length=0.9",
-        "connectionstyle": f"arc3,rad={-0.25 if frame.receiver else 0.12}",
+        "connectionstyle": f"arc3,rad={bend}",
         "shrinkA": 24 * scale,
         "shrinkB": 24 * scale if frame.receiver else 30,
         "color": MOVE,

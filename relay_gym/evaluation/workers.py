@@ -29,6 +29,9 @@ class Totals(NamedTuple):
     whole: dict[str, Ints]
     measured: dict[str, Ints]  # after the warm-up
 
+    def of(self, runs: slice) -> "Totals":
+        return Totals(*({name: count[..., runs] for name, count in side.items()} for side in self))
+
 
 def part_of(progress: Progress | None, index: int, count: int) -> Progress | None:
     """The progress of one of `count` equal parts of the work."""

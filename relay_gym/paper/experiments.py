@@ -1,14 +1,17 @@
 """The paper's experiments, declared as data, and the runs that they need."""
 
 import dataclasses
+import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from relay_gym.core.jit import Floats, Ints
-from relay_gym.evaluation.evaluate import Plan, keys_for, measure
-from relay_gym.evaluation.result import Result
+from relay_gym.evaluation.evaluate import keys_for
+from relay_gym.evaluation.result import Result, result_of
 from relay_gym.evaluation.simulation import Simulation
-from relay_gym.evaluation.workers import Progress, play
+from relay_gym.evaluation.workers import Progress, Totals, play
+from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import CLASSICAL, make_policy
 from relay_gym.scenarios.scenario import NAMED, Scenario
 
@@ -32,10 +35,11 @@ FAR, THREE_RELAYS = "0.8 × A", "three relays, γ = 0.2"
 """The paper gives no point for "far from the boundary". Ours has a load of 0.8."""
 POINTS = {**NEAR_CORNERS, FAR: Scenario(ON_PROBS, (0.48, 0.16)), THREE_RELAYS: NAMED["three-relay"]}
 
+# For each figure, the points of each policy.
 QUEUE_PLOTS = {
-    "rq-csma": [("rq-csma", point) for point in NEAR_CORNERS],
-    "rq-csma-bp": [("rq-csma-bp", point) for point in NEAR_CORNERS],
-    "q-csma-ub": [("q-csma", "A − ε"), ("ub", "A − ε")],
+    "rq-csma": {"rq-csma": list(NEAR_CORNERS)},
+    "rq-csma-bp": {"rq-csma-bp": list(NEAR_CORNERS)},
+    "q-csma-ub": {"q-csma": ["A − ε"], "ub": ["A − ε"]},
 }
 # What is said to be so, by the paper or (for rq-csma-bp) by us.
 EXPECTED = {
@@ -61,37 +65,44 @@ class Study:
     def rates(self) -> Floats:
         return np.linspace(0, HIGHEST_RATE, self.grid).round(10)
 
-    def contour(self, policy: str, progress: Progress | None) -> Floats:
-        """Each run's mean backlog, shaped (λ_0, λ_1, run). All points share their sample paths."""
-        points = [
-            Scenario(ON_PROBS, (source, relay)) for source in self.rates for relay in self.rates
-        ]
-        ours, its = (np.tile(part, (len(points), 1)) for part in keys_for(self.seed, RUNS))
+    def _play(
+        self, policy: Policy, points: Sequence[Scenario], slots: int, progress: Progress | None
+    ) -> Totals:
+        """`RUNS` runs at each point, all in one batch. The points share their sample paths."""
+        ours, its = (np.tile(keys, (len(points), 1)) for keys in keys_for(self.seed, RUNS))
         scenarios = [point for point in points for _ in range(RUNS)]
-        made = make_policy(policy, points[0])
-        totals = play(made, scenarios, ours, its, SLOTS, 0, self.jobs, progress)
+        return play(policy, scenarios, ours, its, slots, 0, self.jobs, progress)
+
+    def contour(self, name: str, progress: Progress | None) -> Floats:
+        """Each run's mean backlog, shaped (λ_0, λ_1, run)."""
+        points = [Scenario(ON_PROBS, rates) for rates in itertools.product(self.rates, repeat=2)]
+        totals = self._play(make_policy(name, points[0]), points, SLOTS, progress)
         return totals.whole["backlog"].sum(axis=0).reshape(self.grid, self.grid, RUNS) / SLOTS
 
-    def queues(self, policy: str, point: str, slots: int) -> Ints:
-        """One run, as rows of (slot, Q_0, Q_1, R_1)."""
-        scenario = POINTS[point]
-        made = make_policy(policy, scenario)
-        simulation = Simulation(made, [scenario], *keys_for(self.seed, 1), slots)
-        rows = [[0, 0, 0, 0]]
+    def results(
+        self, name: str, points: Sequence[Scenario], slots: int, progress: Progress | None = None
+    ) -> list[Result]:
+        """What `evaluate` would give at each point."""
+        policy = make_policy(name, points[0])
+        totals = self._play(policy, points, slots, progress)
+        return [
+            result_of(policy, point, totals.of(slice(index * RUNS, (index + 1) * RUNS)), slots, 0)
+            for index, point in enumerate(points)
+        ]
+
+    def queues(self, name: str, points: Sequence[Scenario], slots: int) -> Ints:
+        """One run at each point, shaped (point, sample, 4): the slot, Q_0, Q_1 and R_1."""
+        ours, its = (np.tile(keys, (len(points), 1)) for keys in keys_for(self.seed, 1))
+        simulation = Simulation(make_policy(name, points[0]), points, ours, its, slots)
+        view, samples = simulation.view, [np.zeros((4, len(points)), np.int64)]
         while simulation.slot < slots:
             simulation.advance(slots // SAMPLES)
-            rows.append(
-                [simulation.slot, *simulation.view.queues[:, 0], simulation.view.relayed[1, 0]]
-            )
-        return np.array(rows)
-
-    def result(self, policy: str, scenario: Scenario, slots: int) -> Result:
-        return measure(
-            make_policy(policy, scenario), scenario, Plan(slots, RUNS, self.seed), self.jobs
-        )
+            now = np.full(len(points), simulation.slot)
+            samples.append(np.vstack([now, view.queues, view.relayed[1]]))
+        return np.transpose(samples, (2, 0, 1))
 
     def against_gamma(self) -> dict[str, list[Result]]:
         base = POINTS[THREE_RELAYS]
         rates = [(round(0.4 + gamma, 10), *base.arrival_rates[1:]) for gamma in GAMMAS]
-        scenarios = [Scenario(base.on_probs, each) for each in rates]
-        return {name: [self.result(name, s, SLOTS) for s in scenarios] for name in CLASSICAL}
+        points = [Scenario(base.on_probs, each) for each in rates]
+        return {name: self.results(name, points, SLOTS) for name in CLASSICAL}

@@ -19,8 +19,8 @@ LEVELS = (0, 3, 10, 30, 100, 300, 1000, 3000, 10_000)
 # None of these is a policy's colour.
 QUEUES = {
     "$Q_0$, source": ("#222222", "-"),
-    "$Q_1$, relay's own": ("#44AA99", "--"),
-    "$R_1$, relayed": ("#999933", ":"),
+    "$Q_1$, relay's own": ("#DDCC77", "-"),
+    "$R_1$, relayed": ("#AA4499", ":"),
 }
 
 
@@ -69,7 +69,7 @@ def queues(paths: Mapping[tuple[str, str], Ints]) -> Figure:
     for axes, ((policy, point), path) in zip(grid, paths.items(), strict=True):
         for lengths, (label, (colour, dash)) in zip(path.T[1:], QUEUES.items(), strict=True):
             axes.plot(path[:, 0], lengths, dash, color=colour, label=label, linewidth=1.4)
-        axes.set_title(f"{policy} at {point} = {POINTS[point].arrival_rates}", size=11)
+        axes.set_title(f"{policy} at {point}, λ = {POINTS[point].arrival_rates}", size=10)
         axes.set(ylabel="Queue (packets)", ylim=(0, None))
         axes.yaxis.set_major_formatter(PLAIN)
         slot_axis(axes, ticks=3)

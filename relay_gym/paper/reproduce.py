@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from relay_gym import checks
+from relay_gym.core.jit import Ints
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import columns_of, estimate
 from relay_gym.evaluation.workers import Progress, job_count, part_of
@@ -64,7 +65,10 @@ def _regions_and_contours(study: Study, folder: Path, progress: Progress | None)
 def _queues(study: Study, folder: Path, progress: Progress | None) -> None:
     for index, (name, panels) in enumerate(QUEUE_PLOTS.items(), 1):
         for suffix, slots in (("", SLOTS), ("-long", study.long_slots)):
-            paths = {panel: study.queues(*panel, slots) for panel in panels}
+            paths: dict[tuple[str, str], Ints] = {}
+            for policy, points in panels.items():
+                found = study.queues(policy, [POINTS[point] for point in points], slots)
+                paths |= {(policy, point): path for point, path in zip(points, found, strict=True)}
             columns = ("policy", "point", "slot", "Q_0", "Q_1", "R_1")
             rows = [
                 dict(zip(columns, (*panel, *row), strict=True))
@@ -95,11 +99,14 @@ def _three_relays(study: Study, folder: Path) -> list[claims.Claim]:
 
 
 def _stability(study: Study, folder: Path, progress: Progress | None) -> list[claims.Claim]:
-    results = {}
+    batches: dict[tuple[str, int], list[str]] = {}
     for policy, point in EXPECTED:
-        results[policy, point] = study.result(policy, POINTS[point], study.long_slots)
-        if progress is not None:
-            progress(len(results) / len(EXPECTED))
+        batches.setdefault((policy, POINTS[point].nodes), []).append(point)
+    results: dict[tuple[str, str], Result] = {}
+    for index, ((policy, _), points) in enumerate(batches.items()):
+        part = part_of(progress, index, len(batches))
+        played = study.results(policy, [POINTS[point] for point in points], study.long_slots, part)
+        results |= {(policy, point): result for point, result in zip(points, played, strict=True)}
     rows = [
         {
             "policy": policy,

@@ -41,7 +41,7 @@ def interval(value: Estimate | None, percent: bool = False, sign: str = "") -> s
     if not half > 0:
         return ("+" if sign and mean > 0 else "") + figure(mean) + unit
     decimals = min(max(1 - math.floor(math.log10(half)), 0), 2 if percent else 4)
-    return f"{mean:{sign},.{decimals}f} ± {half:,.{decimals}f}{unit}"
+    return f"{mean:{sign}z,.{decimals}f} ± {half:,.{decimals}f}{unit}"
 
 
 def _laid_out(table: Table) -> str:
