@@ -80,6 +80,6 @@ def with_defaults(given: dict[str, Any]) -> TrainSettings:
     if first.algorithm == "dqn":
         return TrainSettings(**{"gamma": 0.99, "batch_size": 512, "learning_rate": 5e-4, **given})
     if first.decentralised:
-        suited = {"steps": 4_000_000, "n_envs": 64, "checkpoint_steps": 200_000}
+        suited = {"steps": 2_000_000, "n_envs": 64, "checkpoint_steps": 200_000}
         return TrainSettings(**{**suited, **given})
     return first

@@ -35,7 +35,9 @@ def command(
     algorithm: Annotated[
         str | None, Option("--algorithm", "--algo", help="maskable-ppo (default), ppo or dqn.")
     ] = None,
-    steps: Annotated[int | None, Option(help="Decisions to learn from. Default: 1000000.")] = None,
+    steps: Annotated[
+        int | None, Option(help="Default: 1000000, or 2000000 if decentralised.")
+    ] = None,
     seed: Annotated[int | None, Option(help="Default: 0.")] = None,
     decentralised: Annotated[
         bool,

@@ -1,0 +1,47 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from support import python
+
+import relay_gym
+
+DRAW = """
+import numpy as np
+from relay_gym.core import dynamics, jit, state, streams
+from relay_gym.scenarios.scenario import Scenario
+networks = state.new_networks([Scenario([0.5] * 40, [0] * 40)])
+dynamics.restart(networks, np.arange(1), streams.network_keys(0, 1))
+print(len(dynamics.restart.stats.cache_hits), jit.cache_folder(jit.__name__) is not None)
+print(networks.channels.sum())
+"""
+
+
+@pytest.fixture
+def copied(tmp_path):
+    """A copy of the package, which a script in the current folder imports."""
+    ignore = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(Path(relay_gym.__file__).parent, tmp_path / "relay_gym", ignore=ignore)
+
+
+def draw(cache):
+    env = {**os.environ, "XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
+    return python(DRAW, env=env).split()
+
+
+def test_a_change_in_another_file_leaves_no_stale_kernel(copied, tmp_path):
+    cold, warm = draw(tmp_path / "cache"), draw(tmp_path / "cache")
+    assert (cold[:2], warm) == (["0", "True"], ["1", "True", cold[2]])
+    callee = copied / "core" / "streams.py"
+    callee.write_text(callee.read_text().replace("    return word\n", "    return np.uint64(0)\n"))
+    assert draw(tmp_path / "cache")[2] == "40" != cold[2]
+
+
+def test_it_runs_with_no_writable_cache(copied, tmp_path):
+    # A file where a folder should be stops even the superuser.
+    (tmp_path / "blocked").touch()
+    (copied / "core" / "__pycache__").touch()
+    hits, cached, channels_on = draw(tmp_path / "blocked")
+    assert (hits, cached) == ("0", "False")
+    assert 0 < int(channels_on) < 40
