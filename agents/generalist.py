@@ -51,7 +51,7 @@ def fixed_inputs(scenario: Scenario) -> Floats:
     common = [1, 3 * on[0] - 1, 4 * np.clip(rates[0] - on[0], -0.3, 0.5), scaled_log(spare[0])]
     common += [scaled_log(1 - load_of(on, rates)), scaled_log(1 - rates.sum())]
     common += [math.log(scenario.relays) / 2 - 0.5, 2 * on[1:].max() - 1]
-    return np.column_stack([*own, np.tile(common, (len(on), 1))])
+    return np.column_stack([*own, np.tile(np.array(common), (len(on), 1))])
 
 
 class Mind(NamedTuple):

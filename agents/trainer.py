@@ -97,7 +97,8 @@ class Trainer(BaseCallback):
     def _on_rollout_start(self) -> None:
         done = self.model.num_timesteps
         share = max(0.02, min(1, 2 * (1 - done / self.settings.steps)))
-        self.model.lr_schedule = lambda _, rate=self.settings.learning_rate * share: rate
+        rate = self.settings.learning_rate * share
+        self.model.lr_schedule = lambda _: rate
         if done - self.saved_steps >= self.settings.checkpoint_steps * 0.98:
             self._checkpoint()
 

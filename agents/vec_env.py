@@ -61,7 +61,7 @@ class RelayVecEnv(KernelVecEnv):
         self._batch = batch
         self._episodes = Episodes(batch, max_episode_steps)
         super().__init__(batch.runs, batch.observation_space, batch.action_space)
-        self.metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}
+        self.metadata = dict[str, Any](render_modes=list(RENDER_MODES), render_fps=2)
 
     def seed(self, seed: int | None = None) -> Any:
         return super().seed(None if seed is None else checks.whole("seed", seed, 0))

@@ -48,7 +48,7 @@ def find(holders: Holders, table: int, key: int, source_on: int) -> int:
 
 @inlined
 def holder_at(holders: Holders, table: int, cell: int) -> int:
-    return (np.int64(holders.tags[table, cell]) >> 1) - 1
+    return int(np.int64(holders.tags[table, cell]) >> 1) - 1
 
 
 @inlined

@@ -92,6 +92,11 @@ def fused(function: Function) -> Function:
     return compiled(function, no_cfunc_wrapper=True, fastmath={"contract"})
 
 
+def compile_for(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel's machine code for the types of these arguments."""
+    return function.compile(tuple(map(numba.typeof, arguments)))
+
+
 class Direct:
     """Calls a kernel without Numba's look at the types, which costs more than a small slot.
 
@@ -103,7 +108,7 @@ class Direct:
         self.call: Callable[..., Any] = self._first_call
 
     def _first_call(self, *arguments: Any) -> Any:
-        self.call = self._function.compile(tuple(map(numba.typeof, arguments)))
+        self.call = compile_for(self._function, *arguments)
         return self.call(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -95,7 +95,7 @@ class RelayNetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         return self._batch.observe(), self._infos(mask)
 
     def _infos(self, mask: Flags) -> dict[str, Any]:
-        infos = {}
+        infos: dict[str, Any] = {}
         for name, values in self._batch.infos().items():
             infos[name], infos[f"_{name}"] = values * mask, mask.copy()
         return infos

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from relay_gym.core.dynamics import action_count, all_below, restart, step
-from relay_gym.core.jit import Direct, Ints, Words, entry, kernel
+from relay_gym.core.jit import Direct, Ints, Words, compile_for, entry, kernel
 from relay_gym.core.state import (
     ARRIVED,
     BACKLOG,
@@ -147,7 +147,7 @@ class Simulation:
             _pointer(first.scheduler.rule, view, first.memory, first.random, actions),
             _pointer(second_rule, view, self._second_memory, first.random, actions),
         ]
-        self._loop = _run.compile(tuple(map(numba.typeof, self._arguments(0))))
+        self._loop = compile_for(_run, *self._arguments(0))
 
     def _arguments(self, slots: int) -> tuple[Any, ...]:
         play, rule, second_rule = self._kernels

@@ -50,7 +50,7 @@ def estimate(per_run: ArrayLike) -> Estimate:
 def columns_of(estimates: Mapping[str, Estimate | None]) -> dict[str, float | None]:
     """Estimates as the cells of a CSV row: `name`, `name_low` and `name_high`."""
     return {
-        name + suffix: value and getattr(value, part)
+        name + suffix: getattr(value, part, None)
         for name, value in estimates.items()
         for suffix, part in (("", "mean"), ("_low", "low"), ("_high", "high"))
     }

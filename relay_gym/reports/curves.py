@@ -93,9 +93,10 @@ def learning_curve(points: Sequence[Mapping[str, Any]], references: Mapping[str,
     line = Line(*([point[k] for point in points] for k in ("steps", "mean_backlog", "low", "high")))
     draw_lines(axes, {"agent": line}, markers=True, fit=False)
     for name, style in styles(references).items():
-        axes.axhline(references[name], label=name, **{**style, "marker": None})
+        style["marker"] = None
+        axes.axhline(references[name], label=name, **style)
     best = min(points, key=lambda point: point["mean_backlog"])
-    ring = {"markersize": 12, "fillstyle": "none", "color": "black"}
+    ring: dict[str, Any] = {"markersize": 12, "fillstyle": "none", "color": "black"}
     axes.plot(best["steps"], best["mean_backlog"], "o", label="saved", **ring)
     scale_to_fit(axes, np.append(line.mean, list(references.values())))
     axes.set(ylabel=BACKLOG, title="All on the same sample paths")

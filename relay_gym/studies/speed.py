@@ -111,8 +111,8 @@ def _races() -> Iterator[Race]:
         narrow = _evaluation(name, 20_000, _wide(3))
         for relays in (30, 64):
             wide = _evaluation(name, 3000, _wide(relays))
-            target = 3 / relays if name == "mws" else None
-            yield Race(f"evaluate {name}, {relays} relays", "3 relays", target, wide, narrow)
+            least = 3 / relays if name == "mws" else None
+            yield Race(f"evaluate {name}, {relays} relays", "3 relays", least, wide, narrow)
 
 
 def _rate(task: Task) -> float:

@@ -96,7 +96,8 @@ def _optimum(scenario: Scenario, *limits: float) -> Optimum:
 def _read(path: Path | None) -> Optimum | None:
     try:
         with np.load(path or "") as stored:
-            return _from_bounds(*stored["bounds"].tolist(), stored["values"])
+            low, high = stored["bounds"].tolist()
+            return _from_bounds(low, high, stored["values"])
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return None
 
