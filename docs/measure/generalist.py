@@ -23,7 +23,9 @@ def compare(rival: str, networks: list[Scenario]) -> None:
     print(f"  the worst is {networks[ratios.argmax()]}")
     print(f"  significantly worse on {sum(paired_difference(*pair).low > 0 for pair in pairs)}")
     print(f"  verdicts {dict(collections.Counter(result.stability for result in ours))}")
-    print(f"  the guard's greatest share {max(r.guard_share.mean for r in ours if r.guard_share):.2%}")
+    print(
+        f"  the guard's greatest share {max(r.guard_share.mean for r in ours if r.guard_share):.2%}"
+    )
 
 
 generator = np.random.default_rng(1000)

@@ -22,4 +22,6 @@ for scenario in SCENARIOS:
     for result in found.results:
         guarded = result.guard_share.mean if result.guard_share else np.nan
         figures = f"{result.mean_backlog.mean:6.2f} {gap(result.mean_backlog, best):>16}"
-        print(f"  {result.policy:<17}{figures}  {result.stability}, guard {guarded:.4%}", flush=True)
+        print(
+            f"  {result.policy:<17}{figures}  {result.stability}, guard {guarded:.4%}", flush=True
+        )

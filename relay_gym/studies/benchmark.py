@@ -1,7 +1,10 @@
 """Several policies on the same sample paths, beside the load and the optimum."""
 
+import concurrent.futures
+import contextlib
 import dataclasses
-from collections.abc import Iterable, Mapping
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +21,7 @@ from relay_gym.policies.registry import CLASSICAL, make_policy
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.scenarios.scenario import NAMED, Scenario, name_of
 from relay_gym.theory.capacity import known_load, load_note
-from relay_gym.theory.dynamic_programming import Optimum, optimum_at_hand, why_no_optimum
+from relay_gym.theory.dynamic_programming import Optimum, optimum_at_hand, why_no_optimum, why_no_optimum
 
 FORMAT_VERSION = 1
 
@@ -116,6 +119,25 @@ def _policies(given: Any, scenario: Scenario) -> list[Policy]:
     return made
 
 
+_TINY = Scenario((0.9, 0.9), (0.1, 0.1))
+
+
+@contextlib.contextmanager
+def _solving(scenario: Scenario, in_background: bool) -> Iterator[Callable[[], Optimum | None]]:
+    """Give a function that returns the optimum. A first run solves it while policies compile."""
+    if not in_background or why_no_optimum(scenario):
+        yield lambda: optimum_at_hand(scenario)
+        return
+    # Numba compiles under one lock, for which the solver would otherwise wait until the end.
+    optimum_at_hand(_TINY)
+    stop = threading.Event()
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        try:
+            yield pool.submit(optimum_at_hand, scenario, stop).result
+        finally:
+            stop.set()
+
+
 def benchmark(
     policies: Iterable[Any] | Mapping[str, Any] | None = None,
     scenario: ScenarioLike = None,
@@ -137,13 +159,12 @@ def benchmark(
     plan, jobs = Plan(slots, runs, seed, warmup, delays), job_count(jobs)
     network = load_scenario(scenario)
     made = _policies(policies, network)
-    results = tuple(
-        measure(policy, network, plan, jobs, part_of(progress, index, len(made)))
-        for index, policy in enumerate(made)
-    )
-    mws = make_policy("mws", network)
-    played = [result for p, result in zip(made, results, strict=True) if type(p) is type(mws)]
-    reference = played[0] if played else measure(mws, network, plan, jobs)
-    return Benchmark(
-        network, plan, known_load(network), optimum_at_hand(network), results, reference
-    )
+    with _solving(network, in_background=jobs > 1) as optimum:
+        results = tuple(
+            measure(policy, network, plan, jobs, part_of(progress, index, len(made)))
+            for index, policy in enumerate(made)
+        )
+        mws = make_policy("mws", network)
+        played = [result for p, result in zip(made, results, strict=True) if type(p) is type(mws)]
+        reference = played[0] if played else measure(mws, network, plan, jobs)
+        return Benchmark(network, plan, known_load(network), optimum(), results, reference)

@@ -105,8 +105,8 @@ def _races() -> Iterator[Race]:
     own = _evaluation(scheduler(_longest_queue, memory=1), 80_000)
     yield Race("evaluate a user's compiled scheduler", "mws", None, own, mws)
     if job_count(None) > 1:
-        two = _evaluation("mws", 160_000, jobs=2)
-        yield Race("evaluate mws on two cores", "one core", 1.7, two, mws)
+        two, one = (_evaluation("mws", 200_000, jobs=jobs) for jobs in (2, 1))
+        yield Race("evaluate mws on two cores", "one core", 1.7, two, one)
     for name in ("mws", "rq-csma"):
         narrow = _evaluation(name, 20_000, _wide(3))
         for relays in (30, 64):

@@ -1,6 +1,8 @@
 """Growing the queues' caps until they no longer matter to the optimum."""
 
+import concurrent.futures
 import math
+import threading
 
 import numpy as np
 
@@ -23,14 +25,21 @@ BURST_UPDATES = 2e7
 
 
 class Search:
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    """Setting `stop` cancels it, from another thread."""
+
+    def __init__(self, scenario: Scenario, stop: threading.Event | None = None) -> None:
+        self.scenario, self.stop = scenario, stop
         self.on_probs, self.rates = np.array(scenario.on_probs), np.array(scenario.arrival_rates)
         self.drain = drain_slots(self.on_probs, self.rates)
         self.values: Floats | None = None
 
     def _sweeps(self, caps: Ints) -> int:
         return 20 + int(SWEEPS_A_DRAIN * self.drain @ caps)
+
+    def _iterate(self, problem: CappedProblem, sweeps: int) -> tuple[float, float]:
+        if self.stop is not None and self.stop.is_set():
+            raise concurrent.futures.CancelledError
+        return problem.iterate(sweeps)
 
     def _check_size(self, caps: Ints, limit: float) -> None:
         states = math.prod((caps + 1).tolist())
@@ -64,7 +73,7 @@ class Search:
             self._check_size(_grown(caps), limit)
             problem = CappedProblem(self.on_probs, self.rates, caps, self.values)
             affordable = int(SCOUTING_UPDATES / problem.grid.fresh.size)
-            problem.iterate(max(min(self._sweeps(caps), affordable), 100))
+            self._iterate(problem, max(min(self._sweeps(caps), affordable), 100))
             self.values = problem.values()
             wanted = np.clip(self._lengths_reached(self.values), caps, 2 * caps)
             if (wanted == caps).all():
@@ -74,9 +83,9 @@ class Search:
     def _bounds(self, caps: Ints) -> tuple[float, float]:
         problem = CappedProblem(self.on_probs, self.rates, caps, self.values)
         burst = int(np.clip(BURST_UPDATES / problem.grid.fresh.size, 10, 1000))
-        low, high = problem.iterate(burst)
+        low, high = self._iterate(problem, burst)
         while high - low > TOLERANCE / 2 * low:
-            low, high = problem.iterate(burst)
+            low, high = self._iterate(problem, burst)
         self.values = problem.values()
         return low, high
 

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import hashlib
+import threading
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -66,10 +67,10 @@ def optimum(scenario: ScenarioLike = None) -> Optimum:
     return _optimum(load_scenario(scenario), MAX_UPDATES, 20 * MAX_UPDATES)
 
 
-def optimum_at_hand(scenario: Scenario) -> Optimum | None:
+def optimum_at_hand(scenario: Scenario, stop: threading.Event | None = None) -> Optimum | None:
     """The optimum if it has been solved before, or takes only seconds."""
     try:
-        return _optimum(scenario, QUICK_UPDATES, QUICK_UPDATES)
+        return _optimum(scenario, QUICK_UPDATES, QUICK_UPDATES, stop=stop)
     except InputError:
         return None
 
@@ -77,7 +78,7 @@ def optimum_at_hand(scenario: Scenario) -> Optimum | None:
 _solved: dict[str, Optimum] = {}
 
 
-def _optimum(scenario: Scenario, *limits: float) -> Optimum:
+def _optimum(scenario: Scenario, *limits: float, stop: threading.Event | None = None) -> Optimum:
     if reason := why_no_optimum(scenario):
         raise InputError(f"no optimum: {reason}")
     network = Scenario(scenario.on_probs, scenario.arrival_rates)
@@ -87,7 +88,7 @@ def _optimum(scenario: Scenario, *limits: float) -> Optimum:
             del _solved[next(iter(_solved))]
         folder = cache_folder(__name__)
         path = folder and folder / f"optimum-{key}.npz"
-        _solved[key] = _read(path) or _from_bounds(*Search(network).solve(*limits))
+        _solved[key] = _read(path) or _from_bounds(*Search(network, stop).solve(*limits))
         if path and not path.exists() and _solved[key].values.size >= WORTH_STORING:
             _store(path, _solved[key])
     return _solved[key]
