@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -70,5 +71,6 @@ def test_the_generator_is_numpys_sfc64():
     streams = new_streams(2)
     rekey(streams, np.array([1]), key[None])
     theirs = np.random.SFC64(7)
-    assert [next_word(streams, 1) for _ in range(100)] == theirs.random_raw(100).tolist()
-    assert uniform(streams, 1) == np.random.Generator(theirs).random()
+    word, fraction = numba.njit(next_word), numba.njit(uniform)
+    assert [word(streams, 1) for _ in range(100)] == theirs.random_raw(100).tolist()
+    assert fraction(streams, 1) == np.random.Generator(theirs).random()

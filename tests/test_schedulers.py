@@ -1,5 +1,6 @@
 import math
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -76,6 +77,9 @@ def test_memory_lasts_until_the_episode_starts_again():
     assert (policy.predict(empty)[0] == 2).all()
 
 
+find, store, holder_at = map(numba.njit, (holders.find, holders.store, holders.holder_at))
+
+
 @given(
     st.lists(st.tuples(st.integers(-12, 12), st.integers(0, 1), st.integers(-1, 1)), max_size=150)
 )
@@ -83,11 +87,9 @@ def test_the_table_of_holders_is_a_dictionary(changes):
     table, expected = holders.new_holders(1), {}
     for key, source_on, holder in changes:
         table = holders.with_room(table, 1, 2**65)
-        holders.store(table, 0, holders.find(table, 0, key, source_on), key, source_on, holder)
+        store(table, 0, find(table, 0, key, source_on), key, source_on, holder)
         expected[key, source_on] = holder
-    assert {
-        v: holders.holder_at(table, 0, holders.find(table, 0, *v)) for v in expected
-    } == expected
+    assert {v: holder_at(table, 0, find(table, 0, *v)) for v in expected} == expected
     assert table.counts[0] == sum(holder >= 0 for holder in expected.values())
 
 

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
@@ -24,6 +25,9 @@ Bytes = NDArray[np.uint8]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Without Numba's runtime (`_nrt`) arrays are not reference-counted, which would otherwise cost a
+# small batch more than the slot itself.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
 _OWN_IMPORT = re.compile(rb"^from (relay_gym\.[\w.]+) import", re.MULTILINE)
 
 
@@ -60,12 +64,8 @@ def cache_folder(module: str) -> Path | None:
 
 
 def compiled(function: Function, *signature: Any, **options: Any) -> Function:
-    """Compile a function that allocates nothing, and cache it where that is possible.
-
-    Without Numba's runtime (`_nrt`) arrays are not reference-counted, which would otherwise
-    cost a small batch more than the slot itself.
-    """
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False, **options}
+    """Compile a function that allocates nothing, and cache it where that is possible."""
+    options = {**_OPTIONS, "nogil": True, **options}
     folder = cache_folder(function.__module__)
     if folder is None:
         return numba.njit(*signature, **options)(function)
@@ -83,8 +83,11 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A helper that must dissolve into its caller's loop for the loop to vectorise."""
-    return compiled(function, no_cfunc_wrapper=True, forceinline=True)
+    """A helper that must dissolve into its caller's loop for the loop to vectorise.
+
+    Called from Python it is not compiled, which spares the first run a wrapper for each helper.
+    """
+    return register_jitable(**_OPTIONS, no_cfunc_wrapper=True, forceinline=True)(function)
 
 
 def fused(function: Function) -> Function:
