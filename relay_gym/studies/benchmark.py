@@ -21,7 +21,7 @@ from relay_gym.policies.registry import CLASSICAL, make_policy
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.scenarios.scenario import NAMED, Scenario, name_of
 from relay_gym.theory.capacity import known_load, load_note
-from relay_gym.theory.dynamic_programming import Optimum, optimum_at_hand, why_no_optimum, why_no_optimum
+from relay_gym.theory.dynamic_programming import Optimum, optimum_at_hand, why_no_optimum
 
 FORMAT_VERSION = 1
 
