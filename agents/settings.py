@@ -12,6 +12,12 @@ from relay_gym.envs.observations import REWARDS
 
 ALGORITHMS = ("maskable-ppo", "ppo", "dqn")
 MAX_ROLLOUT = 2**22
+# Without masks a learner must find out that a wasted slot is bad, which a long horizon hides.
+SUITED: dict[str, dict[str, Any]] = {
+    "ppo": {"gamma": 0.99, "n_envs": 64, "rollout_steps": 128, "batch_size": 1024},
+    "dqn": {"gamma": 0.99, "batch_size": 512, "learning_rate": 5e-4},
+    "decentralised": {"steps": 2_000_000, "n_envs": 64, "checkpoint_steps": 200_000},
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,9 +83,5 @@ def with_defaults(given: dict[str, Any]) -> TrainSettings:
     """The settings, with the defaults that suit the kind of training asked for."""
     checks.keys("training setting", given, vars(TrainSettings()))
     first = TrainSettings(**given)
-    if first.algorithm == "dqn":
-        return TrainSettings(**{"gamma": 0.99, "batch_size": 512, "learning_rate": 5e-4, **given})
-    if first.decentralised:
-        suited = {"steps": 2_000_000, "n_envs": 64, "checkpoint_steps": 200_000}
-        return TrainSettings(**{**suited, **given})
-    return first
+    suited = SUITED.get("decentralised" if first.decentralised else first.algorithm, {})
+    return TrainSettings(**{**suited, **given})
