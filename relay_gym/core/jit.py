@@ -97,7 +97,10 @@ def fused(function: Function) -> Function:
 
 def compile_for(function: Any, *arguments: Any) -> Callable[..., Any]:
     """A kernel's machine code for the types of these arguments."""
-    return function.compile(tuple(map(numba.typeof, arguments)))
+    types = tuple(map(numba.typeof, arguments))
+    # `compile` would wait for whatever another thread is compiling, even with nothing to do.
+    known = function.overloads.get(types)
+    return known.entry_point if known else function.compile(types)
 
 
 class Direct:
