@@ -58,8 +58,9 @@ def test_plain_ppo_learns_and_can_be_saved():
 
 
 def test_the_command_trains_an_agent_that_beats_mws(cli):
-    assert cli("train --steps 130000 --hyper evaluation_slots=2000 --out mine").status == 0
-    (result,) = cli("benchmark --policies mine --slots 20000 --json").json["results"]
+    said = cli("train --scenario one-relay-a --steps 130000 --hyper evaluation_slots=2000").out
+    suggested = said.partition("Measure it with: relay-gym")[2]
+    _, result = cli(f"{suggested} --slots 20000 --json").json["results"]
     assert result["difference_from_mws"]["high"] < 0
 
 

@@ -13,7 +13,7 @@ from relay_gym.cli.common import Json, progress_bar, show
 from relay_gym.cli.network import with_network
 from relay_gym.cli.values import assignments, one_or_many
 from relay_gym.reports.text import figure
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.scenarios.scenario import NAMED, Scenario
 
 
 def _outcome(facts: dict[str, Any], out: Path) -> str:
@@ -24,8 +24,17 @@ def _outcome(facts: dict[str, Any], out: Path) -> str:
             f"Its best checkpoint, at {facts['steps']:,} steps, had a mean backlog of "
             f"{figure(chosen['mean_backlog'])} on the seeds that chose it ({rivals})."
         )
-    policies = shlex.quote(f"mws,{out}")
-    return "\n".join([*lines, f"Measure it with: relay-gym benchmark --policies {policies}"])
+    return "\n".join([*lines, _next_step(facts.get("scenario"), out)])
+
+
+def _next_step(trained_on: dict[str, Any] | None, out: Path) -> str:
+    command = f"relay-gym benchmark --policies {shlex.quote(f'mws,{out}')}"
+    if trained_on is None:
+        return f"Measure it with: {command}"
+    for name, named in NAMED.items():
+        if not named.differences(trained_on):
+            return f"Measure it with: {command} --scenario {name}"
+    return f"To measure it, add this network's flags to: {command}"
 
 
 @with_network
