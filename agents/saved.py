@@ -132,6 +132,6 @@ def claim_folder(out: PathLike, overwrite: bool) -> Path:
     if not overwrite and any((folder / name).exists() for name in FILES):
         raise InputError(
             f"{folder} already holds an agent. Choose another folder, continue its training with "
-            "--resume, or replace it with --overwrite"
+            "--resume, or replace it with --overwrite (overwrite=True in Python)"
         )
     return folder

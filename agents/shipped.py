@@ -12,7 +12,10 @@ FOLDER = Path(__file__).parent / "trained"
 
 def _for_named(name: str, scenario: Scenario, advice: str) -> Policy:
     if name_of(scenario) is None:
-        raise InputError(f"{name} is shipped for {', '.join(NAMED)}. For this network, {advice}")
+        raise InputError(
+            f"{name} is shipped for {', '.join(NAMED)}, with their own on_probs and "
+            f"arrival_rates. These differ, so {advice}"
+        )
     return read(FOLDER / f"{name}-{name_of(scenario)}").policy(scenario, name)
 
 

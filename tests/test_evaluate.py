@@ -140,6 +140,33 @@ def test_an_action_out_of_range_is_refused():
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+def test_an_exception_in_a_compiled_scheduler_reaches_the_caller(jobs):
+    @relay_gym.scheduler(memory=1, check_bounds=True)
+    def strays(view, memory, random, actions):
+        memory[0, 0] += 1
+        actions[:] = view.channels[memory[0, 0] // 100, 0]
+
+    @relay_gym.scheduler
+    def objects(view, memory, random, actions):
+        raise ValueError("nodes", len(view.queues))
+
+    with pytest.raises(IndexError):
+        evaluate(strays, slots=1000, jobs=jobs)
+    with pytest.raises(ValueError, match="'nodes', 4"):
+        evaluate(objects, slots=10, jobs=jobs, guard=True)
+
+
+def test_benchmark_calls_a_function_as_evaluate_does():
+    def longest(counts):
+        assert counts.dtype.kind == "i"
+        return counts[:, :4].argmax(axis=1)
+
+    how = {"slots": 200, "batched": True, "observation": "counts"}
+    (result,) = relay_gym.benchmark([longest], **how).results
+    assert result.mean_backlog == evaluate(longest, **how).mean_backlog
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
 def test_an_interrupt_stops_every_thread(jobs):
     before = threading.active_count()
     with pytest.raises(KeyboardInterrupt):

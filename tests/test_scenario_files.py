@@ -1,4 +1,5 @@
 import json
+import math
 from pathlib import Path
 
 import pytest
@@ -67,3 +68,13 @@ def test_paths_are_relative_to_the_file():
 def test_faults_are_named(name, text, message):
     with pytest.raises(InputError, match=message):
         load_scenario(write(name, text))
+
+
+def test_a_link_budget_is_stored_and_gives_way_to_on_probs():
+    faded = Scenario(mean_snr_db=5, threshold_db=5, arrival_rates=[0.1, 0.1])
+    assert faded.on_probs == pytest.approx([math.exp(-1)] * 2)
+    Path("faded.json").write_text(json.dumps(faded.to_dict()))
+    assert load_scenario("faded.json") == faded
+    assert load_scenario(faded, on_probs=[0.5, 0.5]) == Scenario([0.5, 0.5], [0.1, 0.1])
+    with pytest.raises(InputError, match="in place of on_probs"):
+        load_scenario(faded, on_probs=[0.5, 0.5], threshold_db=3)

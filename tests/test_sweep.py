@@ -1,4 +1,5 @@
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -6,7 +7,7 @@ import pytest
 from distributed import Client, LocalCluster
 from support import read_csv, write_agent
 
-from relay_gym import InputError, Scenario, evaluate, sweep
+from relay_gym import InputError, Scenario, evaluate, load_scenario, sweep, theory
 
 VARY = {"arrival_rates[0]": [0.2, 0.4], "beta": [0.1, 1]}
 PLAN = {"slots": 300, "runs": 3}
@@ -96,6 +97,29 @@ def test_the_command(cli):
     assert [row["load"] for row in rows[::2]] == [0.5, 0.6, 0.7]
     assert json.loads(Path("out/sweep.json").read_text())["format_version"] == 1
     assert "0 cells computed, 6 reused" in cli(f"{line} --slots 100 --out out").out
+
+
+def test_a_load_holds_whatever_else_varies(cli):
+    line = "sweep --vary on_probs[0]=0.2,0.6 --load 0.9 --policies mws --slots 20000 --json"
+    for row in cli(line).json["rows"]:
+        network = load_scenario(on_probs=[row["on_probs[0]"], 0.7, 0.8, 0.7])
+        expected = evaluate("mws", theory.scale_to_load(network, 0.9), slots=20_000)
+        assert row["mean_backlog"] == pytest.approx(expected.mean_backlog.mean)
+
+
+def test_a_part_of_a_link_budget_can_vary(cli):
+    Path("snr.toml").write_text("mean_snr_db = [5, 9]\nthreshold_db = 0\narrival_rates = [0, 0.1]")
+    line = "sweep --scenario snr.toml --vary threshold_db=3,5 --vary mean_snr_db[1]=5,13"
+    rows = cli(f"{line} --policies mws --slots 10 --json").json["rows"]
+    # The relay has all the traffic, so the load is its rate over its ρ.
+    margins = [2, 10, 0, 8]
+    expected = [0.1 / math.exp(-(10 ** (-margin / 10))) for margin in margins]
+    assert [row["load"] for row in rows] == pytest.approx(expected)
+
+
+def test_hidden_pairs_can_vary(cli):
+    line = "sweep --vary hidden_pairs=1-2,2-3 --policies ub --slots 2000 --json"
+    assert [row["data_collision_share"] > 0 for row in cli(line).json["rows"]] == [True, True]
 
 
 @pytest.mark.parametrize(

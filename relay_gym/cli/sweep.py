@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from relay_gym.cli.common import (
     Delays,
@@ -30,6 +30,7 @@ SHOWN_ROWS = 60
 @with_network
 def command(
     network: Scenario | None,
+    context: Context,
     vary: Annotated[
         list[str],
         Option(
@@ -57,6 +58,8 @@ def command(
     from relay_gym.sweeps.sweep import sweep  # Matplotlib is slow to import
 
     axes = {name: axis(text) for name, text in assignments("--vary", vary).items()}
+    if context.params["load"] is not None:  # it must hold in every cell, whatever else varies
+        axes.setdefault("load", [context.params["load"]])
     with progress_bar("Sweeping") as progress:
         done = sweep(
             axes,

@@ -75,8 +75,10 @@ def command(
     }
     given = {name: one_or_many(text) for name, text in assignments("--hyper", hyper).items()}
     given |= {name: value for name, value in flags.items() if value is not None}
-    if generalist and (network is not None or resume):
-        raise InputError("--generalist trains on random networks, and cannot resume")
+    if generalist and network is not None:
+        raise InputError("--generalist trains on random networks, so it takes no scenario")
+    if generalist and resume:
+        raise InputError("--generalist keeps no checkpoints, so it cannot resume")
     checks.keys(
         "training setting", given, vars(EvolutionSettings() if generalist else TrainSettings())
     )

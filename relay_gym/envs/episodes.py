@@ -11,12 +11,12 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Ints
 from relay_gym.envs.batch import Batch, episode_limit
-from relay_gym.scenarios.resolve import FIELDS, load_scenario
+from relay_gym.scenarios.resolve import FADING, SETTINGS, load_scenario
 from relay_gym.scenarios.scenario import Scenario
 
 MAX_ENVS = 2**20
 RATES = ("on_probs", "arrival_rates")
-MAY_DIFFER = (*RATES, "on_burst_lengths", "arrival_burst_lengths")
+MAY_DIFFER = (*RATES, "on_burst_lengths", "arrival_burst_lengths", *FADING)
 
 
 def _has_rows(value: Any) -> bool:
@@ -39,7 +39,7 @@ def scenarios_for(count: int, scenario: Any, settings: Mapping[str, Any]) -> tup
         load_scenario(**shared | {name: rows[index] for name, rows in varying.items()})
         for index in range(count)
     )
-    for name in ("relays", *(field for field in FIELDS if field not in MAY_DIFFER)):
+    for name in ("relays", *(field for field in SETTINGS if field not in MAY_DIFFER)):
         if len({getattr(each, name) for each in scenarios}) > 1:
             raise InputError(f"sub-environments may differ in rates and bursts, but not in {name}")
     return scenarios

@@ -148,6 +148,9 @@ class Simulation:
             _pointer(second_rule, view, self._second_memory, first.random, actions),
         ]
         self._loop = compile_for(_run, *self._arguments(0))
+        # Through a bare address, an exception in the rule would be printed and then ignored.
+        if first.scheduler.may_raise:
+            self._kernels[1] = first.scheduler.rule
 
     def _arguments(self, slots: int) -> tuple[Any, ...]:
         play, rule, second_rule = self._kernels

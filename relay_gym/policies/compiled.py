@@ -17,6 +17,8 @@ class Scheduler(Policy):
     compiled = True
     rule: Any
     """A kernel `(view, memory, random, actions)` that writes an action for every run."""
+    may_raise = False
+    """Whether `rule` can raise an exception, as a user's can."""
 
     def deciders(self, scenario: Scenario, runs: int) -> list[Decider]:
         return [CompiledDecider(self, self.new_memory(scenario, runs), runs)]

@@ -13,6 +13,8 @@ from relay_gym.scenarios.scenario import Scenario
 
 
 class Custom(Scheduler):
+    may_raise = True
+
     def __init__(self, scenario: Scenario, recipe: "Recipe") -> None:
         super().__init__(scenario)
         self.name, self.rule = recipe.name, recipe.rule

@@ -9,7 +9,6 @@ from typing import Any
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.files import PathLike
-from relay_gym.scenarios.fading import rayleigh_on_prob
 from relay_gym.scenarios.scenario import DEFAULT, NAMED, Scenario
 from relay_gym.scenarios.scenario_files import SUFFIXES, read_settings
 from relay_gym.scenarios.trace import Trace
@@ -17,9 +16,8 @@ from relay_gym.scenarios.trace_files import read_trace
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any] | None
 
-FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))
+SETTINGS = tuple(field.name for field in dataclasses.fields(Scenario))
 FADING = ("mean_snr_db", "threshold_db")
-SETTINGS = (*FIELDS, *FADING)
 TRACE_KEYS = ("file", "columns", "threshold", "slot_ms", "missing", "sha256")
 
 
@@ -38,13 +36,9 @@ def _trace(given: Any) -> Trace:
 
 
 def _fields(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings as `Scenario` takes them: traces read, and a link budget turned into ρ."""
+    """Settings as `Scenario` takes them, with traces read."""
     checks.keys("scenario setting", settings, SETTINGS)
     fields = {name: value for name, value in settings.items() if value is not None}
-    if budget := [fields.pop(name) for name in FADING if name in fields]:
-        if len(budget) < len(FADING) or "on_probs" in fields:
-            raise InputError("give mean_snr_db and threshold_db together, in place of on_probs")
-        fields["on_probs"] = rayleigh_on_prob(checks.listed("mean_snr_db", budget[0]), budget[1])
     if "traces" in fields:
         traces = fields["traces"] if checks.is_list(fields["traces"]) else [fields["traces"]]
         fields["traces"] = [_trace(trace) for trace in traces]
@@ -75,7 +69,10 @@ def load_scenario(scenario: ScenarioLike = None, **changes: Any) -> Scenario:
     New `traces` take the place of the first nodes' channels.
     """
     base, fields = _base(scenario), _fields(changes)
-    if "traces" in fields and "on_probs" not in fields:
-        traced = sum(len(trace.on_shares) for trace in fields["traces"])
-        fields["on_probs"] = () if scenario is None else base.on_probs[traced:]
+    if any(name in fields for name in FADING):
+        fields.setdefault("on_probs", ())
+    elif "on_probs" in fields or "traces" in fields:
+        traced = sum(len(trace.on_shares) for trace in fields.get("traces", ()))
+        fields.setdefault("on_probs", () if scenario is None else base.on_probs[traced:])
+        fields |= dict.fromkeys(FADING)
     return dataclasses.replace(base, **fields) if fields else base

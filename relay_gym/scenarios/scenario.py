@@ -7,6 +7,7 @@ from typing import Any
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.files import plain
+from relay_gym.scenarios.fading import rayleigh_on_prob
 from relay_gym.scenarios.trace import Trace
 
 MAX_RELAYS = 64
@@ -21,6 +22,8 @@ class Scenario:
     Attributes:
         on_probs: ρ, the share of slots in which a node's channel to the destination is ON.
         arrival_rates: λ, the packets a slot that arrive at a node, from 0 to 1.
+        mean_snr_db: With `threshold_db`, in place of `on_probs`: ρ under Rayleigh fading. One
+            number serves for all nodes.
         on_burst_lengths: Mean slots that a channel stays ON, which makes it a Gilbert–Elliott
             channel. One number serves for all nodes. By default slots are independent.
         traces: Measured channels. Their columns go to nodes 0, 1, ... in order, and `on_probs`
@@ -37,6 +40,8 @@ class Scenario:
     on_probs: Sequence[float] = ()
     arrival_rates: Sequence[float] = ()
     _: dataclasses.KW_ONLY
+    mean_snr_db: Sequence[float] | None = None
+    threshold_db: float | None = None
     on_burst_lengths: Sequence[float] | None = None
     traces: Sequence[Trace] = ()
     arrivals: str = "bernoulli"
@@ -53,6 +58,10 @@ class Scenario:
 
         settle("arrival_rates", checks.number_list, 0, 1)
         settle("traces", _traces)
+        if self.mean_snr_db is not None or self.threshold_db is not None:
+            settle("mean_snr_db", _mean_snrs, self.threshold_db, self.nodes - self.traced_nodes)
+            settle("threshold_db", checks.number)
+            settle("on_probs", _faded, self.mean_snr_db, self.threshold_db)
         settle("on_probs", _on_probs, self.traces, self.nodes)
         settle("on_burst_lengths", _burst_lengths, self.on_probs, self.traced_nodes)
         settle("arrivals", checks.choice, ARRIVALS)
@@ -87,6 +96,8 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """The settings that differ from the defaults, with the keys of a scenario file."""
         settings = self._changed()
+        if self.mean_snr_db is not None:
+            del settings["on_probs"]
         if self.traces:
             settings["traces"] = [trace.to_dict() for trace in self.traces]
         return settings
@@ -115,12 +126,34 @@ def _traces(name: str, traces: Any) -> tuple[Trace, ...]:
     return tuple(traces)
 
 
+def _mean_snrs(name: str, given: Any, threshold: Any, nodes: int) -> tuple[float, ...]:
+    if given is None or threshold is None:
+        raise InputError("give mean_snr_db and threshold_db together, in place of on_probs")
+    means = checks.number_list(name, given if checks.is_list(given) else [given] * nodes, -300, 300)
+    if len(means) != nodes:
+        raise InputError(f"{name} must be one number, or one for each of the {nodes} nodes")
+    return means
+
+
+def _faded(name: str, given: Any, means: Sequence[float], threshold: float) -> tuple[float, ...]:
+    """`dataclasses.replace` passes back the ρ that were worked out, so those are let through."""
+    on_probs, faded = checks.number_list(name, given, 0, 1), rayleigh_on_prob(means, threshold)
+    if on_probs and on_probs[len(on_probs) - len(faded) :] != faded:
+        raise InputError("give mean_snr_db and threshold_db in place of on_probs, not beside it")
+    return faded
+
+
 def _on_probs(name: str, given: Any, traces: Sequence[Trace], nodes: int) -> tuple[float, ...]:
     on_probs = checks.number_list(name, given, 0, 1)
     measured = tuple(share for trace in traces for share in trace.on_shares)
     complete = len(on_probs) == nodes and on_probs[: len(measured)] == measured
     channels = on_probs if complete else measured + on_probs
     if len(channels) != nodes:
+        if traces and not on_probs:
+            raise InputError(
+                f"arrival_rates must have an entry for each of the traces' {len(measured)} "
+                f"channels, but has {nodes}. Give the channels of any further nodes in {name}"
+            )
         traced = f", the traces have {len(measured)} channels" if traces else ""
         raise InputError(
             f"{name} and arrival_rates must have the same length, an entry for each node: "
@@ -153,8 +186,9 @@ def _burst_lengths(
 
 
 def _hidden_pairs(name: str, given: Any, relays: int) -> tuple[tuple[int, ...], ...]:
-    pairs = set()
-    for pair in checks.listed(name, given, "pairs of relays"):
+    pairs, entries = set(), checks.listed(name, given, "pairs of relays")
+    is_one_pair = len(entries) == 2 and not any(map(checks.is_list, entries))
+    for pair in [entries] if is_one_pair else entries:
         members = checks.listed(f"each entry of {name}", pair, "two relays")
         ends = {checks.whole(f"a relay in {name}", relay, 1, relays) for relay in members}
         if len(members) != 2 or len(ends) != 2:

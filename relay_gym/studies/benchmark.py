@@ -99,7 +99,7 @@ class Benchmark:
         return as_text(sections_of(self))
 
 
-def _policies(given: Any, scenario: Scenario) -> list[Policy]:
+def _policies(given: Any, scenario: Scenario, **calling: Any) -> list[Policy]:
     if given is None:
         shipped = NAMED.get(name_of(scenario) or "") == scenario
         given = [*CLASSICAL, "ppo"] if shipped else CLASSICAL
@@ -111,7 +111,7 @@ def _policies(given: Any, scenario: Scenario) -> list[Policy]:
         labels = [None] * len(given)
     if not given:
         raise InputError("policies must name at least one policy")
-    made = [make_policy(policy, scenario) for policy in given]
+    made = [make_policy(policy, scenario, **calling) for policy in given]
     made = [p if label is None else p.named(label) for p, label in zip(made, labels, strict=True)]
     names = [policy.name for policy in made]
     if repeated := [name for name in names if names.count(name) > 1]:
@@ -149,6 +149,10 @@ def benchmark(
     jobs: int | None = None,
     delays: bool = False,
     progress: Progress | None = None,
+    observation: str | None = None,
+    choose_relay: bool | None = None,
+    deterministic: bool = True,
+    batched: bool | None = None,
 ) -> Benchmark:
     """Compare policies. `print` the result for the table. Other arguments are `evaluate`'s.
 
@@ -158,7 +162,14 @@ def benchmark(
     """
     plan, jobs = Plan(slots, runs, seed, warmup, delays), job_count(jobs)
     network = load_scenario(scenario)
-    made = _policies(policies, network)
+    made = _policies(
+        policies,
+        network,
+        observation=observation,
+        choose_relay=choose_relay,
+        deterministic=deterministic,
+        batched=batched,
+    )
     with _solving(network, in_background=jobs > 1) as optimum:
         results = tuple(
             measure(policy, network, plan, jobs, part_of(progress, index, len(made)))

@@ -23,7 +23,7 @@ from relay_gym.theory.capacity import scale_to_load
 MAX_CELLS = 20_000
 MAX_ROWS = 1_000_000
 _ENTRY = re.compile(r"(\w+)\[(\d+)\]")
-_BY_NODE = ("on_probs", "arrival_rates", "on_burst_lengths", "arrival_burst_lengths")
+_BY_NODE = ("on_probs", "mean_snr_db", "arrival_rates", "on_burst_lengths", "arrival_burst_lengths")
 _OF_NETWORK = ("scenario", "load", *SETTINGS)
 
 
@@ -94,6 +94,10 @@ def cells_of(
             f"{MAX_CELLS:,} cells (settings times policies) and {MAX_ROWS:,} runs in all"
         )
     takes = {p: [s for s in settings_of(p) if s not in split_settings(p)[1]] for p in policies}
+    for policy in policies:
+        for name in split_settings(policy)[1]:
+            if name in axes and not any(name in names for names in takes.values()):
+                raise InputError(f"{name} cannot vary, as {policy} fixes it")
     known = dict.fromkeys([*_OF_NETWORK, *itertools.chain(*takes.values())])
     checks.keys("setting to vary", [name for name in axes if not _ENTRY.fullmatch(name)], known)
     prints = {policy: fingerprint(policy) for policy in policies}

@@ -33,7 +33,10 @@ class Sweep:
 def _names(policies: Any) -> list[str]:
     given = list(policies) if checks.is_list(policies) else [policies]
     if not given or not all(isinstance(policy, str | os.PathLike) for policy in given):
-        raise InputError("a sweep's policies must be names or saved agents' folders")
+        raise InputError(
+            "a sweep's policies must be a list of names or saved agents' folders. "
+            "relay_gym.register_policy gives your own a name"
+        )
     return list(dict.fromkeys(map(os.fspath, given)))
 
 
