@@ -126,13 +126,17 @@ def _traces(name: str, traces: Any) -> tuple[Trace, ...]:
     return tuple(traces)
 
 
+def _for_each_node(name: str, given: Any, nodes: int, *allowed: float) -> tuple[float, ...]:
+    values = checks.number_list(name, given if checks.is_list(given) else [given] * nodes, *allowed)
+    if len(values) != nodes:
+        raise InputError(f"{name} must be one number, or one for each of the {nodes} nodes")
+    return values
+
+
 def _mean_snrs(name: str, given: Any, threshold: Any, nodes: int) -> tuple[float, ...]:
     if given is None or threshold is None:
         raise InputError("give mean_snr_db and threshold_db together, in place of on_probs")
-    means = checks.number_list(name, given if checks.is_list(given) else [given] * nodes, -300, 300)
-    if len(means) != nodes:
-        raise InputError(f"{name} must be one number, or one for each of the {nodes} nodes")
-    return means
+    return _for_each_node(name, given, nodes, -300, 300)
 
 
 def _faded(name: str, given: Any, means: Sequence[float], threshold: float) -> tuple[float, ...]:
@@ -172,9 +176,7 @@ def _burst_lengths(
 ) -> tuple[float, ...] | None:
     if given is None:
         return None
-    lengths = checks.number_list(name, given if checks.is_list(given) else [given] * len(shares), 1)
-    if len(lengths) != len(shares):
-        raise InputError(f"{name} must be one number, or one for each of the {len(shares)} nodes")
+    lengths = _for_each_node(name, given, len(shares), 1)
     for node in range(traced, len(shares)):
         share = shares[node]
         if share < 1 and share / (1 - share) > lengths[node] * (1 + 1e-9):
