@@ -65,7 +65,7 @@ class Trainer(BaseCallback):
         return measure(made, self.scenario, self.plan)
 
     def run(self) -> None:
-        names = ["mws", "optimal"] if optimum_at_hand(self.scenario) else ["mws"]
+        names = ["mws", "tuned", *(["optimal"] if optimum_at_hand(self.scenario) else [])]
         self.references = {name: self._judge(name).mean_backlog.mean for name in names}
         with _lean_torch():
             self.model = new_model(self.scenario, self.settings, self.saved_steps)

@@ -87,3 +87,17 @@ def csma_backlog(name, on_probs, arrival_rates, slots, seed, window=48, beta=0.1
         network.join([generator.random() < rate for rate in arrival_rates])
         total += network.backlog
     return total / slots
+
+
+def sp_bp(network, channels, on_probs, bias, metric):
+    """The action of back-pressure with a bias, with the relay chosen."""
+    nodes = network.nodes
+    packets = [own + held for own, held in zip(network.queues, network.relayed, strict=True)]
+    far = [math.inf if p == 0 else 1 / p if metric == "time" else 1 for p in on_probs]
+    far[0] = min(far[0], 1 + min(far[1:]))
+    moves = {n: packets[n] + bias * far[n] for n in range(nodes) if channels[n] and packets[n]}
+    for relay in range(1, nodes):
+        if packets[0] and not channels[0] and on_probs[relay]:
+            moves[nodes + relay] = packets[0] - packets[relay] + bias * (far[0] - far[relay])
+    best = max(moves, key=moves.get, default=None)
+    return best if best is not None and moves[best] > 0 else nodes

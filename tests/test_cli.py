@@ -22,7 +22,7 @@ main({SHORT.split()!r} + ["--json"])
 """
     found = json.loads(python(script))
     names = [result["policy"] for result in found["results"]]
-    assert names == ["mws", "rq-csma", "rq-csma-bp", "q-csma", "ub", "ppo"]
+    assert names == ["mws", "rq-csma", "rq-csma-bp", "q-csma", "ub", "ppo", "tuned"]
     assert found["optimum"]["mean_backlog"] == pytest.approx(7.81, rel=0.01)
 
 

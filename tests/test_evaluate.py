@@ -14,7 +14,9 @@ from relay_gym.evaluation.stability import judge
 POLICIES = ["mws", "rq-csma", "rq-csma-bp", "q-csma", "ub", "priority-backoff"]
 
 
-@pytest.mark.parametrize("name", [*POLICIES, "optimal", "ppo", "generalist", "learned-backoff"])
+@pytest.mark.parametrize(
+    "name", [*POLICIES, "sp-bp", "tuned", "optimal", "ppo", "generalist", "learned-backoff"]
+)
 def test_env_step_and_evaluate_give_the_same_result(name):
     env = make(scenario="one-relay-b", choose_relay=True)
     policy, means = baselines.make(name, env, seed=7), []
@@ -192,5 +194,8 @@ def test_benchmark_pairs_each_run_with_mws_even_if_that_is_not_listed():
     ]
     assert result.policy == "mine"
     assert found.difference_from_mws(result).per_run == pytest.approx(np.subtract(*runs))
-    gap = np.mean(runs[0]) / found.optimum.mean_backlog - 1
+    gap = (
+        np.mean(runs[0]) / evaluate("optimal", "one-relay-b", slots=500, runs=4).mean_backlog.mean
+        - 1
+    )
     assert found.gap_to_optimum(result).mean == pytest.approx(gap)

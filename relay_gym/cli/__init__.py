@@ -24,7 +24,7 @@ for _module in (benchmark, train, capacity, reproduce, sweep, speed):
 
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a legacy code page has no Greek
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page has no Greek
     try:
         _app(arguments, prog_name="relay-gym")
     except (InputError, MissingExtraError, OSError) as error:

@@ -34,9 +34,10 @@ def _sections(scenario: Scenario, document: dict[str, Any]) -> list[Section]:
     if best := document["optimum"]:
         mean, low, high = (figure(best[name], 5) for name in ("mean_backlog", "low", "high"))
         verdict += f"\nOptimum: a mean backlog of {mean}, between {low} and {high}."
+    headings = ["node", "ON share", "arrival rate\n(packets/slot)", "greatest rate\n(packets/slot)"]
     return [
         f"{describe(scenario)}\n{verdict}",
-        Table(["node", "ON share", "arrival rate", "greatest rate"], rows),
+        Table(headings, rows, title="Each node's traffic"),
         "A greatest rate holds with the others' rates as they are. - means that they are too much.",
     ]
 

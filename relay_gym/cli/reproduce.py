@@ -29,4 +29,4 @@ def command(
         f"Stability is judged over {document['settings']['long_slots']:,} slots, and the backlog "
         f"is that at the end. Figures and data are in {out}."
     )
-    show(as_json, document, [Table(columns, rows, range(len(columns))), ending])
+    show(as_json, document, [Table(columns, rows, range(len(columns)), "The claims"), ending])

@@ -28,7 +28,7 @@ def command(
         ]
         for race in found["races"]
     ]
-    table = Table(["path", "M steps/s", "against", "ratio", "target"], rows, (0, 2))
+    table = Table(["path", "M steps/s", "against", "ratio", "target"], rows, (0, 2), "Speed")
     ending = (
         f"Ten times the slots takes {found['memory_ratio_for_ten_times_the_slots']:.2f} times the "
         f"memory.\nImport, gym.make and the first step take {found['start_up_seconds']:.2f} s."

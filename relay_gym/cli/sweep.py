@@ -77,7 +77,8 @@ def command(
         [f"mean_backlog{e}" for e in ("", "_low", "_high")],
     )
     rows = [[*(str(r[w]) for w in words), *(figure(r[n]) for n in numbers)] for r in done.rows]
-    table = Table([*words, "mean backlog", "90% low", "90% high"], rows, range(len(words)))
+    headings = [*words, *(f"{name}\n(packets)" for name in ("mean backlog", "90% low", "90% high"))]
+    table = Table(headings, rows, range(len(words)), "Mean backlog at each setting")
     ending = (
         f"{done.computed:,} cells computed, {done.reused:,} reused. Tables and plot are in {out}."
     )

@@ -19,7 +19,8 @@ from relay_gym.scenarios.scenario import NAMED, Scenario
 def _outcome(facts: dict[str, Any], out: Path) -> str:
     lines = [f"Saved the agent in {out}."]
     if chosen := facts.get("selection"):
-        rivals = ", ".join(f"{n} {figure(chosen[n])}" for n in ("mws", "optimal") if n in chosen)
+        played = [name for name in ("tuned", "optimal", "mws") if name in chosen]
+        rivals = ", ".join(f"{name} {figure(chosen[name])}" for name in played)
         lines.append(
             f"Its best checkpoint, at {facts['steps']:,} steps, had a mean backlog of "
             f"{figure(chosen['mean_backlog'])} on the seeds that chose it ({rivals})."
@@ -28,7 +29,7 @@ def _outcome(facts: dict[str, Any], out: Path) -> str:
 
 
 def _next_step(trained_on: dict[str, Any] | None, out: Path) -> str:
-    command = f"relay-gym benchmark --policies {shlex.quote(f'mws,{out}')}"
+    command = f"relay-gym benchmark --policies {shlex.quote(f'tuned,{out}')}"
     if trained_on is None:
         return f"Measure it with: {command}"
     for name, named in NAMED.items():

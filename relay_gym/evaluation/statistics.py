@@ -58,3 +58,14 @@ def columns_of(estimates: Mapping[str, Estimate | None]) -> dict[str, float | No
 
 def paired_difference(one: Estimate, other: Estimate) -> Estimate:
     return estimate(np.subtract(one.per_run, other.per_run))
+
+
+def paired_ratio(one: Estimate, other: Estimate) -> Estimate | None:
+    """The ratio of the means, or None if the second is 0. The runs share their sample paths.
+
+    The interval is the delta method's, so `per_run` has each run's linear effect on the ratio.
+    """
+    if not other.mean:
+        return None
+    ratio = one.mean / other.mean
+    return estimate(ratio + (np.array(one.per_run) - ratio * np.array(other.per_run)) / other.mean)

@@ -23,6 +23,8 @@ _GUARD = "relay_gym.baselines.guard:with_guard"
 
 _registry: dict[str, str | Callable[..., Any]] = {
     "mws": "relay_gym.baselines.mws:MaxWeight",
+    "sp-bp": "relay_gym.baselines.sp_bp:ShortestPathBackPressure",
+    "tuned": "relay_gym.baselines.tuned:Tuned",
     "rq-csma": "relay_gym.baselines.rq_csma:RqCsma",
     "rq-csma-bp": "relay_gym.baselines.rq_csma_bp:RqCsmaBackPressure",
     "q-csma": "relay_gym.baselines.q_csma:QCsma",

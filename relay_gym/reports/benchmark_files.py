@@ -1,5 +1,6 @@
 """A benchmark's results as files: JSON, CSV and a plot."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,20 @@ from relay_gym.reports.style import save_figure
 from relay_gym.studies.benchmark import Benchmark
 
 
+def _remove_our_delays(path: Path) -> None:
+    """An earlier benchmark's would pass for this one's. A user's file of that name stays."""
+    with contextlib.suppress(FileNotFoundError, IsADirectoryError):
+        with path.open("rb") as file:
+            is_ours = file.readline(200).startswith(b"policy,node,packets,")
+        if is_ours:
+            path.unlink()
+
+
 def write_results(found: Benchmark, folder: Path) -> None:
     write_json(folder / "results.json", found.to_dict())
     summary: list[dict[str, Any]] = []
     for result in found.results:
-        figures = result.figures() | {
-            "difference_from_mws": found.difference_from_mws(result),
-            "gap_to_optimum": found.gap_to_optimum(result),
-        }
+        figures = result.figures() | found.comparisons(result)
         words = {"policy": result.policy, "access": result.access, "stability": result.stability}
         summary.append(words | columns_of(figures))
     write_csv(folder / "results.csv", summary)
@@ -31,4 +38,6 @@ def write_results(found: Benchmark, folder: Path) -> None:
             for delay in result.packet_delays or ()
         ]
         write_csv(folder / "delays.csv", delays)
+    else:
+        _remove_our_delays(folder / "delays.csv")
     save_figure(backlog_against_time(found.results, found.plan.warmup), folder / "backlog")

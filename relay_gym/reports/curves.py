@@ -24,6 +24,11 @@ class Line(NamedTuple):
     high: ArrayLike
 
 
+def _label(name: str) -> str:
+    """A long name loses its middle, or it would squeeze the plot. Folders differ at their ends."""
+    return literal(name if len(name) <= 36 else f"{name[:14]}…{name[-21:]}")
+
+
 def scale_to_fit(axes: Axes, values: ArrayLike) -> None:
     """A logarithmic axis where the values differ too much for a linear one."""
     array = np.asarray(values, float)
@@ -44,7 +49,7 @@ def draw_lines(
 ) -> None:
     for (name, line), style in zip(lines.items(), styles(lines).values(), strict=True):
         style = style if markers else {**style, "marker": None}
-        axes.plot(line.x, line.mean, label=literal(name), linewidth=1.6, markersize=4.5, **style)
+        axes.plot(line.x, line.mean, label=_label(name), linewidth=1.6, markersize=4.5, **style)
         low, high = np.array(line.low, float), np.array(line.high, float)
         axes.fill_between(line.x, low, high, color=style["color"], alpha=0.18, linewidth=0)
     if fit:
@@ -83,7 +88,7 @@ def backlog_by_policy(results: Sequence[Result], optimum: Optimum | None) -> Fig
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_major_formatter(PLAIN)
-    axes.set_yticks(range(len(results)), [literal(result.policy) for result in results])
+    axes.set_yticks(range(len(results)), [_label(result.policy) for result in results])
     axes.set(xlabel=f"{BACKLOG}, with its 90% interval", ylim=(len(results) - 0.5, -0.5))
     return figure
 

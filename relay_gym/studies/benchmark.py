@@ -13,7 +13,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.result import Result
-from relay_gym.evaluation.statistics import Estimate, estimate, paired_difference
+from relay_gym.evaluation.statistics import Estimate, estimate, paired_difference, paired_ratio
 from relay_gym.evaluation.workers import Progress, job_count, part_of
 from relay_gym.files import versions
 from relay_gym.policies.policy import Policy
@@ -26,9 +26,17 @@ from relay_gym.theory.dynamic_programming import Optimum, optimum_at_hand, why_n
 FORMAT_VERSION = 1
 
 
+def _ratio(result: Result, reference: Result | None) -> Estimate | None:
+    """An unstable policy has no steady state, so its ratio would only measure the run's length."""
+    if reference is None or "unstable" in (result.stability, reference.stability):
+        return None
+    return paired_ratio(result.mean_backlog, reference.mean_backlog)
+
+
 @dataclasses.dataclass(frozen=True)
 class Benchmark:
-    """`results` has a `Result` for each policy, and `mws` is the one they are paired with."""
+    """`results` has a `Result` for each policy. They are paired, run by run, with `mws`, `tuned`
+    and `optimal`, which are played on the same sample paths whether or not they were asked for."""
 
     scenario: Scenario
     plan: Plan
@@ -36,21 +44,33 @@ class Benchmark:
     optimum: Optimum | None
     results: tuple[Result, ...]
     mws: Result
+    tuned: Result | None = None
+    optimal: Result | None = None
 
     def difference_from_mws(self, result: Result) -> Estimate:
         """In mean backlog, paired run by run."""
         return paired_difference(result.mean_backlog, self.mws.mean_backlog)
 
+    def ratio_to_tuned(self, result: Result) -> Estimate | None:
+        """Mean backlog over that of `tuned`. Below 1 a policy beats the best classical rule."""
+        return _ratio(result, self.tuned)
+
+    def ratio_to_optimal(self, result: Result) -> Estimate | None:
+        return _ratio(result, self.optimal)
+
     def gap_to_optimum(self, result: Result) -> Estimate | None:
-        """Mean backlog over the optimum, less 1. An unstable policy has no steady state."""
-        if self.optimum is None or not self.optimum.mean_backlog or result.stability == "unstable":
-            return None
-        return estimate(np.array(result.mean_backlog.per_run) / self.optimum.mean_backlog - 1)
+        """`ratio_to_optimal`, less 1."""
+        ratio = self.ratio_to_optimal(result)
+        return ratio and estimate(np.array(ratio.per_run) - 1)
+
+    def comparisons(self, result: Result) -> dict[str, Estimate | None]:
+        names = ("difference_from_mws", "gap_to_optimum", "ratio_to_tuned")
+        return {name: getattr(self, name)(result) for name in names}
 
     @property
     def notes(self) -> list[str]:
         """What a reader of these figures should know."""
-        notes = [note for result in self.results for note in result.notes]
+        notes = [note for result in (*self.results, self.tuned) if result for note in result.notes]
         if overload := load_note(self.scenario):
             notes.insert(0, overload)
         if self.optimum is None and not overload:
@@ -61,7 +81,7 @@ class Benchmark:
         if self.optimum is not None and not self.plan.warmup:
             notes.append(
                 "The optimum is a steady-state figure. These runs start from empty queues, which "
-                "understates a slow policy's gap: add a warm-up."
+                "flatters a policy whose queues fill slowly: add a warm-up."
             )
         if any(result.stability != "stable" for result in self.results):
             notes.append(
@@ -78,16 +98,16 @@ class Benchmark:
     def to_dict(self) -> dict[str, Any]:
         results = []
         for result in self.results:
-            gap = self.gap_to_optimum(result)
             fields = {name: value for name, value in result.to_dict().items() if name != "curve"}
-            fields["difference_from_mws"] = self.difference_from_mws(result).to_dict()
-            results.append({**fields, "gap_to_optimum": gap and gap.to_dict()})
+            compared = self.comparisons(result).items()
+            results.append(fields | {name: value and value.to_dict() for name, value in compared})
         return {
             "format_version": FORMAT_VERSION,
             "settings": {"scenario": self.scenario.to_dict(), **vars(self.plan)},
             "versions": versions(),
             "load": self.load,
             "optimum": self.optimum and self.optimum.to_dict(),
+            "tuned": self.tuned and self.tuned.policy_settings,
             "notes": self.notes,
             "results": results,
         }
@@ -99,20 +119,24 @@ class Benchmark:
         return as_text(sections_of(self))
 
 
-def _policies(given: Any, scenario: Scenario, **calling: Any) -> list[Policy]:
+def _labelled(given: Any, scenario: Scenario) -> list[tuple[str | None, Any]]:
     if given is None:
         shipped = NAMED.get(name_of(scenario) or "") == scenario
-        given = [*CLASSICAL, "ppo"] if shipped else CLASSICAL
-    labels: list[str | None]
+        given = [*CLASSICAL, *["ppo"] * shipped, "tuned"]
     if isinstance(given, Mapping):
-        labels, given = [str(label) for label in given], list(given.values())
-    else:
-        given = list(given) if checks.is_list(given) else [given]
-        labels = [None] * len(given)
-    if not given:
+        return [(str(label), policy) for label, policy in given.items()]
+    return [(None, policy) for policy in (given if checks.is_list(given) else [given])]
+
+
+def _policies(
+    wanted: list[tuple[str | None, Any]], scenario: Scenario, **calling: Any
+) -> list[Policy]:
+    if not wanted:
         raise InputError("policies must name at least one policy")
-    made = [make_policy(policy, scenario, **calling) for policy in given]
-    made = [p if label is None else p.named(label) for p, label in zip(made, labels, strict=True)]
+    made = []
+    for label, given in wanted:
+        policy = make_policy(given, scenario, **calling)
+        made.append(policy if label is None else policy.named(label))
     names = [policy.name for policy in made]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"policies must have different names, but {repeated[0]!r} comes twice")
@@ -158,12 +182,13 @@ def benchmark(
 
     Args:
         policies: A list of what `evaluate` takes, or a dictionary of them by label. By default
-            the five classical schedulers, and `ppo` on a named scenario.
+            the paper's schedulers, `ppo` on a named scenario, and `tuned`.
     """
     plan, jobs = Plan(slots, runs, seed, warmup, delays), job_count(jobs)
     network = load_scenario(scenario)
+    wanted = _labelled(policies, network)
     made = _policies(
-        policies,
+        wanted,
         network,
         observation=observation,
         choose_relay=choose_relay,
@@ -175,7 +200,14 @@ def benchmark(
             measure(policy, network, plan, jobs, part_of(progress, index, len(made)))
             for index, policy in enumerate(made)
         )
-        mws = make_policy("mws", network)
-        played = [result for p, result in zip(made, results, strict=True) if type(p) is type(mws)]
-        reference = played[0] if played else measure(mws, network, plan, jobs)
-        return Benchmark(network, plan, known_load(network), optimum(), results, reference)
+
+        def reference(name: str) -> Result:
+            # A label may give this name to any policy, so only the name as given counts.
+            for (_, given), result in zip(wanted, results, strict=True):
+                if isinstance(given, str) and given == name:
+                    return result
+            return measure(make_policy(name, network), network, plan, jobs)
+
+        mws, tuned, best = reference("mws"), reference("tuned"), optimum()
+        optimal = reference("optimal") if best else None
+        return Benchmark(network, plan, known_load(network), best, results, mws, tuned, optimal)

@@ -1,0 +1,75 @@
+"""Finding the best setting of `sp-bp`, on sample paths that no evaluation meets.
+
+It is a tournament, whose rounds have fewer settings and longer runs. A large bias can shine in a
+short run while its queues still climb, so the rounds go on until the leader is seen to be stable.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import json
+from typing import Any
+
+from relay_gym.baselines.sp_bp import METRICS, ShortestPathBackPressure
+from relay_gym.core.jit import cache_folder
+from relay_gym.evaluation.evaluate import Plan, measure
+from relay_gym.evaluation.result import Result
+from relay_gym.files import to_json, write_json
+from relay_gym.scenarios.scenario import PROTOCOL_SETTINGS, Scenario
+from relay_gym.theory.capacity import known_load
+
+Setting = dict[str, Any]
+
+BIASES = (0.5, 1, 2, 4, 8, 16, 32, 64, 128, 256)
+SEED = int.from_bytes(b"tuning sp-bp")
+"""Far from any seed that a person would type, and beyond the 63 bits of training's."""
+RUNS = 16
+FIELDS = (6, 3, 2)
+"""The settings that go on to each round after the first."""
+LONGER = 4
+
+
+def _trial(scenario: Scenario, setting: Setting, slots: int) -> Result:
+    plan = Plan(slots - slots // 4, RUNS, SEED, warmup=slots // 4)
+    return measure(ShortestPathBackPressure(scenario, **setting), scenario, plan)
+
+
+def _search(scenario: Scenario, settings: list[Setting]) -> Setting | None:
+    if (known_load(scenario) or 0) >= 1:
+        return None
+    slots = min(40_000, max(5000, 160_000 // scenario.nodes))
+    field, proven = settings, None
+    for stage, kept in enumerate((*FIELDS, 0)):
+        trials = [(_trial(scenario, each, slots * LONGER**stage), each) for each in field]
+        trials.sort(key=lambda trial: trial[0].mean_backlog.mean)
+        proven = next((each for result, each in trials if result.stability == "stable"), proven)
+        field = [each for _, each in trials[:kept]]
+        if stage and proven is trials[0][1]:
+            break
+        field += [proven] if proven and proven not in field else []
+    return proven
+
+
+@functools.lru_cache(maxsize=1024)
+def _tuned(scenario: Scenario) -> Setting | None:
+    settings = [{"bias": 0}, *({"bias": b, "metric": m} for b in BIASES for m in METRICS)]
+    key = hashlib.sha256(to_json(scenario.identity()).encode()).hexdigest()[:32]
+    folder = cache_folder(__name__)
+    if folder is None:
+        return _search(scenario, settings)
+    path = folder / f"tuned-{key}.json"
+    with contextlib.suppress(OSError, ValueError):
+        if (stored := json.loads(path.read_bytes())) in (None, *settings):
+            return stored
+    picked = _search(scenario, settings)
+    with contextlib.suppress(OSError):
+        folder.mkdir(exist_ok=True)
+        write_json(path, picked)
+    return picked
+
+
+def tune(scenario: Scenario) -> Setting | None:
+    """The best setting among those seen to be stable, if any was. It is kept in the cache."""
+    ignored = {name: getattr(Scenario, name) for name in PROTOCOL_SETTINGS}
+    return _tuned(dataclasses.replace(scenario, **ignored))
