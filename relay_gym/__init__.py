@@ -30,10 +30,10 @@ if TYPE_CHECKING:
     from relay_gym.scenarios.fading import rayleigh_on_prob
     from relay_gym.scenarios.resolve import load_scenario
     from relay_gym.scenarios.scenario import Scenario
-    from relay_gym.scenarios.trace import Trace
-    from relay_gym.scenarios.trace_files import read_trace
     from relay_gym.studies.benchmark import benchmark
     from relay_gym.sweeps.sweep import sweep
+    from relay_gym.traces.trace import Trace
+    from relay_gym.traces.trace_files import read_trace
 
 # Each name is imported on first use, so that making an environment loads only what it needs.
 _HOMES = {
@@ -41,13 +41,13 @@ _HOMES = {
     "InputError": "checks",
     "Result": "evaluation.result",
     "Scenario": "scenarios.scenario",
-    "Trace": "scenarios.trace",
+    "Trace": "traces.trace",
     "benchmark": "studies.benchmark",
     "evaluate": "evaluation.evaluate",
     "load_scenario": "scenarios.resolve",
     "parallel_env": "envs.parallel",
     "rayleigh_on_prob": "scenarios.fading",
-    "read_trace": "scenarios.trace_files",
+    "read_trace": "traces.trace_files",
     "register_policy": "policies.registry",
     "scheduler": "policies.custom",
     "sweep": "sweeps.sweep",

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 
 import typer
 
@@ -22,11 +23,17 @@ for _module in (benchmark, train, capacity, reproduce, sweep, speed):
     _app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print("Warning:", *str(message).split(), file=sys.stderr)
+
+
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no Greek
     try:
-        _app(arguments, prog_name="relay-gym")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _app(arguments, prog_name="relay-gym")
     except (InputError, MissingExtraError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -12,12 +12,24 @@ from relay_gym.checks import InputError
 from relay_gym.cli.values import assignments, names, one_or_many, values
 from relay_gym.scenarios.resolve import SETTINGS, load_scenario
 from relay_gym.scenarios.scenario import DEFAULT, NAMED, Scenario
-from relay_gym.scenarios.trace_files import read_trace
 from relay_gym.theory.capacity import scale_to_load
+from relay_gym.traces.options import OPTIONS, flag
+from relay_gym.traces.trace_files import read_trace
+
+_SPLITTERS: dict[Any, Callable[[str], Any]] = {list[str]: names, list[float]: values}
 
 
 def _option(metavar: str, text: str, *flags: str) -> Any:
     return Option(*flags, metavar=metavar, help=text, show_default=False)
+
+
+def _trace_flag(name: str) -> inspect.Parameter:
+    about = OPTIONS[name]
+    kind = float | None if about["kind"] is float else str | None
+    annotation = Annotated[kind, _option(about["metavar"], about["help"], flag(name))]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        f"trace_{name}", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
 def _network(
@@ -38,20 +50,9 @@ def _network(
     ] = None,
     channel_trace: Annotated[
         list[str] | None,
-        _option("FILE", "Measured channels: a column a node, a row a slot. Repeatable."),
+        _option("FILE", "Measured channels: a table, a log or a Mahimahi file. Repeatable."),
     ] = None,
-    trace_columns: Annotated[
-        str | None, _option("C,C,...", "The channels' columns: names, or numbers from 1.")
-    ] = None,
-    trace_threshold: Annotated[
-        float | None, _option("LEVEL", "The signal level from which a channel is ON.")
-    ] = None,
-    trace_slot_ms: Annotated[
-        float | None, _option("MS", "Read a Mahimahi file, with slots of this length.")
-    ] = None,
-    trace_missing: Annotated[
-        str | None, _option("error|off", "What an empty cell is. Default: error.")
-    ] = None,
+    **trace_flags: Any,
 ) -> Scenario | None:
     """The network, or None if no flag speaks of one."""
     changes = {name: one_or_many(text) for name, text in assignments("--set", settings).items()}
@@ -59,13 +60,11 @@ def _network(
     for name, text in (("on_probs", on_probs), ("arrival_rates", arrival_rates)):
         if text is not None:
             changes[name] = values(text)
-    reading = {
-        "columns": None if trace_columns is None else names(trace_columns),
-        "threshold": trace_threshold,
-        "slot_ms": trace_slot_ms,
-        "missing": trace_missing,
+    options = {
+        name: _SPLITTERS.get(about["kind"], about["kind"])(given)
+        for name, about in OPTIONS.items()
+        if (given := trace_flags[f"trace_{name}"]) is not None
     }
-    options: dict[str, Any] = {name: value for name, value in reading.items() if value is not None}
     if channel_trace:
         changes["traces"] = [read_trace(file, **options) for file in channel_trace]
     elif options:
@@ -78,7 +77,8 @@ def _network(
 
 def with_network(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command these flags in place of its first parameter, which gets the network."""
-    shared = inspect.signature(_network).parameters
+    *fixed, _ = inspect.signature(_network).parameters.values()
+    shared = {parameter.name: parameter for parameter in (*fixed, *map(_trace_flag, OPTIONS))}
     _, *own = inspect.signature(command).parameters.values()
 
     @functools.wraps(command)

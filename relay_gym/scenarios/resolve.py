@@ -11,14 +11,15 @@ from relay_gym.checks import InputError
 from relay_gym.files import PathLike
 from relay_gym.scenarios.scenario import DEFAULT, NAMED, Scenario
 from relay_gym.scenarios.scenario_files import SUFFIXES, read_settings
-from relay_gym.scenarios.trace import Trace
-from relay_gym.scenarios.trace_files import read_trace
+from relay_gym.traces.options import OPTIONS
+from relay_gym.traces.trace import Trace
+from relay_gym.traces.trace_files import read_stored, read_trace
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any] | None
 
 SETTINGS = tuple(field.name for field in dataclasses.fields(Scenario))
 FADING = ("mean_snr_db", "threshold_db")
-TRACE_KEYS = ("file", "columns", "threshold", "slot_ms", "missing", "sha256")
+TRACE_KEYS = ("file", *OPTIONS, "sha256")
 
 
 def _trace(given: Any) -> Trace:
@@ -29,10 +30,7 @@ def _trace(given: Any) -> Trace:
     expected = options.pop("sha256", None)
     if "file" not in options:
         raise InputError("a trace has no file to read it from: give its file, or the Trace itself")
-    trace = read_trace(**options)
-    if expected not in (None, trace.sha256):
-        raise InputError(f"{options['file']} no longer holds the trace that its sha256 is of")
-    return trace
+    return read_trace(**options) if expected is None else read_stored(expected, **options)
 
 
 def _fields(settings: Mapping[str, Any]) -> dict[str, Any]:

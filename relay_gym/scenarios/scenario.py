@@ -8,7 +8,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.files import plain
 from relay_gym.scenarios.fading import rayleigh_on_prob
-from relay_gym.scenarios.trace import Trace
+from relay_gym.traces.trace import Trace
 
 MAX_RELAYS = 64
 ARRIVALS = ("bernoulli", "poisson", "bursts")

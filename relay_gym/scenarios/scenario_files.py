@@ -1,6 +1,7 @@
 """Reading a scenario's settings from TOML or JSON."""
 
 import json
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import Any
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.files import check_version
-from relay_gym.scenarios.text_files import read_text
+from relay_gym.traces.text_files import read_text
 
 FORMAT_VERSION = 1
-SUFFIXES = (".toml", ".json")
+YAML_SUFFIXES = (".yaml", ".yml")
+SUFFIXES = (".toml", ".json", *YAML_SUFFIXES)
 MAX_BYTES = 2**20
+_YAML_START = re.compile(r"(\s*#.*\n)*\s*(---|[\w-]+:\s)")
 
 
 def _table(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
@@ -50,6 +53,10 @@ def read_settings(path: Path) -> dict[str, Any]:
             traces = traces if isinstance(traces, list) else [traces]
             settings["traces"] = [_located(trace, path.parent) for trace in traces]
     except (ValueError, RecursionError) as error:
+        if path.suffix.lower() in YAML_SUFFIXES or _YAML_START.match(text):
+            raise InputError(
+                f"{path}: YAML is not read. Write the scenario in TOML (key = value) or JSON"
+            ) from None
         kind = "JSON" if is_json else "TOML"
         raise InputError(f"{path} is not a scenario in {kind}: {error}") from None
     check_version(path, version, FORMAT_VERSION)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from relay_gym import InputError, read_trace
-from relay_gym.scenarios import tables, trace, trace_files
+from relay_gym.traces import tables, trace, trace_files
 
 CLEAN = "source,relay\n1,0\n0,0\n1,1\n0,1\n"
 LEVELS = "time,a,b\n0.5,-80.5,-90.75\n1,-95,-91\n1.5,-90.5,-70.25\n2,-99.5,-60\n"
@@ -27,7 +27,7 @@ FORMS = {
     "padded title": lambda text: f"Roof test,,\n,,\n{text}".encode(),
     "sep line": lambda text: f"sep=,\n{text}".encode(),
     "comments": lambda text: f"# 2 nodes\n{text}# end\n".encode(),
-    "blank rows": lambda text: ("\n" + text.replace("\n", "\n\n,\n")).encode(),
+    "blank rows": lambda text: ("\n" + text.replace("\n", "\n\n") + ",\n").encode(),
     "trailing separators": lambda text: text.replace("\n", ",\n").encode(),
     "upper case": lambda text: text.upper().encode(),
 }
@@ -95,9 +95,10 @@ def test_faults_name_their_line_or_column(content, options, message):
 
 def test_mahimahi():
     times = "0\n3\n3\n25\n48\n49\n50\n"
-    assert read(times, slot_ms=10) == [[1], [0], [1], [0], [1], [1]]
-    assert read(times, slot_ms=10, threshold=2) == [[1], [0], [0], [0], [1], [0]]
-    assert np.flatnonzero(read("1\n3\n", slot_ms=0.1)).tolist() == [10, 30]
+    assert read(times, slot_ms=10) == [[1], [0], [1], [0], [1]]
+    assert read(times, slot_ms=10, threshold=2) == [[1], [0], [0], [0], [1]]
+    assert np.flatnonzero(read("1\n3\n", slot_ms=0.1)).tolist() == [0, 10]
+    assert np.flatnonzero(read("3\n4\n", slot_ms=0.1)).tolist() == [0, 30]
 
 
 def test_a_long_file_is_read_whole_and_its_lines_are_counted():

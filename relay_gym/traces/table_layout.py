@@ -8,26 +8,13 @@ import re
 from collections.abc import Sequence
 
 from relay_gym.checks import InputError
+from relay_gym.traces.cells import split_unit, value_of
 
 SAMPLE_LINES = 400
-WORDS = {
-    **dict.fromkeys(("on", "true", "yes", "wahr", "vrai"), 1.0),
-    **dict.fromkeys(("off", "false", "no", "falsch", "faux"), 0.0),
-    **dict.fromkeys(("", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none"), math.nan),
-}
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]\b|N/A|[A-Z/0]+[!?]|#+[\d.-])")
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d+(,\d+)?")
-
-
-def value_of(cell: str) -> float | None:
-    """A cell's number: NaN if it is missing, and None if it is other text."""
-    text = cell.strip().lower()
-    if text in WORDS:
-        return WORDS[text]
-    try:
-        return float(text.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return None
+_SPACED_THOUSANDS = re.compile(r"[1-9]\d{0,2}( \d{3})*")
+_JSON = re.compile(r'\s*\{\s*".*\}\s*')
 
 
 def _is_value(cell: str) -> bool:
@@ -52,9 +39,18 @@ class Layout:
     names: dict[int, str]  # by position; "" without a header. Empty margins are left out
 
 
+def _spaces_are_in_values(lines: list[str], levels: bool) -> bool:
+    """Whether this is one column of values like `-70 dBm`, or like `1 200` under one name."""
+    spaced = [line.strip() for line in lines[len(lines) // 2 :] if " " in line.strip()]
+    if all(unit and " " not in number for number, unit in map(split_unit, spaced)):
+        return True
+    one_name = levels and lines[0].strip().isidentifier()
+    return one_name and all(_SPACED_THOUSANDS.fullmatch(split_unit(line)[0]) for line in spaced)
+
+
 def _separator(lines: list[str], levels: bool) -> str:
     body = lines[len(lines) // 2 :]
-    numbers = [bool(_DECIMAL_COMMA.fullmatch(line.strip())) for line in lines]
+    numbers = [bool(_DECIMAL_COMMA.fullmatch(split_unit(line)[0])) for line in lines]
     if levels and all(numbers[len(lines) // 2 :]) and any("," in line for line in body):
         if numbers[0]:
             raise InputError(
@@ -63,13 +59,13 @@ def _separator(lines: list[str], levels: bool) -> str:
             )
         if "," not in lines[numbers.index(True) - 1]:
             return ";"
-    for separator in "\t;|, ":
+    for separator in "\t;|," if _spaces_are_in_values(lines, levels) else "\t;|, ":
         if 2 * sum(len(_split(line.strip(" "), separator)) > 1 for line in body) >= len(body):
             return separator
     return ","
 
 
-def _numbers_the_columns(row: list[str], body: list[list[str]]) -> bool:
+def _numbers_the_columns(row: list[str], body: list[list[str]], has_header: bool) -> bool:
     """Whether this is a header like `0,1,2` or `slot,0,1`."""
     first, *rest = (cell.strip() for cell in row)
     numbers = [cell for cell in ([first, *rest] if first.isdigit() else rest) if cell]
@@ -77,8 +73,22 @@ def _numbers_the_columns(row: list[str], body: list[list[str]]) -> bool:
         return False
     if first.isdigit():
         return len(numbers) > 1 and numbers[-1] != "1"
+    # In a long table, `A,1` is a row: the link's name comes again, or the header is past.
+    labels = {below[0].strip() for below in body if value_of(below[0]) is None}
+    if first in labels or (labels and has_header):
+        return False
     above_an_index = any(value_of(below[0]) not in (0, 1) for below in body if below[0].strip())
     return above_an_index and not _is_value(first) and not re.search(r"\d", first)
+
+
+def _has_keys_of(row: list[str], body: list[list[str]], numeric: set[int]) -> bool:
+    """Whether a row has a label or a time as the body's rows do, but for its digits."""
+
+    def shapes(cells: list[str]) -> set[tuple[int, str]]:
+        texts = ((p, cell.strip()) for p, cell in enumerate(cells) if p not in numeric)
+        return {(p, re.sub(r"\d+", "0", text)) for p, text in texts if value_of(text) is None}
+
+    return bool(shapes(row) & set().union(*map(shapes, body)))
 
 
 def _lines_above(rows: dict[int, list[str]], body: list[list[str]]) -> list[int]:
@@ -90,9 +100,13 @@ def _lines_above(rows: dict[int, list[str]], body: list[list[str]]) -> list[int]
     for number, row in rows.items():
         values = [value_of(cell) for place, cell in enumerate(row) if place in numeric]
         has_value = any(map(_is_value, row))
-        if has_value and not above[1:] and _numbers_the_columns(row, body):
+        has_header = any(_extent([rows[earlier]]) == len(row) for earlier in above)
+        if has_value and not above[1:] and _numbers_the_columns(row, body, has_header):
             return [*above, number]
         if has_value and None not in values and len(values) == len(numeric):
+            break
+        # A first row whose value is spoilt is still a row.
+        if has_header and _has_keys_of(row, body, numeric):
             break
         # A row with nothing where the values stand may be a slot whose values are missing.
         if not has_value and (None in values or len(values) < len(numeric)):
@@ -100,9 +114,14 @@ def _lines_above(rows: dict[int, list[str]], body: list[list[str]]) -> list[int]
     return above
 
 
+def _without_units(row: list[str], places: set[int]) -> list[str]:
+    return [split_unit(cell)[0] if place in places else cell for place, cell in enumerate(row)]
+
+
 def find_layout(lines: Sequence[str], levels: bool, wanted: Sequence[str]) -> Layout:
     """`levels` is whether the values may be fractions, and `wanted` the columns asked for."""
     filled = {n: line for n, line in enumerate(lines) if not is_blank([re.sub('[,;|"]', "", line)])}
+    filled = {n: line for n, line in filled.items() if not _JSON.fullmatch(line)}
     if not filled:
         raise InputError("it has no values")
     separator = _separator(list(filled.values()), levels)
@@ -110,14 +129,18 @@ def find_layout(lines: Sequence[str], levels: bool, wanted: Sequence[str]) -> La
     later = list(rows.values())[len(rows) // 2 :]
     width = collections.Counter(map(len, later)).most_common(1)[0][0]
     body = [row[:width] for row in later]
-    above = _lines_above(rows, body)
+    # `10 dBm` is a value among its like, and a column's name above plain numbers.
+    with_units = {place for row in body for place, cell in enumerate(row) if split_unit(cell)[1]}
+    bare = {number: _without_units(row, with_units) for number, row in rows.items()}
+    above = _lines_above(bare, [_without_units(row, with_units) for row in body])
     # The header is the line that has the wanted columns, or else the last. A line of another
     # width is a title, as it cannot be told which columns it would name.
     asked = {name.strip().casefold() for name in wanted}
     fitting = [rows[n] for n in above[::-1] if _extent([rows[n]]) <= width]
     fitting = [row for row in fitting if len(row) >= _extent(body)] or [[]]
     header = max(fitting, key=lambda row: len(asked & {cell.strip().casefold() for cell in row}))
-    first_line = above[-1] + 1 if above else 0
+    preamble = [n for n, line in enumerate(lines[: min(filled)]) if _JSON.fullmatch(line)]
+    first_line = max(above + preamble, default=-1) + 1
     table = [header, *(row[:width] for number, row in rows.items() if number >= first_line)]
     start = min(place for row in table for place, cell in enumerate(row) if cell.strip())
     names = [cell.strip() for cell in header] + [""] * width

@@ -1,0 +1,1 @@
+"""Reading measured channels from logs. Nothing here knows of a network."""

@@ -1,0 +1,53 @@
+"""What one cell of a table says."""
+
+import math
+import re
+
+WORDS = {
+    **dict.fromkeys(("on", "true", "yes", "wahr", "vrai"), 1.0),
+    **dict.fromkeys(("off", "false", "no", "falsch", "faux"), 0.0),
+    **dict.fromkeys(("", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none"), math.nan),
+}
+_QUANTITY = re.compile(
+    r"([-+−]?[\d.,][\d.,'’\s]*(?:e[-+]?\d+)?)\s*"
+    r"(%|db[a-z]{0,2}|[kmg]?i?(?:bps|b/s|bits?(?:/s|/sec)?|bytes?(?:/s|/sec)?)|[kmg]i?b"
+    r"|[mµμun]?[wvs]|sec|min|[kmg]?hz)",
+    re.IGNORECASE,
+)
+# Digits in threes, where the mark between them cannot be a decimal one.
+_GROUPED = re.compile(
+    r"[-+]?\d{1,3}(?P<mark>[,.](?=\d{3}[,.])|['’\s])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[,.]\d+)?"
+)
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """`-70 dBm` as its number and its unit. Any other cell has the unit ""."""
+    quantity = _QUANTITY.fullmatch(cell.strip())
+    return (quantity[1].strip(), quantity[2]) if quantity else (cell.strip(), "")
+
+
+def thousands_mark(text: str) -> str:
+    """The mark that surely parts this number's thousands, or ""."""
+    grouped = _GROUPED.fullmatch(text)
+    return grouped["mark"] if grouped else ""
+
+
+def plain_number(text: str) -> str:
+    """A number as Python writes it."""
+    text = text.replace("−", "-")
+    return text.replace(thousands_mark(text), "").replace(",", ".")
+
+
+def value_of(cell: str) -> float | None:
+    """A cell's number: NaN if it is missing, and None if it is other text."""
+    text = cell.strip().lower()
+    if text in WORDS:
+        return WORDS[text]
+    try:
+        return float(plain_number(text))
+    except ValueError:
+        return None
+
+
+def is_missing(cell: str) -> bool:
+    return math.isnan(WORDS.get(cell.strip().lower(), 0))

@@ -1,0 +1,132 @@
+"""A channel's column as ON, OFF and missing values."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from relay_gym.checks import InputError
+from relay_gym.traces.arrays import ABSENT, Floats, States
+from relay_gym.traces.number_columns import Numbers
+from relay_gym.traces.options import IF_OFF, Options, spelt
+from relay_gym.traces.tables import Chunk, Column, Table
+
+# The ends of the integer types, which Android and many drivers log for "unavailable".
+SENTINELS = (2.0**31 - 1, -(2.0**31), 1 - 2.0**31, 2.0**32 - 1, 2.0**63, -(2.0**63), 2.0**64)
+# These are as often real values, so they get a warning, and only if they stand far from the rest.
+_SUSPECTS = (0, -1, 99, 127, 128, 255, 999, 9999, 32767, 65535, 99999, 999999)
+_INDEX_NAME = re.compile(
+    r"(^|[^a-z])(seq\w*|index|idx|id|row|slots?|steps?|frame|t|ts|time\w*|date\w*|unnamed)([^a-z]|$)"
+)
+_SURELY_RISING = 30
+"""Rows over which no signal level only rises."""
+
+
+def _is_index(column: Column, values: Floats, chosen: bool) -> bool:
+    known = values[~np.isnan(values)]
+    if np.isin(known, (0, 1)).all():
+        return False
+    steps = np.diff(known)
+    one_way = (steps >= 0).all() or (steps <= 0).all()
+    if _INDEX_NAME.search(column.name.lower()):
+        return bool(one_way or not chosen)
+    counts = len(steps) >= 2 and known[0] in (0, 1) and (steps == 1).all()
+    return bool(counts or (one_way and np.count_nonzero(steps) >= _SURELY_RISING))
+
+
+class Channel:
+    """Reads one column, chunk by chunk. `finish` judges what only the whole of it can tell."""
+
+    def __init__(self, column: Column, table: Table, options: Options) -> None:
+        self.column, self._table, self._options = column, table, options
+        self._numbers = Numbers(column)
+        self._missing = [*SENTINELS, *(options.missing_values or ())]
+        self._begun = self._misread = False
+        self._only_flags = True
+        self._highest = -math.inf  # of the values that are no suspects
+        self._suspects: dict[float, int] = {}  # each one's first line
+        self._doubts: dict[str, tuple[int, str]] = {}  # by mark, the first line and its cell
+
+    def read(self, chunk: Chunk) -> States:
+        values = self._numbers.read(chunk)
+        values[np.isin(values, self._missing)] = np.nan
+        if not self._begun:
+            self._refuse_an_index(values)
+            self._begun = True
+        absent, threshold = np.isnan(values), self._options.threshold
+        if absent.any() and not self._options.missing_is_off:
+            row = int(absent.argmax())
+            cell = chunk.cells[self.column.place][row].strip()
+            written = f" ({cell})" if cell else ""
+            raise self.column.fault(chunk.lines[row], f"a missing value{written}. {IF_OFF}")
+        other = ~absent & (values != 0) & (values != 1)
+        if threshold is None:
+            fault = (
+                f"{values[other.argmax()]:g} is not 0 or 1. For a signal level, give a "
+                "threshold (--trace-threshold)"
+            )
+            self.column.refuse_where(other, chunk.lines, fault)
+        else:
+            self._only_flags &= not other.any()
+            self._misread |= bool(((values >= threshold) != (values == 1)).any())
+            self._note_suspects(chunk, values, threshold)
+            self._note_doubts(chunk, values, threshold)
+        is_on = values >= (1 if threshold is None else threshold)
+        return np.where(absent, ABSENT, is_on).astype(np.int8)
+
+    def _refuse_an_index(self, values: Floats) -> None:
+        if _is_index(self.column, values, chosen=self._options.columns is not None):
+            advice = (
+                f"Name it with {spelt('time')} or {spelt('sequence')}, or choose the channels' "
+                "columns (--trace-columns)"
+            )
+            if len(self._table.all_columns) == 1:
+                advice = "For a Mahimahi file, give the slot's length (slot_ms, --trace-slot-ms)"
+            raise InputError(
+                f"{self.column.label} looks like an index or a time, not a channel. {advice}"
+            )
+
+    def _note_suspects(self, chunk: Chunk, values: Floats, threshold: float) -> None:
+        suspect = np.isin(values, _SUSPECTS)
+        self._highest = np.fmax.reduce(values[~suspect], initial=self._highest)
+        for value in np.unique(values[suspect & (values >= threshold)]):
+            self._suspects.setdefault(value, chunk.lines[int((values == value).argmax())])
+
+    def _note_doubts(self, chunk: Chunk, values: Floats, threshold: float) -> None:
+        """Note a `1,200` whose two readings fall on either side of the threshold."""
+        doubts = self._numbers.doubts(chunk)
+        if not doubts:
+            return
+        # Three decimals are common, so there must be a sign that the column reaches thousands.
+        hundreds = bool((np.delete(values, [row for row, _ in doubts]) >= 100).any())
+        likely = {",": threshold >= 100 or hundreds, ".": threshold >= 1000}
+        for row, mark in doubts:
+            if likely[mark] and values[row] < threshold <= round(1000 * values[row]):
+                cell = chunk.cells[self.column.place][row]
+                self._doubts.setdefault(mark, (chunk.lines[row], cell))
+
+    def finish(self) -> Iterator[str]:
+        """Raise what is wrong with the column, and give warnings of what may be."""
+        label, threshold = self.column.label, self._options.threshold
+        for mark, (line, cell) in self._doubts.items():
+            if mark not in self._numbers.decimal_marks:
+                raise self.column.fault(
+                    line,
+                    f"{cell!r} is ambiguous: {mark!r} may be a thousands separator or a decimal "
+                    "mark. Save the numbers without thousands separators, and with other than "
+                    "three decimals",
+                )
+        if self._only_flags and self._misread and not self._numbers.unit:
+            raise InputError(
+                f"{label} holds ON and OFF, not signal levels, so it takes no threshold"
+            )
+        if self._numbers.unit == "%" and threshold is not None and 0 < threshold < 1:
+            yield f"{label} is in percent, so the threshold is {threshold:g}%, not {threshold:.0%}"
+        for value, line in self._suspects.items():
+            # Levels in dBm stay far below zero; other values must be dwarfed.
+            if -math.inf < self._highest <= -20 or value > max(5 * self._highest, 0) > 0:
+                yield (
+                    f"line {line}, {label}: {value:g} is far from the other levels, and was read "
+                    f"as ON. If it stands for no value, list it in {spelt('missing_values')}"
+                )

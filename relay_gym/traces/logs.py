@@ -1,0 +1,123 @@
+"""From a table's rows to slots, by whichever of time, sequence and link were named."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from relay_gym.checks import InputError
+from relay_gym.traces.arrays import ON, Flags, Ints, States
+from relay_gym.traces.channels import Channel
+from relay_gym.traces.links import Links, rows_by_link
+from relay_gym.traces.options import Options, spelt
+from relay_gym.traces.resampling import resample
+from relay_gym.traces.sequences import Counter, number_slots
+from relay_gym.traces.series import Series, side_by_side
+from relay_gym.traces.tables import Chunk, Table
+from relay_gym.traces.times import Times
+from relay_gym.traces.trace import check_size
+from relay_gym.traces.unnamed import Unnamed, is_link_name, orders_rows
+
+
+class Log:
+    """`read` gives the slots, and leaves its warnings in `notes` and its links in `link_names`."""
+
+    def __init__(self, table: Table, options: Options, notes: list[str]) -> None:
+        self._table, self._options, self.notes = table, options, notes
+        self.link_names: list[str] = []
+        self._keys = [table.find(key) for key in options.keys]
+        others = [column for column in table.all_columns if column not in self._keys]
+        chosen = others if options.columns is None else list(map(table.find, options.columns))
+        for column in self._keys:
+            if column in chosen or self._keys.count(column) > 1:
+                raise InputError(f"{column.label} is named for two things")
+        if not chosen and options.sequence is None:
+            raise InputError("it has no column left for a channel")
+        check_size(table.rows, 1 if options.links else len(chosen), "it")
+        self._channels = [Channel(column, table, options) for column in chosen]
+        self._spare = [column for column in others if column not in chosen]
+        self._links = Links([table.find(key) for key in options.link]) if options.link else None
+        self._order: Times | Counter | None = None
+        if options.time:
+            self._order = Times([table.find(key) for key in options.time])
+        elif options.sequence is not None:
+            self._order = Counter(table.find(options.sequence))
+
+    def _chunks(self) -> Iterator[tuple[Chunk, Ints]]:
+        """The wanted links' rows, and each one's link."""
+        # A slot with no values would still have its time, number or link.
+        has_keys = bool(self._keys) or any(map(orders_rows, self._spare))
+        for chunk in self._table.chunks(empty_slots=not has_keys):
+            links = np.zeros(len(chunk.lines), np.int64)
+            if self._links:
+                links = self._links.read(chunk)
+                if self._options.links:
+                    kept = np.isin(links, self._links.numbers_so_far(self._options.links))
+                    chunk, links = chunk.only(kept.tolist()), links[kept]
+                else:
+                    self._links.refuse_unnamed(chunk)
+            if len(links):
+                yield chunk, links
+
+    def _states(self, chunk: Chunk) -> States:
+        if not self._channels:  # a bare list of the packets that came
+            return np.full((len(chunk.lines), 1), ON, np.int8)
+        return np.column_stack([channel.read(chunk) for channel in self._channels])
+
+    def read(self) -> Flags:
+        parts, unnamed, rows = [], None, 0
+        for chunk, links in self._chunks():
+            rows += len(links)
+            check_size(rows, len(self._channels), "it")
+            parts.append((np.array(chunk.lines), links, self._states(chunk)))
+            unnamed = unnamed or Unnamed(self._spare, self._keys, chunk, links, self._options)
+            unnamed.read(chunk)
+            if self._order:
+                self._order.read(chunk)
+        wanted = self._links.choose(self._options.links) if self._links else [0]
+        if unnamed is None:
+            raise InputError("it has no values")
+        lines, links, states = map(np.concatenate, zip(*parts, strict=True))
+        del parts
+        by_link = rows_by_link(links)
+        groups = [by_link[link] for link in wanted]
+        self.notes.extend(self._warnings())
+        self.notes.extend(unnamed.warnings(groups, states))
+        if self._links:
+            self.link_names = [self._links.names[link] for link in wanted]
+        elif not self._order:
+            return states == ON
+        return self._slots(lines, states, groups) == ON
+
+    def _warnings(self) -> Iterator[str]:
+        for channel in self._channels:
+            yield from channel.finish()
+            if (
+                not self._options.columns
+                and is_link_name(channel.column)
+                and len(self._channels) > 1
+            ):
+                yield (
+                    f"{channel.column.label} was read as a channel. If it says which link a row "
+                    f"is of, give {spelt('link')}; if not, choose {spelt('columns')}"
+                )
+        if self._options.missing_is_off:
+            for line in self._table.empty_rows_at_an_end:
+                yield (
+                    f"line {line}: empty rows at the start or the end of the table were left out. "
+                    "If they are slots, write NA in them"
+                )
+
+    def _slots(self, lines: Ints, states: States, groups: list[Ints]) -> States:
+        order, options = self._order, self._options
+        if isinstance(order, Times):
+            keys = order.milliseconds(options.time_unit)
+        else:
+            keys = order.values() if order else lines.astype(float)
+        links = [
+            Series(name, lines, keys, states).rows(rows)
+            for name, rows in zip(self.link_names or [""], groups, strict=True)
+        ]
+        if order is None:
+            return side_by_side(links, [link.states for link in links], self.notes)
+        place = resample if isinstance(order, Times) else number_slots
+        return place(links, order.column, options, self.notes)

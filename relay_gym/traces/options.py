@@ -1,0 +1,134 @@
+"""The reader's options: the keys of a scenario file's trace, and the --trace- flags."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+
+Columns = Sequence[str | int] | str | int
+MISSING = ("error", "off")
+UNITS_MS = {"ns": 1e-6, "us": 1e-3, "ms": 1.0, "s": 1e3, "min": 6e4, "h": 3.6e6}
+LINK_JOINT = "/"
+IF_OFF = 'If that means OFF, give missing="off" (--trace-missing off)'
+
+
+def flag(name: str) -> str:
+    return f"--trace-{name.replace('_', '-')}"
+
+
+def spelt(name: str) -> str:
+    """An option as a message names it, for those who write Python and those who type flags."""
+    return f"{name}= ({flag(name)})"
+
+
+def _some(name: str, given: Any) -> list[Any]:
+    items = list(given) if checks.is_list(given) else [given]
+    if not items:
+        raise InputError(f"{name} is an empty list")
+    return items
+
+
+def _column(name: str, given: Any) -> str | int:
+    return given if isinstance(given, str) else checks.whole(f"{name}: a column's number", given, 1)
+
+
+def _columns(name: str, given: Any) -> list[str | int]:
+    return [_column(name, column) for column in _some(name, given)]
+
+
+def _links(name: str, given: Any) -> list[str]:
+    return [LINK_JOINT.join(map(str, _some(name, link))) for link in _some(name, given)]
+
+
+def _numbers(name: str, given: Any) -> list[float]:
+    return list(checks.number_list(name, _some(name, given)))
+
+
+def _option(check: Callable[[str, Any], Any], kind: Any, metavar: str, text: str) -> Any:
+    about = {"check": check, "kind": kind, "metavar": metavar, "help": text}
+    return dataclasses.field(default=None, metadata=about)
+
+
+# `_option` gives a field, not a default that instances would share.
+# ruff: noqa: RUF009
+@dataclasses.dataclass
+class Options:
+    """Checked options. None is one that was not given."""
+
+    columns: list[str | int] | None = _option(
+        _columns, list[str], "C,C,...", "The channels' columns: names, or numbers from 1."
+    )
+    threshold: float | None = _option(
+        checks.number, float, "LEVEL", "The signal level from which a channel is ON."
+    )
+    slot_ms: float | None = _option(
+        checks.positive, float, "MS", "A slot's length, for --trace-time or a Mahimahi file."
+    )
+    missing: str | None = _option(
+        lambda name, given: checks.choice(name, given, MISSING),
+        str,
+        "|".join(MISSING),
+        "What an empty cell or a lost packet is. Default: error.",
+    )
+    missing_values: list[float] | None = _option(
+        _numbers, list[float], "V,V,...", "Numbers that the logger writes for no value."
+    )
+    time: list[str | int] | None = _option(
+        _columns, list[str], "C", "The column of times, by which to resample."
+    )
+    time_unit: str | None = _option(
+        lambda name, given: checks.choice(name, given, UNITS_MS),
+        str,
+        "UNIT",
+        f"The times' unit: {', '.join(UNITS_MS)}.",
+    )
+    hold_ms: float | None = _option(
+        checks.positive, float, "MS", "The longest that a timed row holds. Default: to the next."
+    )
+    sequence: str | int | None = _option(
+        _column, str, "C", "The column of sequence numbers. A skipped one is missing."
+    )
+    link: list[str | int] | None = _option(
+        _columns, list[str], "C,C,...", "The columns that say which link a row is of."
+    )
+    links: list[str] | None = _option(
+        _links, list[str], "L,L,...", "The links to take, in the nodes' order. Default: all."
+    )
+
+    def __post_init__(self) -> None:
+        for name, value in self.given().items():
+            setattr(self, name, OPTIONS[name]["check"](name, value))
+        given = self.given()
+        for name, needed in _NEEDS.items():
+            if name in given and needed not in given:
+                raise InputError(f"{spelt(name)} needs {spelt(needed)} as well")
+        if self.time and self.sequence is not None:
+            raise InputError(
+                f"a slot is a span of time or a packet: give {spelt('time')} or "
+                f"{spelt('sequence')}, not both"
+            )
+        if self.is_mahimahi and (self.link or self.sequence is not None):
+            raise InputError(f"in a log, {spelt('slot_ms')} needs {spelt('time')} as well")
+
+    @property
+    def is_mahimahi(self) -> bool:
+        return self.slot_ms is not None and not self.time
+
+    @property
+    def missing_is_off(self) -> bool:
+        return self.missing == "off"
+
+    @property
+    def keys(self) -> list[str | int]:
+        """The columns that were named as saying where a row belongs."""
+        sequence = [] if self.sequence is None else [self.sequence]
+        return [*(self.time or ()), *sequence, *(self.link or ())]
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name in OPTIONS if (value := getattr(self, name)) is not None}
+
+
+OPTIONS = {field.name: field.metadata for field in dataclasses.fields(Options)}
+_NEEDS = {"time": "slot_ms", "time_unit": "time", "hold_ms": "time", "links": "link"}

@@ -1,0 +1,162 @@
+"""The rows and columns of a text table, with messages that name the line."""
+
+import array
+import csv
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.traces.arrays import Flags
+from relay_gym.traces.table_layout import SAMPLE_LINES, find_layout, is_blank
+from relay_gym.traces.text_files import TextFile
+from relay_gym.traces.trace import MAX_ROWS
+
+MAX_LINES = 2 * MAX_ROWS
+CHUNK_CHARACTERS = 2**22
+CHUNK_ROWS = 2000
+SUMMARIES = ("total", "totals", "sum", "mean", "average")
+
+
+class Column(NamedTuple):
+    place: int
+    name: str
+    label: str  # how a message refers to it
+
+    @property
+    def words(self) -> str:
+        """The name in lower case, with spaces between its words: `rxTime_ms` is `rx time ms`."""
+        parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name)
+        return " ".join(re.findall(r"[^\W_]+", parted.lower()))
+
+    def fault(self, line: int, text: str) -> InputError:
+        return InputError(f"line {line}, {self.label}: {text}")
+
+    def refuse_where(self, wrong: Flags, lines: Sequence[int], text: str) -> None:
+        if wrong.any():
+            raise self.fault(lines[int(wrong.argmax())], text)
+
+
+class Chunk(NamedTuple):
+    lines: Sequence[int]  # each row's, counted from 1
+    cells: Sequence[Sequence[str]]  # by the column's place, then by row
+
+    def only(self, kept: Sequence[bool]) -> "Chunk":
+        cells = [list(itertools.compress(column, kept)) for column in self.cells]
+        return Chunk(list(itertools.compress(self.lines, kept)), cells)
+
+
+class Size(NamedTuple):
+    filled_lines: int
+    widest_line: int  # on average over a block of lines
+
+
+def measure(file: TextFile) -> Size:
+    """Count the lines, and stop as soon as they are too many."""
+    total = filled = widest = 0
+    for lines in file.blocks():
+        total += len(lines)
+        filled += len(lines) - lines.count("")
+        widest = max(widest, sum(map(len, lines)) // max(len(lines), 1))
+        if filled > MAX_ROWS + SAMPLE_LINES or total > MAX_LINES:
+            raise InputError(
+                f"{file.path} is too large: the limit is {MAX_ROWS:,} rows, in {MAX_LINES:,} lines"
+            )
+    return Size(filled, widest)
+
+
+class Table:
+    def __init__(
+        self, file: TextFile, size: Size, wanted: Sequence[str | int], levels: bool
+    ) -> None:
+        self._file = file
+        self._chunk_rows = min(CHUNK_ROWS, CHUNK_CHARACTERS // (size.widest_line + 1) + 2)
+        sample = self._sample()
+        self.layout = find_layout(sample, levels, list(map(str, wanted)))
+        self.rows = size.filled_lines - sum(map(bool, sample[: self.layout.first_line]))
+        self.empty_rows_at_an_end: list[int] = []  # a line of each such run that was left out
+        # An empty line after every line, the header or the last one too, is only spacing.
+        alternate = all(sample[::2]) and not any(sample[1::2])
+        self._double_spaced = alternate and (self.layout.first_line > 0 or not sample[-1])
+        self.all_columns = [
+            Column(place, name, f"column {count}" + (f" ({name!r})" if name else ""))
+            for count, (place, name) in enumerate(self.layout.names.items(), 1)
+        ]
+
+    def _lines(self) -> Iterator[str]:
+        return itertools.chain.from_iterable(self._file.blocks())
+
+    def _sample(self) -> list[str]:
+        sample, filled = [], 0
+        for line in itertools.islice(self._lines(), CHUNK_CHARACTERS):
+            sample.append(line)
+            filled += bool(line.strip())
+            if filled > min(SAMPLE_LINES, self._chunk_rows) and not len(sample) % 2:
+                break
+        return sample
+
+    def find(self, wanted: str | int) -> Column:
+        if isinstance(wanted, str):
+            folded = wanted.strip().casefold()
+            named = [c for c in self.all_columns if c.name and c.name.casefold() == folded]
+            if len(named) > 1:
+                raise InputError(f"{len(named)} columns are named {wanted!r}: give its number")
+            if named:
+                return named[0]
+            if not folded.isdecimal():
+                names = [column.name for column in self.all_columns if column.name]
+                raise checks.unknown("column", wanted, names, ", or a number counted from 1")
+            wanted = int(folded)
+        number = checks.whole("a column's number", wanted, 1, len(self.all_columns))
+        return self.all_columns[number - 1]
+
+    def _is_empty_slot(self, row: list[str], width: int) -> bool:
+        """Whether a blank row is written as a slot with no values would be."""
+        if "".join(row).strip():
+            return False
+        if width == 1:
+            return bool(row) or not self._double_spaced
+        return len(row) >= width and self.layout.separator != " "
+
+    def _rows(self, empty_slots: bool) -> Iterator[tuple[int, list[str]]]:
+        first, width = self.layout.first_line, self.all_columns[-1].place + 1
+        lines = itertools.islice(self._lines(), first, None)
+        reader = csv.reader(lines, delimiter=self.layout.separator, skipinitialspace=True)
+        empty = array.array("q")  # held back, as at either end they may be mere padding
+        begun = False
+        for number, row in enumerate(reader, first + 1):
+            if reader.line_num != number - first:
+                raise InputError(f"line {number} opens a quotation that it does not close")
+            if len(row) != width or not "0" <= row[0][:1] <= "9":  # the usual case is quick
+                if is_blank(row):
+                    if empty_slots and self._is_empty_slot(row, width):
+                        empty.append(number)
+                    continue
+                _check_row(number, row, width)
+            if empty:
+                if begun:
+                    yield from ((line, [""] * width) for line in empty)
+                elif any(column.name for column in self.all_columns):
+                    self.empty_rows_at_an_end.append(empty[0])
+                del empty[:]
+            begun = True
+            yield number, row
+        if len(empty) > (width == 1):  # many an editor leaves one empty line at the end
+            self.empty_rows_at_an_end.append(empty[0])
+
+    def chunks(self, empty_slots: bool) -> Iterator[Chunk]:
+        """The rows. With `empty_slots`, an empty one between others is a row of missing values."""
+        rows = self._rows(empty_slots)
+        while chunk := list(itertools.islice(rows, self._chunk_rows)):
+            lines, cells = zip(*chunk, strict=True)
+            yield Chunk(lines, list(zip(*cells, strict=False)))
+
+
+def _check_row(number: int, row: list[str], width: int) -> None:
+    if row[0].strip(" :").lower() in SUMMARIES:
+        raise InputError(f"line {number} is a summary ({row[0]}), not a slot: remove it")
+    if len(row) < width or "".join(row[width:]).strip():
+        fault = "a missing value" if len(row) < width else "a value too many"
+        raise InputError(f"line {number} has {fault}: {len(row)} for {width} columns")
