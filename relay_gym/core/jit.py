@@ -1,5 +1,10 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached.
 
+Numba's private parts are used here alone. Each use is marked "Private", with its reason, and has
+a test in tests/test_numba_internals.py.
+"""
+
+import contextlib
 import functools
 import hashlib
 import importlib
@@ -9,12 +14,15 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from relay_gym.checks import InputError
 
 Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]
@@ -25,9 +33,11 @@ Bytes = NDArray[np.uint8]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without Numba's runtime (`_nrt`) arrays are not reference-counted, which would otherwise cost a
-# small batch more than the slot itself.
+# Private: `_nrt`. Without Numba's runtime arrays are not reference-counted, which would otherwise
+# cost a small batch more than the slot itself.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+# Private: `no_cfunc_wrapper`. A wrapper takes time to compile, and only `pointer` needs one.
+_NO_WRAPPER = {"no_cfunc_wrapper": True}
 _OWN_IMPORT = re.compile(rb"^from (relay_gym\.[\w.]+) import", re.MULTILINE)
 
 
@@ -63,23 +73,56 @@ def cache_folder(module: str) -> Path | None:
     return root and root / _digest(module)
 
 
+class _MendingCache(FunctionCache):
+    """Private: Numba's own cache raises at a damaged file, in every run until someone deletes it,
+    and has no setting against that."""
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return super().load_overload(*key)
+        except Exception:  # a damaged pickle can raise anything
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        try:
+            super().save_overload(*entry)
+        except Exception:  # saving reads the index first, so begin a new one
+            with contextlib.suppress(OSError):
+                self.flush()
+                super().save_overload(*entry)
+
+
+def _refuse_uncompiled() -> NoReturn:
+    # Kernels rely on integers that wrap around, so as plain Python they could give other numbers.
+    raise InputError(
+        "relay-gym cannot run with NUMBA_DISABLE_JIT set, as its simulator must be compiled. "
+        "Unset it. To debug a scheduler, use check_bounds=True or write it as a plain function"
+    )
+
+
 def compiled(function: Function, *signature: Any, **options: Any) -> Function:
     """Compile a function that allocates nothing, and cache it where that is possible."""
-    options = {**_OPTIONS, "nogil": True, **options}
-    folder = cache_folder(function.__module__)
-    if folder is None:
-        return numba.njit(*signature, **options)(function)
-    # Numba reads this setting once for each function, as it is decorated.
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        return numba.njit(*signature, cache=True, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_choice
+    dispatcher: Any
+    if numba.config.DISABLE_JIT:  # refused at the first call, so that importing still works
+        dispatcher = functools.wraps(function)(lambda *_, **__: _refuse_uncompiled())
+        return dispatcher
+    dispatcher = numba.njit(**{**_OPTIONS, "nogil": True, **options})(function)
+    if folder := cache_folder(function.__module__):
+        # Private: `_cache` is what `cache=True` sets. A cache takes no folder as an argument, but
+        # reads `CACHE_DIR` once, as it is made.
+        users_choice = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            dispatcher._cache = _MendingCache(function)
+        finally:
+            numba.config.CACHE_DIR = users_choice
+    for types in signature:
+        dispatcher.compile(types)
+    return dispatcher
 
 
 def kernel(function: Function) -> Function:
-    return compiled(function, no_cfunc_wrapper=True)
+    return compiled(function, **_NO_WRAPPER)
 
 
 def inlined(function: Function) -> Function:
@@ -87,20 +130,43 @@ def inlined(function: Function) -> Function:
 
     Called from Python it is not compiled, which spares the first run a wrapper for each helper.
     """
-    return register_jitable(**_OPTIONS, no_cfunc_wrapper=True, forceinline=True)(function)
+    return register_jitable(**_OPTIONS, **_NO_WRAPPER, forceinline=True)(function)
 
 
 def fused(function: Function) -> Function:
     """A kernel that may round a multiplication and an addition as one, which is faster."""
-    return compiled(function, no_cfunc_wrapper=True, fastmath={"contract"})
+    return compiled(function, **_NO_WRAPPER, fastmath={"contract"})
+
+
+def _overload(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """Private: `overloads` holds what was compiled for each tuple of types. `compile` alone would
+    wait for whatever another thread is compiling, even with nothing to do."""
+    if numba.config.DISABLE_JIT:
+        _refuse_uncompiled()
+    types = tuple(map(numba.typeof, arguments))
+    if types not in function.overloads:
+        function.compile(types)
+    return function.overloads[types]
 
 
 def compile_for(function: Any, *arguments: Any) -> Callable[..., Any]:
     """A kernel's machine code for the types of these arguments."""
-    types = tuple(map(numba.typeof, arguments))
-    # `compile` would wait for whatever another thread is compiling, even with nothing to do.
-    known = function.overloads.get(types)
-    return known.entry_point if known else function.compile(types)
+    # Private: `entry_point` is the only way to call a kernel without a look at the types.
+    return _overload(function, arguments).entry_point
+
+
+_pointers: dict[Any, Any] = {}
+
+
+def pointer(function: Any, *arguments: Any) -> Any:
+    """A kernel compiled for these arguments, in the form that is passed by address."""
+    overload = _overload(function, arguments)
+    key = function, overload.signature
+    if key not in _pointers:
+        # Private: `CompileResultWAP` has the type of its signature alone, so that one cached loop
+        # serves all kernels. A kernel passed as it is has a new type in every process.
+        _pointers[key] = numba.types.CompileResultWAP(overload)
+    return _pointers[key]
 
 
 class Direct:

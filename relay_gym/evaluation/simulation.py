@@ -1,14 +1,12 @@
 """A batch of runs under one policy, and the totals that its statistics come from."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from relay_gym.core.dynamics import action_count, all_below, restart, step
-from relay_gym.core.jit import Direct, Ints, Words, compile_for, entry, kernel
+from relay_gym.core.jit import Direct, Ints, Words, compile_for, entry, kernel, pointer
 from relay_gym.core.state import (
     ARRIVED,
     BACKLOG,
@@ -89,17 +87,6 @@ def _run(
     return True
 
 
-def _pointer(function: Any, *arguments: Any) -> Any:
-    """A kernel compiled for these arguments, in the form that is passed by address."""
-    return _compile(function, tuple(map(numba.typeof, arguments)))
-
-
-@functools.cache
-def _compile(function: Any, types: tuple[Any, ...]) -> Any:
-    function.compile(types)
-    return numba.types.CompileResultWAP(function.overloads[types])
-
-
 class Simulation:
     """A run of `slots` slots for each scenario. Packets' delays count from `delays_from` on."""
 
@@ -143,9 +130,9 @@ class Simulation:
             second = self._stages[1]
             second_rule, self._second_memory = second.scheduler.rule, second.memory
         self._kernels = [
-            _pointer(_play, self.networks, actions, self.tally, 0, 0),
-            _pointer(first.scheduler.rule, view, first.memory, first.random, actions),
-            _pointer(second_rule, view, self._second_memory, first.random, actions),
+            pointer(_play, self.networks, actions, self.tally, 0, 0),
+            pointer(first.scheduler.rule, view, first.memory, first.random, actions),
+            pointer(second_rule, view, self._second_memory, first.random, actions),
         ]
         self._loop = compile_for(_run, *self._arguments(0))
         # Through a bare address, an exception in the rule would be printed and then ignored.
