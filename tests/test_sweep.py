@@ -3,6 +3,7 @@ import math
 import shutil
 from pathlib import Path
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 from support import read_csv, write_agent
@@ -44,6 +45,53 @@ def test_a_stopped_sweep_resumes_to_the_same_result():
     assert (done.reused, done.computed) == (2, 4)
     run("whole")
     assert tables("stopped") == tables("whole")
+
+
+def with_figure(name, values):
+    return lambda cell: {**cell, "per_run": {**cell["per_run"], name: values}}
+
+
+def without_figure(name):
+    return lambda cell: {**cell, "per_run": {k: v for k, v in cell["per_run"].items() if k != name}}
+
+
+MISSHAPEN = [
+    lambda cell: [cell],
+    *(lambda cell, v=v: {**cell, "per_run": v} for v in ({}, [], None, "text")),
+    *(lambda cell, v=v: {**cell, "notes": v} for v in (None, "text", [[]], [1])),
+    *(lambda cell, v=v: {**cell, "stability": v} for v in (None, "fine", [])),
+    *map(without_figure, ("mean_backlog", "idle_share", "packet_delay_1")),
+    *(with_figure("throughput", v) for v in (0.5, [], [0.5] * 2, [0.5] * 4, "abc")),
+    *(with_figure("throughput", [0.5, 0.5, v]) for v in (None, "1", True, [0.5], 1e999, 10**400)),
+]
+
+
+def test_a_misshapen_cell_without_a_checksum_is_computed_again():
+    vary = {"load": [0.5 + index / 100 for index in range(len(MISSHAPEN) + 1)]}
+    run("out", vary, ["mws"], delays=True)
+    before = tables("out")
+    for path, damage in zip(Path("out/cells").iterdir(), [dict, *MISSHAPEN], strict=True):
+        cell = json.loads(path.read_text())
+        del cell["checksum"]
+        path.write_text(json.dumps(damage(cell)))
+    assert run("out", vary, ["mws"], delays=True).reused == 1
+    assert tables("out") == before
+
+
+def test_a_cell_with_other_numbers_or_under_another_name_is_computed_again():
+    run("out")
+    before = tables("out")
+    changed, replaced, copied, *_ = Path("out/cells").iterdir()
+    cell = with_figure("throughput", [0.5] * 3)(json.loads(changed.read_text()))
+    changed.write_text(json.dumps(cell))
+    shutil.copy(copied, replaced)
+    assert run("out").computed == 2
+    assert tables("out") == before
+
+
+def test_a_cell_with_figures_that_do_not_exist_is_whole():
+    empty = {"vary": {"arrival_rates": [[0, 0]]}, "policies": ["mws"], "slots": 1, "delays": True}
+    assert [run("out", **empty).reused for _ in range(2)] == [0, 1]
 
 
 def test_changed_settings_are_noticed_and_never_mixed_in():
@@ -88,6 +136,25 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result():
             progress=lose_a_worker,
         )
         assert not first <= set(client.nthreads())
+    assert tables("remote") == tables("local")
+
+
+def test_a_lost_scheduler_gets_a_message_and_finished_cells_are_kept():
+    vary = {"load": [0.5 + index / 100 for index in range(12)]}
+    run("local", vary, ["mws"], slots=100_000)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, processes=False, protocol="tcp://", **options) as cluster:
+        remote = {
+            "scheduler": cluster.scheduler_address,
+            "progress": lambda share: cluster.sync(cluster.scheduler.close),
+        }
+        with pytest.raises(InputError, match=r"the cluster failed .* Finished cells are kept"):
+            run("remote", vary, ["mws"], slots=100_000, **remote)
+        # Or the cluster would try for half a minute to reach its scheduler.
+        with dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+            cluster.close()
+    assert 1 <= run("remote", vary, ["mws"], slots=100_000).reused < 12
     assert tables("remote") == tables("local")
 
 

@@ -2,7 +2,7 @@
 
 import concurrent.futures
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from relay_gym import checks
@@ -59,21 +59,32 @@ def connect(address: str) -> Any:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def on_cluster(tasks: Sequence[Task], finished: Finished, client: Any) -> None:
-    """Workers need no shared disk. Dask runs a lost worker's cells again elsewhere."""
+def _from_cluster(tasks: Sequence[Task], client: Any) -> Iterator[tuple[int, Record]]:
     from distributed import KilledWorker, as_completed
 
+    try:
+        try:
+            client.wait_for_workers(1, timeout=6 * CONNECT_SECONDS)
+        except TimeoutError:
+            raise InputError("the Dask cluster has had no worker for a minute: start one") from None
+        futures = client.map(run_task, tasks, pure=False)
+        indices = {future.key: index for index, future in enumerate(futures)}
+        # With `with_results`, Dask would yield a cancellation as if it were a result.
+        for future in as_completed(futures, loop=client.loop):
+            yield indices[future.key], future.result()
+    except Exception as error:
+        # A client that has lost its scheduler raises errors of many classes.
+        lost = isinstance(error, KilledWorker | concurrent.futures.CancelledError | OSError)
+        if not lost and client.status == "running":
+            raise
+        reason = " ".join(str(error).split()) or "its scheduler was lost"
+        raise InputError(f"the cluster failed ({reason}). Finished cells are kept") from None
+
+
+def on_cluster(tasks: Sequence[Task], finished: Finished, client: Any) -> None:
+    """Workers need no shared disk. Dask runs a lost worker's cells again elsewhere."""
     ours = versions()["relay-gym"]
-    try:
-        client.wait_for_workers(1, timeout=6 * CONNECT_SECONDS)
-    except TimeoutError:
-        raise InputError("the Dask cluster has had no worker for a minute: start one") from None
-    futures = client.map(run_task, tasks, pure=False)
-    indices = {future.key: index for index, future in enumerate(futures)}
-    try:
-        for future, record in as_completed(futures, loop=client.loop, with_results=True):
-            if (theirs := record["versions"]["relay-gym"]) != ours:
-                raise InputError(f"a worker has relay-gym {theirs}, and this machine has {ours}")
-            finished(indices[future.key], record)
-    except (KilledWorker, concurrent.futures.CancelledError) as error:
-        raise InputError(f"the cluster failed ({error}). Finished cells are kept") from None
+    for index, record in _from_cluster(tasks, client):
+        if (theirs := record["versions"]["relay-gym"]) != ours:
+            raise InputError(f"a worker has relay-gym {theirs}, and this machine has {ours}")
+        finished(index, record)

@@ -1,17 +1,25 @@
 """A sweep's folder: `sweep.json` with its settings, and a file for each finished cell."""
 
 import hashlib
+import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from relay_gym.checks import InputError
+from relay_gym.evaluation.stability import Verdict
 from relay_gym.files import make_folder, plain, read_versioned, write_json
 from relay_gym.sweeps.grid import Cell
 
 FORMAT_VERSION = 1
 MANIFEST = "sweep.json"
 Record = dict[str, Any]
+FIGURES = (
+    *("mean_backlog", "throughput", "mean_delay", "growth", "net_throughput"),
+    *("idle_share", "collision_share", "data_collision_share"),
+)
+"""What every cell of format version 1 holds for each run."""
 
 
 class Store:
@@ -45,16 +53,48 @@ class Store:
     def _path(self, key: str) -> Path:
         return self.folder / "cells" / f"{key}.json"
 
-    def read(self, key: str) -> Record | None:
+    def read(self, cell: Cell) -> Record | None:
         """The finished cell. One that is damaged counts as not done."""
         try:
-            record = read_versioned(self._path(key), "cell", FORMAT_VERSION)
+            record = read_versioned(self._path(cell.key), "cell", FORMAT_VERSION)
         except (OSError, InputError):
             return None
-        return record if {"stability", "notes", "per_run"} <= record.keys() else None
+        if not _well_formed(record, cell):
+            return None
+        # Cells from 0.1.0 have no checksum.
+        expected = _checksum(cell.key, record)
+        return record if record.get("checksum", expected) == expected else None
 
     def write(self, key: str, record: Record) -> None:
-        write_json(self._path(key), {"format_version": FORMAT_VERSION, **record})
+        document = {"format_version": FORMAT_VERSION, **record, "checksum": _checksum(key, record)}
+        write_json(self._path(key), document)
+
+
+def _checksum(key: str, record: Record) -> str:
+    content = plain([key, record["stability"], record["notes"], record["per_run"]])
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+
+def _well_formed(record: Record, cell: Cell) -> bool:
+    notes, per_run = record.get("notes"), record.get("per_run")
+    followed = range(cell.scenario.nodes if cell.plan.delays else 0)
+    return (
+        record.get("stability") in get_args(Verdict)
+        and isinstance(notes, list)
+        and all(isinstance(note, str) for note in notes)
+        and isinstance(per_run, dict)
+        and per_run.keys() >= {*FIGURES, *(f"packet_delay_{node}" for node in followed)}
+        and all(_one_for_each_run(*figure, cell.plan.runs) for figure in per_run.items())
+    )
+
+
+def _one_for_each_run(name: str, values: Any, runs: int) -> bool:
+    if not isinstance(values, list) or len(values) != runs:
+        return False
+    # A run without packets has no delay, and a very short one has no growth.
+    if "delay" in name or name == "growth":
+        values = [value for value in values if value is not None]
+    return all(isinstance(value, float) and math.isfinite(value) for value in values)
 
 
 def _digest(cells: Sequence[Cell]) -> str:

@@ -75,7 +75,7 @@ def sweep(
     if not overwrite:
         store.refuse_changes(settings, cells)
     distinct = {cell.key: cell for cell in cells}
-    records = {key: record for key in distinct if (record := store.read(key))}
+    records = {key: record for key, cell in distinct.items() if (record := store.read(cell))}
     pending = [cell for key, cell in distinct.items() if key not in records]
     tasks = [(cell.build(), cell.scenario, plan) for cell in pending]
 
