@@ -50,10 +50,21 @@ def read_state(folder: Path) -> dict[str, Any]:
     return parse_versioned(text, path, "checkpoint", FORMAT_VERSION)
 
 
+def _parameters(path: Path) -> dict[str, Any]:
+    """The weights and the optimiser's state. SB3's own reader would run pickled code in 2.6."""
+    import torch  # slow to import
+
+    with zipfile.ZipFile(path) as archive:
+        return {
+            name: torch.load(io.BytesIO(archive.read(f"{name}.pth")), "cpu", weights_only=True)
+            for name in ("policy", "policy.optimizer")
+        }
+
+
 def restore(folder: Path, model: Any) -> None:
     path, (owner, names) = folder / CHECKPOINT, _extras(model)
     try:
-        model.set_parameters(str(path), device="cpu")
+        model.set_parameters(_parameters(path), device="cpu")
         with zipfile.ZipFile(path) as archive, np.load(io.BytesIO(archive.read(ARRAYS))) as arrays:
             for name in names:
                 setattr(owner, name, arrays[name] if arrays[name].ndim else arrays[name].item())

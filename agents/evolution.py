@@ -12,7 +12,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.agents.generalist import DELIVER, FORWARD, MAX_RELAYS, SHAPES, Generalist
-from relay_gym.agents.saved import SavedAgent, claim_folder
+from relay_gym.agents.saved import MODEL, SavedAgent, claim_folder, remove_training
 from relay_gym.baselines.guard import with_guard
 from relay_gym.core.jit import Floats, Singles, Words
 from relay_gym.core.streams import draw_keys
@@ -125,4 +125,6 @@ def train_generalist(
     facts = {"kind": "generalist", "settings": vars(settings), "versions": versions()}
     agent = SavedAgent(facts, _named(vector))
     agent.write(folder)
+    if overwrite:
+        remove_training(folder, MODEL)
     return agent

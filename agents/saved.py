@@ -25,6 +25,7 @@ from relay_gym.scenarios.scenario import Scenario
 FORMAT_VERSION = 1
 FACTS, WEIGHTS, MODEL, CHECKPOINT = "agent.json", "weights.npz", "model.zip", "checkpoint.zip"
 FILES = (FACTS, WEIGHTS, MODEL, CHECKPOINT)
+CURVE = ("learning-curve.csv", "learning-curve.png", "learning-curve.pdf")
 MAX_BYTES = 2**28
 UNREADABLE = (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
@@ -36,7 +37,8 @@ class SavedAgent:
 
     def write(self, folder: Path) -> None:
         with atomic(folder / WEIGHTS) as scratch:
-            np.savez(scratch, allow_pickle=False, **self.arrays)
+            # No `allow_pickle`, which NumPy before 2.2 would store as one more array.
+            np.savez(scratch, **self.arrays)  # type: ignore[arg-type]
         write_json(folder / FACTS, {"format_version": FORMAT_VERSION, **self.facts})
 
     def layers(self) -> list[Layer]:
@@ -90,7 +92,9 @@ def _read_arrays(path: Path) -> dict[str, Singles]:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise ValueError(f"it holds more than {MAX_BYTES >> 20} MiB")
         with np.load(path, allow_pickle=False) as arrays:
-            return {name: np.ascontiguousarray(arrays[name]) for name in arrays}
+            # Agents that 0.1.0 saved under NumPy before 2.2 hold this keyword as an array.
+            names = [name for name in arrays if name != "allow_pickle"]
+            return {name: np.ascontiguousarray(arrays[name]) for name in names}
     except (*UNREADABLE, MemoryError) as error:
         raise InputError(f"{path} is missing or damaged: {error}") from None
 
@@ -135,3 +139,12 @@ def claim_folder(out: PathLike, overwrite: bool) -> Path:
             "--resume, or replace it with --overwrite (overwrite=True in Python)"
         )
     return folder
+
+
+def remove_training(folder: Path, *also: str) -> None:
+    """Remove what the training of a replaced agent left, which would pass for the new one's."""
+    stale = [folder / name for name in (CHECKPOINT, *CURVE)]
+    if any(path.exists() for path in stale):  # or else any logs are the user's own
+        stale += folder.glob("tensorboard/events.out.tfevents.*")
+    for path in (*stale, *(folder / name for name in also)):
+        path.unlink(missing_ok=True)

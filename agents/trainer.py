@@ -11,7 +11,7 @@ from stable_baselines3.common.logger import configure
 
 from relay_gym.agents import checkpoints
 from relay_gym.agents.models import export, new_model
-from relay_gym.agents.saved import FILES, MODEL
+from relay_gym.agents.saved import FILES, MODEL, remove_training
 from relay_gym.agents.settings import TrainSettings
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.result import Result
@@ -73,7 +73,7 @@ class Trainer(BaseCallback):
                 checkpoints.restore(self.folder, self.model)
                 self.model.num_timesteps = self.saved_steps
             else:
-                self._clear_folder()
+                remove_training(self.folder, *FILES)
                 self._write_checkpoint()
             self.model.set_logger(configure(str(self.folder / "tensorboard"), ["tensorboard"]))
             try:
@@ -87,12 +87,6 @@ class Trainer(BaseCallback):
                 if self.curve:
                     figure = learning_curve(self.curve, self.references)
                     save_figure(figure, self.folder / "learning-curve")
-
-    def _clear_folder(self) -> None:
-        """Remove the agent that the user asked to replace, so that no part of it is mixed in."""
-        stale = [*self.folder.glob("learning-curve.*"), *self.folder.glob("tensorboard/events.*")]
-        for path in [*(self.folder / name for name in FILES), *stale]:
-            path.unlink(missing_ok=True)
 
     def _on_rollout_start(self) -> None:
         done = self.model.num_timesteps

@@ -6,7 +6,7 @@ from typing import Any
 
 from relay_gym import checks
 from relay_gym.agents import checkpoints
-from relay_gym.agents.saved import MODEL, claim_folder
+from relay_gym.agents.saved import MODEL, claim_folder, remove_training
 from relay_gym.agents.settings import TrainSettings, with_defaults
 from relay_gym.checks import InputError
 from relay_gym.evaluation.workers import Progress
@@ -43,7 +43,8 @@ def train(
     """Train with Stable-Baselines3, keep the best checkpoint in the folder `out`, and return that.
 
     Args:
-        resume: Go on from the last checkpoint in `out`, with its scenario and settings.
+        resume: Go on from the last checkpoint in `out`, with its scenario and settings. Episodes
+            and random streams start anew, so the weights differ from an unbroken run's.
         overwrite: Replace an agent that is in `out`.
         progress: Called with the share of the steps done.
         settings: Fields of `TrainSettings`, such as `algorithm`, `steps` and `seed`.
@@ -73,4 +74,6 @@ def save(model: Any, out: PathLike, scenario: ScenarioLike = None, overwrite: bo
     with atomic(folder / MODEL) as scratch:
         model.save(scratch)
     agent.write(folder)
+    if overwrite:
+        remove_training(folder)
     return folder

@@ -1,3 +1,4 @@
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from support import NAMED, SIGMAS, standard_error, write_agent
 
 from relay_gym import InputError, Scenario, baselines, evaluate, theory
+from relay_gym.agents import saved
 from relay_gym.agents.evolution import random_network
 from relay_gym.agents.shipped import FOLDER
 
@@ -71,6 +73,16 @@ def test_format_version_1_opens():
     policy = baselines.make(write_agent("agent"), "one-relay-a")
     seen = np.array([[1, 1, 0, 0, 1], [0, 1, 0, 1, 1], [0, 1, 0, 1, 0]])
     assert policy.predict(seen)[0].tolist() == [0, 1, 2]
+
+
+def test_an_agent_with_the_stray_array_of_an_old_numpy_opens_as_the_same_agent():
+    clean, stray = Path(write_agent("clean")), Path(write_agent("stray"))
+    with zipfile.ZipFile(stray / "weights.npz", "a") as archive:
+        np.save("keyword.npy", False)
+        archive.write("keyword.npy", "allow_pickle.npy")
+    assert saved.fingerprint(stray) == saved.fingerprint(clean)
+    saved.read(stray).write(clean)
+    assert sorted(np.load(clean / "weights.npz")) == ["biases0", "weights0"]
 
 
 class Trap:

@@ -1,9 +1,11 @@
 import json
+import shutil
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from support import make, read_csv, write_agent
@@ -96,6 +98,55 @@ def test_the_same_seed_trains_the_same_agent():
         ].tolist()
 
     assert weights("a", 0) == weights("b", 0) != weights("c", 1)
+
+
+def test_resuming_from_one_checkpoint_always_gives_the_same_weights():
+    shutil.copytree(agents.train(EASY, "a", **TINY | {"steps": 256}), "b")
+    before = MaskablePPO.load("a/checkpoint.zip").policy.parameters_to_vector().tolist()
+    a, b = (
+        MaskablePPO.load(agents.train(out=out, resume=True, steps=512) / "checkpoint.zip")
+        for out in "ab"
+    )
+    assert a.policy.parameters_to_vector().tolist() == b.policy.parameters_to_vector().tolist()
+    assert a.policy.parameters_to_vector().tolist() != before
+
+
+class Trap:
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate name")
+def test_resuming_runs_no_pickled_code():
+    folder = agents.train(EASY, "agent", **TINY | {"steps": 256})
+    torch.save(Trap(), "trap.pth")
+    with zipfile.ZipFile(folder / "checkpoint.zip", "a") as archive:
+        archive.write("trap.pth", "policy.pth")
+    with pytest.raises(InputError, match="damaged"):
+        agents.train(out=folder, resume=True, steps=512)
+    assert not Path("unpickled").exists()
+
+
+def test_a_replaced_agent_leaves_none_of_its_files_and_all_of_the_users():
+    def files(folder):
+        return {path.name for path in Path(folder).rglob("*") if path.is_file()}
+
+    short = TINY | {"steps": 256}
+    model = MaskablePPO.load(agents.train(EASY, "trained", **short) / "model.zip")
+    Path("trained/learning-curve.svg").write_text("the user's")
+    for copy in ("saved", "generalist"):
+        shutil.copytree("trained", copy)
+    kept = {"agent.json", "weights.npz", "learning-curve.svg"}
+    assert files(agents.save(model, "saved", EASY, overwrite=True)) == {*kept, "model.zip"}
+    sizes = {"generations": 2, "trials": 2, "slots": 100, "networks": 2}
+    agents.train_generalist("generalist", overwrite=True, **sizes)
+    assert files("generalist") == kept
+    before = files("trained")
+    after = files(agents.train(EASY, "trained", overwrite=True, **short))
+    assert len(after) == len(before) and kept <= after
+    own_log = Path("saved/tensorboard/events.out.tfevents.1")
+    own_log.touch()
+    assert own_log.name in files(agents.save(model, "saved", EASY, overwrite=True))
 
 
 def test_an_agent_is_never_overwritten_unasked(cli):
