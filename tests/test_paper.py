@@ -1,12 +1,14 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support import SIGMAS, read_csv
 
 from relay_gym import Scenario, evaluate
 from relay_gym.paper import claims
 from relay_gym.paper.experiments import EXPECTED, POINTS, Study
 from relay_gym.paper.product_form import holder_shares
+from relay_gym.paper.reproduce import reproduce
 
 
 def test_theorem_one():
@@ -49,3 +51,15 @@ def test_reproduce_writes_each_figure_with_its_data(cli):
     assert (row["lambda_0"], row["lambda_1"]) == ("0.2", "0.4")
     expected = evaluate("ub", Scenario([0.4, 0.7], [0.2, 0.4]), slots=10_000, seed=2)
     assert float(row["mean_backlog"]) == expected.mean_backlog.mean
+
+
+def test_a_stopped_run_leaves_an_earlier_one_as_it_was(tmp_path):
+    def stop(share):
+        raise KeyboardInterrupt
+
+    (tmp_path / "regions.csv").write_text("earlier")
+    with pytest.raises(KeyboardInterrupt):
+        reproduce(tmp_path, quick=True, progress=stop)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        "regions.csv": "earlier"
+    }

@@ -1,5 +1,6 @@
 """Every experiment of the paper, written out as figures with their data."""
 
+import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -121,16 +122,7 @@ def _stability(study: Study, folder: Path, progress: Progress | None) -> list[cl
     return claims.of_stability(results, study.long_slots)
 
 
-def reproduce(
-    out: PathLike,
-    seed: int = 0,
-    jobs: int | None = None,
-    quick: bool = False,
-    progress: Progress | None = None,
-) -> dict[str, Any]:
-    """Write the figures and their data into `out`, and return what `claims.json` holds."""
-    study = Study(checks.whole("seed", seed, 0), job_count(jobs), **(QUICK if quick else {}))
-    folder = make_folder(out)
+def _write_all(study: Study, folder: Path, progress: Progress | None) -> dict[str, Any]:
     _regions_and_contours(study, folder, part_of(progress, 0, 2))
     _queues(study, folder, part_of(progress, 3, 6))
     ranking = _three_relays(study, folder)
@@ -146,4 +138,22 @@ def reproduce(
     }
     write_csv(folder / "claims.csv", [claim._asdict() for claim in found])
     write_json(folder / "claims.json", document)
+    return document
+
+
+def reproduce(
+    out: PathLike,
+    seed: int = 0,
+    jobs: int | None = None,
+    quick: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Write the figures and their data into `out`, and return what `claims.json` holds."""
+    study = Study(checks.whole("seed", seed, 0), job_count(jobs), **(QUICK if quick else {}))
+    folder = make_folder(out)
+    # A run that is stopped must not leave its figures among those of an earlier one.
+    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as scratch:
+        document = _write_all(study, Path(scratch), progress)
+        for path in list(Path(scratch).iterdir()):
+            path.replace(folder / path.name)
     return document
