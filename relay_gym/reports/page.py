@@ -1,7 +1,6 @@
 """A benchmark as one self-contained HTML page. Every text goes through `escape`."""
 
 import base64
-import io
 from html import escape
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from matplotlib.figure import Figure
 from relay_gym.files import to_json, write_text
 from relay_gym.reports.benchmark_tables import sections_of
 from relay_gym.reports.curves import backlog_against_time, backlog_by_policy
+from relay_gym.reports.style import picture
 from relay_gym.reports.text import Section
 from relay_gym.studies.benchmark import FORMAT_VERSION, Benchmark
 
@@ -49,9 +49,7 @@ def _section(section: Section) -> str:
 
 
 def _image(figure: Figure, description: str) -> str:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=150)
-    data = base64.b64encode(picture.getvalue()).decode()
+    data = base64.b64encode(picture(figure)).decode()
     return f'<img alt="{description}" src="data:image/png;base64,{data}">'
 
 

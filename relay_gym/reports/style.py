@@ -1,6 +1,8 @@
 """One look for every figure, with one colour and dash for each policy."""
 
+import io
 import itertools
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from relay_gym.files import atomic
+from relay_gym.reports.fonts import add_fallbacks
 
 # Okabe and Ito's colours and some of Paul Tol's, which the colour-blind can tell apart. Dashes
 # and markers say the same again.
@@ -67,9 +70,23 @@ def legend_below(figure: Figure) -> None:
     figure.legend(entries.values(), entries, loc="outside lower center", **shape)
 
 
+def picture(figure: Figure, kind: str = "png") -> bytes:
+    """The figure as a "png" or a "pdf" file. Every figure is drawn here."""
+    fallbacks = add_fallbacks(figure)
+    # Publishers refuse the default Type 3 fonts, but only TrueType can be embedded as Type 42.
+    font_type = 42 if all(font.fname.lower().endswith(".ttf") for font in fallbacks) else 3
+    # Without a date, the same data give the same file.
+    metadata = {"CreationDate": None} if kind == "pdf" else None
+    file = io.BytesIO()
+    with rc_context({"pdf.fonttype": font_type}), warnings.catch_warnings():
+        # `add_fallbacks` has said this once, where Matplotlib would for every character.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        figure.savefig(file, format=kind, dpi=150, metadata=metadata)
+    return file.getvalue()
+
+
 def save_figure(figure: Figure, stem: Path) -> None:
-    """Write PNG and PDF. The PDF has no date, so that the same data give the same file."""
-    for suffix, metadata in ((".png", None), (".pdf", {"CreationDate": None})):
-        # Publishers refuse the default Type 3 fonts.
-        with atomic(stem.with_name(stem.name + suffix)) as path, rc_context({"pdf.fonttype": 42}):
-            figure.savefig(path, dpi=150, metadata=metadata)
+    """Write PNG and PDF."""
+    for kind in ("png", "pdf"):
+        with atomic(stem.with_name(f"{stem.name}.{kind}")) as path:
+            path.write_bytes(picture(figure, kind))

@@ -1,0 +1,60 @@
+"""Fonts for users' names in scripts that Matplotlib's default font lacks."""
+
+import functools
+import logging
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontEntry, findfont, fontManager
+from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
+
+
+@functools.lru_cache(64)
+def _characters(path: str) -> frozenset[str]:
+    try:
+        font = FT2Font(path)
+        font.set_size(10, 72)  # a font of bitmaps, as emoji often are, fails here
+    except (OSError, RuntimeError):
+        return frozenset()
+    return frozenset(map(chr, font.get_charmap()))
+
+
+def _installed() -> list[FontEntry]:
+    """The plainest first. Last Resort is left out, as it has a box for every character."""
+    fonts = [f for f in fontManager.ttflist if "lastresort" not in f.name.lower().replace(" ", "")]
+    return sorted(
+        fonts, key=lambda f: (f.style != "normal", f.weight != 400, "Sans" not in f.name, f.name)
+    )
+
+
+@functools.cache
+def _note_once(characters: str) -> None:
+    logging.getLogger("relay_gym").warning(
+        "Note: plots show boxes for %r, as no installed font has these characters. Install one "
+        "that does, such as a Noto font, and delete the font list in %s. Or use another name.",
+        characters,
+        matplotlib.get_cachedir(),
+    )
+
+
+def add_fallbacks(figure: Figure) -> list[FontEntry]:
+    """Give the figure's texts the further fonts that they need, and return those."""
+    for axes in figure.axes:  # until they are asked for, ticks have no text
+        axes.get_xticklabels()
+        axes.get_yticklabels()
+    lacking = {
+        text: set(text.get_text()) - {"\n"} - _characters(findfont(text.get_fontproperties()))
+        for text in figure.findobj(Text)
+    }
+    missing: set[str] = set().union(*lacking.values())
+    added = []
+    for font in _installed():
+        if missing and (found := missing & _characters(font.fname)):
+            added.append(font)
+            missing -= found
+    for text in filter(lacking.get, lacking):
+        text.set_fontfamily([*text.get_fontfamily(), *(font.name for font in added)])
+    if missing:
+        _note_once("".join(sorted(missing)))
+    return added
