@@ -11,14 +11,20 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, Flatten
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from relay_gym.agents.environments import make_vec_env
+from relay_gym.agents.network import forward, new_network
 from relay_gym.agents.node_vec_env import NodeVecEnv
 from relay_gym.agents.saved import SavedAgent
 from relay_gym.agents.settings import TrainSettings
 from relay_gym.checks import InputError
 from relay_gym.envs.local import local_size
-from relay_gym.envs.observations import observation_space
+from relay_gym.envs.observations import action_masks, observation_space, view_from
 from relay_gym.files import versions
+from relay_gym.policies.calling import Asker, Calling
+from relay_gym.policies.foreign import Foreign
+from relay_gym.policies.model_checks import refusal
 from relay_gym.scenarios.scenario import Scenario
+
+PROBES = 4096
 
 
 class Centred(BaseFeaturesExtractor):
@@ -95,7 +101,9 @@ def _actor(model: Any) -> tuple[Any, list[torch.nn.Module]]:
     if hasattr(policy, "q_net"):
         return policy.q_net.features_extractor, list(policy.q_net.q_net)
     if hasattr(policy, "mlp_extractor") and not hasattr(policy, "lstm_actor"):
-        return policy.pi_features_extractor, [*policy.mlp_extractor.policy_net, policy.action_net]
+        hidden = getattr(policy.mlp_extractor, "policy_net", policy.mlp_extractor)
+        modules = list(hidden) if isinstance(hidden, torch.nn.Sequential) else [hidden]
+        return policy.pi_features_extractor, [*modules, policy.action_net]
     raise InputError(f"only PPO, MaskablePPO, A2C and DQN can be saved, not {type(model).__name__}")
 
 
@@ -106,13 +114,12 @@ def export(model: Any, scenario: Scenario, decentralised: bool = False) -> Saved
     plain_mlp = others <= {torch.nn.Tanh} or others == {torch.nn.ReLU}
     if not plain_mlp or type(features) not in (Centred, FlattenExtractor):
         raise InputError("only an MlpPolicy with Tanh or ReLU can be saved as plain arrays")
-    if getattr(model.get_vec_normalize_env(), "norm_obs", False):
-        raise InputError("a model whose observations VecNormalize scales cannot be saved")
     if not decentralised and model.observation_space != observation_space(scenario.nodes, "log"):
         raise InputError(f'the model must take observation="log" of {scenario.relays} relays')
     arrays = {}
     for index, layer in enumerate(m for m in modules if isinstance(m, torch.nn.Linear)):
-        weights, biases = layer.weight.detach().cpu().double().T, layer.bias.detach().cpu().double()
+        bias = torch.zeros(layer.out_features) if layer.bias is None else layer.bias
+        weights, biases = layer.weight.detach().cpu().double().T, bias.detach().cpu().double()
         if index == 0 and isinstance(features, Centred):
             weights = weights * features.scale.cpu()[:, None]
             biases = biases - features.centre.cpu().double() @ weights
@@ -131,4 +138,46 @@ def export(model: Any, scenario: Scenario, decentralised: bool = False) -> Saved
     agent = SavedAgent(facts, arrays)
     if fault := agent.fault():
         raise InputError(f"the model cannot be saved: {fault}")
+    return agent
+
+
+def _probe_observations(nodes: int) -> Any:
+    """States from nearly empty queues to thousands of packets."""
+    random, space = np.random.default_rng(0), observation_space(nodes, "log")
+    shape = (PROBES, *space.shape)
+    means = np.geomspace(0.3, 1000, PROBES)[:, None] * random.random(shape) ** 2
+    queues = np.log1p(random.geometric(1 / (1 + means)) - 1)
+    return np.where(space.high == 1, random.integers(2, size=shape), queues).astype(np.float32)
+
+
+def _differences(agent: SavedAgent, model: Foreign) -> int:
+    """The probe states in which the model's action is not the agent's best, rounding apart."""
+    seen = _probe_observations(model.scenario.nodes)
+    masks = action_masks(view_from(seen, model.scenario.nodes, True), model.choose_relay)
+    chosen = Asker(model.agent, Calling(), None)(seen, masks, np.ones(PROBES, bool))
+    arrays = agent.arrays
+    layers = [(arrays[f"weights{i}"], arrays[f"biases{i}"]) for i in range(len(arrays) // 2)]
+    network = new_network(layers, agent.facts["activation"])
+    scores = np.empty(masks.shape)
+    for index, observation in enumerate(seen):
+        network.signals[0, : len(observation)] = observation
+        forward(network)
+        scores[index] = network.signals[-1, : model.count]
+    rounding = 1e-6 + 1e-5 * np.abs(scores).max(axis=1)
+    if agent.facts["masked"]:
+        scores[~masks] = -np.inf
+    return int((scores[np.arange(PROBES), chosen] < scores.max(axis=1) - rounding).sum())
+
+
+def faithful_export(model: Any, scenario: Scenario) -> SavedAgent:
+    """`export` for a user's model, which is refused unless the agent would act as it does."""
+    bare = Foreign(model, scenario, Calling())
+    if bare.normaliser is not None:
+        raise refusal(model, "cannot be saved, as VecNormalize scales its observations")
+    agent = export(model, scenario)
+    if count := _differences(agent, bare):
+        raise InputError(
+            f"the model cannot be saved: as a plain MLP it would act differently in {count:,} of "
+            f"{PROBES:,} states tried. Evaluate the model itself, with wrap= for any wrappers"
+        )
     return agent

@@ -66,9 +66,9 @@ def train(
 
 def save(model: Any, out: PathLike, scenario: ScenarioLike = None, overwrite: bool = False) -> Path:
     """Save an SB3 model with an `MlpPolicy` as an agent, which then runs compiled."""
-    from relay_gym.agents.models import export
+    from relay_gym.agents.models import faithful_export
 
-    agent = export(model, load_scenario(scenario))
+    agent = faithful_export(model, load_scenario(scenario))
     folder = claim_folder(out, overwrite)
     with atomic(folder / MODEL) as scratch:
         model.save(scratch)

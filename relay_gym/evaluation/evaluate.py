@@ -1,5 +1,6 @@
 """Measuring one policy on one scenario."""
 
+import contextlib
 import dataclasses
 import warnings
 from typing import Any
@@ -9,6 +10,9 @@ from relay_gym.core.jit import Words
 from relay_gym.core.streams import draw_keys, network_keys, policy_generator
 from relay_gym.evaluation.result import Result, result_of
 from relay_gym.evaluation.workers import Progress, job_count, play
+from relay_gym.evaluation.wrapped import Wrapped, single_runs, with_wrappers
+from relay_gym.policies.calling import Calling, Wrap, seeded
+from relay_gym.policies.foreign import Foreign
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import make_policy
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
@@ -66,9 +70,24 @@ def measure(
     progress: Progress | None = None,
 ) -> Result:
     keys = keys_for(plan.seed, plan.runs)
-    scenarios = [scenario] * plan.runs
-    totals = play(policy, scenarios, *keys, plan.slots, plan.warmup, jobs, progress, plan.delays)
     notes = (*trace_notes(scenario, plan), *policy.notes)
+    inner = getattr(policy, "inner", policy)  # beneath any guard
+    if isinstance(inner, Wrapped):
+        slots = plan.warmup + plan.slots
+        runs = single_runs(policy, scenario, keys, slots, plan.warmup if plan.delays else None)
+        for doubt in inner.doubts(slots):
+            warnings.warn(doubt, stacklevel=3)
+            notes += (doubt,)
+        with seeded(inner.agent, plan.seed):
+            totals = inner.play(runs, plan.warmup, plan.seed, progress)
+    else:
+        scenarios = [scenario] * plan.runs
+        with contextlib.ExitStack() as context:
+            if isinstance(inner, Foreign) and not inner.calling.deterministic:
+                context.enter_context(seeded(inner.agent, plan.seed))
+            totals = play(
+                policy, scenarios, *keys, plan.slots, plan.warmup, jobs, progress, plan.delays
+            )
     return result_of(policy, scenario, totals, plan.slots, plan.warmup, notes)
 
 
@@ -88,6 +107,7 @@ def evaluate(
     choose_relay: bool | None = None,
     deterministic: bool = True,
     batched: bool | None = None,
+    wrap: Wrap | None = None,
 ) -> Result:
     """Run a policy from empty queues, and give its figures with 90% intervals across runs.
 
@@ -106,25 +126,21 @@ def evaluate(
         progress: Called with the share of the work done.
 
     The rest say how to call a function or another library's object:
-        observation: "log" or "counts". By default its `observation_space` tells, or "log".
-        choose_relay: Whether it names relays. By default its `action_space` tells.
-        deterministic: Passed to `predict`.
+        observation: "log" or "counts", unless its `observation_space` tells. "log" by default.
+        choose_relay: Whether it names relays, unless its `action_space` tells.
+        deterministic: Passed to `predict`. If False, `seed` also fixes what the model draws.
         batched: Whether it takes all runs' observations at once. By default a function does
             not, and `predict` is tried.
+        wrap: A function from an environment to that environment inside the wrappers of training:
+            Gymnasium's, or SB3's around a `DummyVecEnv`. It is called anew for each run.
     """
     plan, jobs = Plan(slots, runs, seed, warmup, delays), job_count(jobs)
     if scenario is None and isinstance(policy, Policy):
         scenario = policy.scenario
     network = load_scenario(scenario)
-    made = make_policy(
-        policy,
-        network,
-        {} if guard is None else {"guard": guard},
-        observation=observation,
-        choose_relay=choose_relay,
-        deterministic=deterministic,
-        batched=batched,
-    )
+    calling = Calling(observation, choose_relay, deterministic, batched, wrap)
+    policy = with_wrappers(policy, network, calling)
+    made = make_policy(policy, network, {} if guard is None else {"guard": guard}, calling)
     for note in trace_notes(network, plan):
         warnings.warn(note, stacklevel=2)
     return measure(made, network, plan, jobs, progress)

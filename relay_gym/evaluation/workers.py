@@ -33,6 +33,20 @@ class Totals(NamedTuple):
         return Totals(*({name: count[..., runs] for name, count in side.items()} for side in self))
 
 
+def totals_since(before: dict[str, Ints], simulation: Simulation) -> Totals:
+    """`before` has the simulation's totals at the end of the warm-up."""
+    after = simulation.totals()
+    return Totals(after, {name: after[name] - before[name] for name in after})
+
+
+def joined(parts: Sequence[Totals]) -> Totals:
+    whole, measured = (
+        {name: np.concatenate([counts[name] for counts in side], axis=-1) for name in side[0]}
+        for side in zip(*parts, strict=True)
+    )
+    return Totals(whole, measured)
+
+
 def part_of(progress: Progress | None, index: int, count: int) -> Progress | None:
     """The progress of one of `count` equal parts of the work."""
     return progress and (lambda share: progress((index + share) / count))
@@ -101,8 +115,7 @@ def play(
         _play_until(simulation, warmup, between)
         before = simulation.totals()
         _play_until(simulation, total, between)
-        after = simulation.totals()
-        return Totals(after, {name: after[name] - before[name] for name in after})
+        return totals_since(before, simulation)
 
     if workers == 1 or len(blocks) == 1:
         parts = [work(block) for block in blocks]
@@ -120,8 +133,4 @@ def play(
             pool.shutdown(cancel_futures=True)
         parts = [future.result() for future in futures]
     report()
-    whole, measured = (
-        {name: np.concatenate([counts[name] for counts in side], axis=-1) for name in side[0]}
-        for side in zip(*parts, strict=True)
-    )
-    return Totals(whole, measured)
+    return joined(parts)

@@ -10,6 +10,7 @@ from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.policies.calling import Calling
 from relay_gym.policies.custom import Recipe
 from relay_gym.policies.foreign import Foreign
 from relay_gym.policies.policy import Policy
@@ -104,7 +105,13 @@ def _from_text(name: str, scenario: Scenario, settings: dict[str, Any], named: b
     return factory(scenario, **settings)
 
 
-def _from_object(policy: Any, scenario: Scenario, calling: dict[str, Any]) -> Policy:
+def is_foreign(policy: Any) -> bool:
+    """Whether it is the user's own function or model."""
+    ours = isinstance(policy, Recipe | Policy)
+    return not ours and (hasattr(policy, "predict") or callable(policy))
+
+
+def _from_object(policy: Any, scenario: Scenario, calling: Calling) -> Policy:
     if isinstance(policy, Recipe):
         return policy(scenario)
     if isinstance(policy, Policy):
@@ -114,8 +121,8 @@ def _from_object(policy: Any, scenario: Scenario, calling: dict[str, Any]) -> Po
                 f"but the network has {scenario.relays}"
             )
         return policy
-    if hasattr(policy, "predict") or callable(policy):
-        return Foreign(policy, scenario, **calling)
+    if is_foreign(policy):
+        return Foreign(policy, scenario, calling)
     raise InputError(
         "policy must be a name, a saved agent's folder, an object with predict, or a function, "
         f"got {checks.show(policy)}"
@@ -123,10 +130,13 @@ def _from_object(policy: Any, scenario: Scenario, calling: dict[str, Any]) -> Po
 
 
 def make_policy(
-    policy: Any, scenario: Scenario, settings: dict[str, Any] | None = None, **calling: Any
+    policy: Any,
+    scenario: Scenario,
+    settings: dict[str, Any] | None = None,
+    calling: Calling | None = None,
 ) -> Policy:
     """Whatever stands for a policy, as a `Policy`. `calling` says how to call a foreign one."""
-    settings = dict(settings or {})
+    settings, calling = dict(settings or {}), calling or Calling()
     if isinstance(policy, str | os.PathLike):
         name, written = split_settings(os.fspath(policy))
         settings = written | settings

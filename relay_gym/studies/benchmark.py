@@ -15,7 +15,9 @@ from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import Estimate, estimate, paired_difference
 from relay_gym.evaluation.workers import Progress, job_count, part_of
+from relay_gym.evaluation.wrapped import each_with_wrappers
 from relay_gym.files import versions
+from relay_gym.policies.calling import Calling, Wrap
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import CLASSICAL, make_policy
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
@@ -99,7 +101,7 @@ class Benchmark:
         return as_text(sections_of(self))
 
 
-def _policies(given: Any, scenario: Scenario, **calling: Any) -> list[Policy]:
+def _policies(given: Any, scenario: Scenario, calling: Calling, wrap: Any) -> list[Policy]:
     if given is None:
         shipped = NAMED.get(name_of(scenario) or "") == scenario
         given = [*CLASSICAL, "ppo"] if shipped else CLASSICAL
@@ -111,7 +113,8 @@ def _policies(given: Any, scenario: Scenario, **calling: Any) -> list[Policy]:
         labels = [None] * len(given)
     if not given:
         raise InputError("policies must name at least one policy")
-    made = [make_policy(policy, scenario, **calling) for policy in given]
+    given = each_with_wrappers(given, labels, scenario, calling, wrap)
+    made = [make_policy(policy, scenario, calling=calling) for policy in given]
     made = [p if label is None else p.named(label) for p, label in zip(made, labels, strict=True)]
     names = [policy.name for policy in made]
     if repeated := [name for name in names if names.count(name) > 1]:
@@ -153,23 +156,20 @@ def benchmark(
     choose_relay: bool | None = None,
     deterministic: bool = True,
     batched: bool | None = None,
+    wrap: Wrap | Mapping[str, Wrap | None] | None = None,
 ) -> Benchmark:
     """Compare policies. `print` the result for the table. Other arguments are `evaluate`'s.
 
     Args:
         policies: A list of what `evaluate` takes, or a dictionary of them by label. By default
             the five classical schedulers, and `ppo` on a named scenario.
+        wrap: One function for all your own models, or a dictionary of functions by label.
+            Named and saved policies are never wrapped.
     """
     plan, jobs = Plan(slots, runs, seed, warmup, delays), job_count(jobs)
     network = load_scenario(scenario)
-    made = _policies(
-        policies,
-        network,
-        observation=observation,
-        choose_relay=choose_relay,
-        deterministic=deterministic,
-        batched=batched,
-    )
+    calling = Calling(observation, choose_relay, deterministic, batched)
+    made = _policies(policies, network, calling, wrap)
     with _solving(network, in_background=jobs > 1) as optimum:
         results = tuple(
             measure(policy, network, plan, jobs, part_of(progress, index, len(made)))

@@ -1,0 +1,161 @@
+"""How to call a user's function or model: its arguments, its batches and its random numbers."""
+
+import contextlib
+import copy
+import dataclasses
+import inspect
+import random
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.core.jit import Flags
+from relay_gym.core.streams import policy_generator
+
+Wrap = Callable[[Any], Any]
+"""Is given an environment, and returns it inside the user's wrappers."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Calling:
+    """The arguments of `evaluate` that say how to call a policy that is not ours."""
+
+    observation: str | None = None
+    choose_relay: bool | None = None
+    deterministic: bool = True
+    batched: bool | None = None
+    wrap: Wrap | None = None
+
+    def __post_init__(self) -> None:
+        if self.wrap is not None and not callable(self.wrap):
+            raise InputError(
+                "wrap must be a function from an environment to the wrapped environment, "
+                f"got {checks.show(self.wrap)}"
+            )
+
+
+def name_of(agent: Any) -> str:
+    return getattr(agent, "__name__", type(agent).__name__)
+
+
+def parameters_of(agent: Any) -> set[str]:
+    try:
+        return set(inspect.signature(getattr(agent, "predict", agent)).parameters)
+    except ValueError:  # some built-in functions have no signature
+        return set()
+
+
+@contextlib.contextmanager
+def seeded(agent: Any, seed: int) -> Iterator[None]:
+    """Seed the shared generators that a model may draw from, and then put them back."""
+    seeds = policy_generator(seed).integers(2**32, size=4).tolist()
+    with contextlib.ExitStack() as restore:
+        restore.callback(random.setstate, random.getstate())
+        random.seed(seeds[0])
+        restore.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        np.random.seed(seeds[1])  # noqa: NPY002
+        if isinstance(space := getattr(agent, "action_space", None), spaces.Space):
+            restore.callback(setattr, space, "_np_random", space._np_random)
+            space.seed(seeds[2])  # DQN explores with `action_space.sample`
+        if torch := sys.modules.get("torch"):
+            devices = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)
+            restore.enter_context(torch.random.fork_rng(devices))
+            torch.default_generator.manual_seed(seeds[3])
+            if devices:
+                torch.cuda.manual_seed_all(seeds[3])
+        yield
+
+
+def _stacked(rows: Any) -> Any:
+    """Each run's observation, as one batch."""
+    if isinstance(rows[0], Mapping):
+        return {key: _stacked([row[key] for row in rows]) for key in rows[0]}
+    if isinstance(rows[0], tuple):
+        return tuple(map(_stacked, zip(*rows, strict=True)))
+    return np.asarray(rows)
+
+
+class _Caller:
+    """Calls one agent with the arguments that it takes, and carries its recurrent state."""
+
+    def __init__(self, agent: Any, deterministic: bool, normaliser: Any) -> None:
+        self.agent, self.deterministic, self.state = agent, deterministic, None
+        self.predicts = hasattr(agent, "predict")
+        self.takes = parameters_of(agent)
+        self.normaliser = normaliser
+
+    def __call__(self, observation: Any, masks: Flags | None, starts: Flags) -> Any:
+        if self.predicts and starts.all():
+            self.state = None
+            getattr(self.agent, "reset", lambda: None)()
+        if self.normaliser is not None:
+            observation = self.normaliser.normalize_obs(observation)
+        if not self.predicts:
+            extras = {"action_masks": masks} if "action_masks" in self.takes else {}
+            return self.agent(observation, **extras)
+        offered = {
+            "state": self.state,
+            "episode_start": starts,
+            "deterministic": self.deterministic,
+            "action_masks": masks,
+        }
+        answer = self.agent.predict(
+            observation, **{name: value for name, value in offered.items() if name in self.takes}
+        )
+        if isinstance(answer, tuple):
+            answer, self.state = answer
+        return answer
+
+
+class Asker:
+    """Gets an action for every run from one agent: all at once if it can, or else one by one."""
+
+    def __init__(
+        self, agent: Any, calling: Calling, normaliser: Any, action_shape: Any = ()
+    ) -> None:
+        self.caller = _Caller(agent, calling.deterministic, normaliser)
+        self.callers: list[_Caller] = []
+        self.masked = "action_masks" in self.caller.takes
+        self.action_shape = action_shape or ()
+        # `predict` is expected to take a batch, and the first slot shows whether it does.
+        self.batched = calling.batched if self.caller.predicts else bool(calling.batched)
+
+    def __call__(self, observations: Any, masks: Flags | None, starts: Flags) -> Any:
+        """`observations` is an array or a list, with an entry for each run."""
+        if self.batched is None:
+            self.batched = self._takes_a_batch(observations, masks, starts)
+        if self.batched:
+            return self.caller(_stacked(observations), masks, starts)
+        if not self.callers:
+            # An object may remember its run, so each run gets a copy of its own.
+            own = copy.deepcopy if self.caller.predicts and len(starts) > 1 else lambda same: same
+            self.callers = [own(self.caller) for _ in starts]
+        return [
+            caller(observations[run], None if masks is None else masks[run], starts[run, None])
+            for run, caller in enumerate(self.callers)
+        ]
+
+    def _takes_a_batch(self, observations: Any, masks: Flags | None, starts: Flags) -> bool:
+        """Ask a copy, so that the trial leaves no mark on the agent's memory."""
+        if hasattr(self.caller.agent, "observation_space"):
+            return True
+        # An answer to a square batch could be along the wrong axis and still have the shape.
+        count = len(starts)
+        while count in getattr(observations[0], "shape", ()):
+            count += 1
+        rows = np.arange(count) % len(starts)
+        try:
+            trial = copy.deepcopy(self.caller)
+        except Exception:
+            return True
+        try:
+            batch = _stacked([observations[row] for row in rows])
+            answer = trial(batch, None if masks is None else masks[rows], starts[rows])
+        except Exception:  # a real fault is raised again by the calls one at a time
+            return False
+        return np.shape(answer) == (count, *self.action_shape)
