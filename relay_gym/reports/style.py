@@ -18,6 +18,7 @@ from relay_gym.reports.fonts import add_fallbacks
 # and markers say the same again.
 _STYLES = {
     "mws": ("#0072B2", "-", "o"),
+    "tuned": ("#AA3377", (0, (3, 1)), "d"),
     "rq-csma": ("#D55E00", "--", "s"),
     "rq-csma-bp": ("#E69F00", "-.", "D"),
     "q-csma": ("#CC79A7", ":", "^"),
@@ -28,7 +29,7 @@ _STYLES = {
     "priority-backoff": ("#56B4E9", "--", "<"),
     "learned-backoff": ("#882255", "-.", ">"),
 }
-_SPARE = ("#44AA99", "#999933", "#AA4499", "#661100", "#6699CC")
+_SPARE = ("#44AA99", "#999933", "#117733", "#661100", "#6699CC")
 
 
 def styles(policies: Iterable[str]) -> dict[str, dict[str, Any]]:

@@ -15,7 +15,9 @@ from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import Estimate, estimate, paired_difference, paired_ratio
 from relay_gym.evaluation.workers import Progress, job_count, part_of
+from relay_gym.evaluation.wrapped import each_with_wrappers
 from relay_gym.files import versions
+from relay_gym.policies.calling import Calling, Wrap
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import CLASSICAL, make_policy
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
@@ -129,13 +131,16 @@ def _labelled(given: Any, scenario: Scenario) -> list[tuple[str | None, Any]]:
 
 
 def _policies(
-    wanted: list[tuple[str | None, Any]], scenario: Scenario, **calling: Any
+    wanted: list[tuple[str | None, Any]], scenario: Scenario, calling: Calling, wrap: Any
 ) -> list[Policy]:
     if not wanted:
         raise InputError("policies must name at least one policy")
+    labels, given = zip(*wanted, strict=True)
     made = []
-    for label, given in wanted:
-        policy = make_policy(given, scenario, **calling)
+    for label, each in zip(
+        labels, each_with_wrappers(given, labels, scenario, calling, wrap), strict=True
+    ):
+        policy = make_policy(each, scenario, calling=calling)
         made.append(policy if label is None else policy.named(label))
     names = [policy.name for policy in made]
     if repeated := [name for name in names if names.count(name) > 1]:
@@ -177,23 +182,21 @@ def benchmark(
     choose_relay: bool | None = None,
     deterministic: bool = True,
     batched: bool | None = None,
+    wrap: Wrap | Mapping[str, Wrap | None] | None = None,
 ) -> Benchmark:
     """Compare policies. `print` the result for the table. Other arguments are `evaluate`'s.
 
     Args:
         policies: A list of what `evaluate` takes, or a dictionary of them by label. By default
             the paper's schedulers, `ppo` on a named scenario, and `tuned`.
+        wrap: One function for all your own models, or a dictionary of functions by label.
+            Named and saved policies are never wrapped.
     """
     plan, jobs = Plan(slots, runs, seed, warmup, delays), job_count(jobs)
     network = load_scenario(scenario)
     wanted = _labelled(policies, network)
     made = _policies(
-        wanted,
-        network,
-        observation=observation,
-        choose_relay=choose_relay,
-        deterministic=deterministic,
-        batched=batched,
+        wanted, network, Calling(observation, choose_relay, deterministic, batched), wrap
     )
     with _solving(network, in_background=jobs > 1) as optimum:
         results = tuple(

@@ -88,8 +88,9 @@ def _optimum(scenario: Scenario, *limits: float, stop: threading.Event | None = 
             del _solved[next(iter(_solved))]
         folder = cache_folder(__name__)
         path = folder and folder / f"optimum-{key}.npz"
-        _solved[key] = _read(path) or _from_bounds(*Search(network, stop).solve(*limits))
-        if path and not path.exists() and _solved[key].values.size >= WORTH_STORING:
+        stored = _read(path)
+        _solved[key] = stored or _from_bounds(*Search(network, stop).solve(*limits))
+        if path and not stored and _solved[key].values.size >= WORTH_STORING:
             _store(path, _solved[key])
     return _solved[key]
 
