@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.agents.backoff import BackoffAgent
-from relay_gym.agents.central import CentralAgent
-from relay_gym.agents.generalist import SHAPES, Generalist
-from relay_gym.agents.network import ACTIVATIONS, Layer
+from relay_gym.agents.mlp import ACTIVATIONS, Layer
+from relay_gym.agents.relay.backoff import BackoffAgent
+from relay_gym.agents.relay.central import CentralAgent
+from relay_gym.agents.relay.generalist import SHAPES, Generalist
 from relay_gym.checks import InputError
-from relay_gym.core.dynamics import action_count
 from relay_gym.core.jit import Singles
-from relay_gym.envs.local import local_size
-from relay_gym.envs.observations import observation_size
 from relay_gym.files import PathLike, atomic, make_folder, read_versioned, write_json
 from relay_gym.policies.policy import Policy
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.relay.description import Scenario
+from relay_gym.relay.local import local_size
+from relay_gym.relay.observation import observation_size
+from relay_gym.relay.rules import action_count
 
 FORMAT_VERSION = 1
 FACTS, WEIGHTS, MODEL, CHECKPOINT = "agent.json", "weights.npz", "model.zip", "checkpoint.zip"
@@ -124,6 +124,7 @@ def load_for(scenario: Scenario, path: Path) -> Policy:
 
 
 def fingerprint(path: Path) -> str:
+    """A hash of the agent, which training may change under the same name."""
     agent = read(path)
     rule = [agent.facts.get(name) for name in ("kind", "activation", "masked")]
     weights = b"".join(agent.arrays[name].tobytes() for name in sorted(agent.arrays))

@@ -5,18 +5,19 @@ from pathlib import Path
 from relay_gym.agents.saved import read
 from relay_gym.checks import InputError
 from relay_gym.policies.policy import Policy
-from relay_gym.scenarios.scenario import NAMED, Scenario, name_of
+from relay_gym.relay.description import NAMED, Scenario
 
 FOLDER = Path(__file__).parent / "trained"
 
 
 def _for_named(name: str, scenario: Scenario, advice: str) -> Policy:
-    if name_of(scenario) is None:
+    rates = {(each.on_probs, each.arrival_rates): label for label, each in NAMED.items()}
+    if (label := rates.get((scenario.on_probs, scenario.arrival_rates))) is None:
         raise InputError(
             f"{name} is shipped for {', '.join(NAMED)}, with their own on_probs and "
             f"arrival_rates. These differ, so {advice}"
         )
-    return read(FOLDER / f"{name}-{name_of(scenario)}").policy(scenario, name)
+    return read(FOLDER / f"{name}-{label}").policy(scenario, name)
 
 
 def ppo(scenario: Scenario) -> Policy:

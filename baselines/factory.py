@@ -3,21 +3,20 @@
 from typing import Any
 
 from relay_gym.checks import InputError
-from relay_gym.core.dynamics import action_count
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import make_policy
 from relay_gym.scenarios.resolve import load_scenario
-from relay_gym.scenarios.scenario import Scenario
 
 
-def _scenarios(env: Any) -> list[Scenario]:
+def _each(env: Any, name: str) -> list[Any]:
+    """An attribute of each sub-environment."""
     core = env.unwrapped
     try:
-        if hasattr(core, "get_attr"):
-            return list(core.get_attr("scenario"))
-        return [core.scenario]
+        return list(core.get_attr(name)) if hasattr(core, "get_attr") else [getattr(core, name)]
     except AttributeError:
-        raise InputError(f"env must be a relay network or a scenario, got {env!r}") from None
+        raise InputError(
+            f"env must be one of our environments or a scenario, got {env!r}"
+        ) from None
 
 
 def make(name: Any, env: Any = None, seed: int | None = None, **settings: Any) -> Policy:
@@ -30,16 +29,11 @@ def make(name: Any, env: Any = None, seed: int | None = None, **settings: Any) -
         settings: The policy's settings, such as `window` (W), `beta` (β) and `f`.
     """
     is_env = hasattr(env, "unwrapped")
-    scenarios = _scenarios(env) if is_env else [load_scenario(env)]
+    scenarios = _each(env, "scenario") if is_env else [load_scenario(env)]
     policy = make_policy(name, scenarios[0], settings)
     policy.seed(seed)
     if policy.uses_rates and len(set(scenarios)) > 1:
         raise InputError(f"{policy.name} is built for one ρ and λ, but the sub-environments differ")
     if is_env:
-        core = env.unwrapped
-        observations = getattr(core, "single_observation_space", core.observation_space)
-        policy.observation = "counts" if observations.dtype.kind == "i" else "log"
-        actions = getattr(core, "single_action_space", core.action_space)
-        if actions.n != action_count(scenarios[0].nodes, choose_relay=True):
-            policy.keep_to_basic_actions()
+        policy.fit(_each(env, "options")[0])
     return policy

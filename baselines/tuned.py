@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from relay_gym.baselines.sp_bp import ShortestPathBackPressure
 from relay_gym.baselines.tuning import tune
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.core.network import Network
+from relay_gym.policies.policy import Policy
+from relay_gym.policies.registry import make_policy
 
 UNTUNED = (
     "tuned saw no setting to be stable here, so it picked none. It plays plain back-pressure "
@@ -12,12 +13,9 @@ UNTUNED = (
 )
 
 
-class Tuned(ShortestPathBackPressure):
-    def __init__(self, scenario: Scenario) -> None:
-        picked = tune(scenario)
-        super().__init__(scenario, **picked or {"bias": 0})
-        self.uses_rates, self.seen_stable = True, picked is not None
-        self.notes = () if picked else (UNTUNED,)
-
-    def settings(self) -> dict[str, Any]:
-        return {**super().settings(), "seen_stable": self.seen_stable}
+def tuned(scenario: Network) -> Policy:
+    picked = tune(scenario)
+    rule: Any = make_policy("sp-bp", scenario, picked or {"bias": 0})
+    rule.uses_rates, rule.remarks = True, {"seen_stable": picked is not None}
+    rule.notes = () if picked else (UNTUNED,)
+    return rule

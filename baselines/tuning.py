@@ -11,13 +11,13 @@ import hashlib
 import json
 from typing import Any
 
-from relay_gym.baselines.sp_bp import METRICS, ShortestPathBackPressure
 from relay_gym.core.jit import cache_folder
+from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.result import Result
 from relay_gym.files import to_json, write_json
-from relay_gym.scenarios.scenario import PROTOCOL_SETTINGS, Scenario
-from relay_gym.theory.capacity import known_load
+from relay_gym.policies.registry import make_policy
+from relay_gym.scenarios.kinds import known_load
 
 Setting = dict[str, Any]
 
@@ -30,15 +30,15 @@ FIELDS = (6, 3, 2)
 LONGER = 4
 
 
-def _trial(scenario: Scenario, setting: Setting, slots: int) -> Result:
+def _trial(scenario: Network, setting: Setting, slots: int) -> Result:
     plan = Plan(slots - slots // 4, RUNS, SEED, warmup=slots // 4)
-    return measure(ShortestPathBackPressure(scenario, **setting), scenario, plan)
+    return measure(make_policy("sp-bp", scenario, setting), scenario, plan)
 
 
-def _search(scenario: Scenario, settings: list[Setting]) -> Setting | None:
+def _search(scenario: Network, settings: list[Setting]) -> Setting | None:
     if (known_load(scenario) or 0) >= 1:
         return None
-    slots = min(40_000, max(5000, 160_000 // scenario.nodes))
+    slots = min(40_000, max(5000, 160_000 // scenario.cells))
     field, proven = settings, None
     for stage, kept in enumerate((*FIELDS, 0)):
         trials = [(_trial(scenario, each, slots * LONGER**stage), each) for each in field]
@@ -52,10 +52,11 @@ def _search(scenario: Scenario, settings: list[Setting]) -> Setting | None:
 
 
 @functools.lru_cache(maxsize=1024)
-def _tuned(scenario: Scenario) -> Setting | None:
-    settings = [{"bias": 0}, *({"bias": b, "metric": m} for b in BIASES for m in METRICS)]
-    key = hashlib.sha256(to_json(scenario.identity()).encode()).hexdigest()[:32]
-    folder = cache_folder(__name__)
+def _tuned(scenario: Network) -> Setting | None:
+    rule: Any = make_policy("sp-bp", scenario)
+    settings = [{"bias": 0}, *({"bias": b, "metric": m} for b in BIASES for m in rule.metrics)]
+    folder, its_own = cache_folder(__name__), cache_folder(type(rule).__module__)
+    key = hashlib.sha256(to_json([scenario.identity(), str(its_own)]).encode()).hexdigest()[:32]
     if folder is None:
         return _search(scenario, settings)
     path = folder / f"tuned-{key}.json"
@@ -69,7 +70,7 @@ def _tuned(scenario: Scenario) -> Setting | None:
     return picked
 
 
-def tune(scenario: Scenario) -> Setting | None:
+def tune(scenario: Network) -> Setting | None:
     """The best setting among those seen to be stable, if any was. It is kept in the cache."""
-    ignored = {name: getattr(Scenario, name) for name in PROTOCOL_SETTINGS}
+    ignored = {name: getattr(type(scenario), name) for name in scenario.PROTOCOL_SETTINGS}
     return _tuned(dataclasses.replace(scenario, **ignored))

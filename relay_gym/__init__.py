@@ -3,13 +3,17 @@
 import importlib
 import importlib.metadata
 import pkgutil
+import sys
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
+from relay_gym.moved import MovedModules
+
 # From a checkout's root this folder shadows an installed copy, which alone has the
 # subpackages `baselines` and `agents` in place.
 __path__ = pkgutil.extend_path(__path__, __name__)
+sys.meta_path.append(MovedModules())
 
 gymnasium.register(
     "RelayNetwork-v0",
@@ -19,58 +23,41 @@ gymnasium.register(
 )
 
 if TYPE_CHECKING:
-    from relay_gym.checks import InputError
-    from relay_gym.core.streams import uniform
-    from relay_gym.envs.parallel import parallel_env
-    from relay_gym.evaluation.evaluate import evaluate
-    from relay_gym.evaluation.result import Result
-    from relay_gym.evaluation.statistics import Estimate
-    from relay_gym.policies.custom import scheduler
-    from relay_gym.policies.registry import register_policy
-    from relay_gym.scenarios.fading import rayleigh_on_prob
-    from relay_gym.scenarios.resolve import load_scenario
-    from relay_gym.scenarios.scenario import Scenario
-    from relay_gym.studies.benchmark import benchmark
-    from relay_gym.sweeps.sweep import sweep
-    from relay_gym.traces.trace import Trace
-    from relay_gym.traces.trace_files import read_trace
+    from relay_gym.checks import InputError as InputError
+    from relay_gym.core.streams import uniform as uniform
+    from relay_gym.envs.parallel import parallel_env as parallel_env
+    from relay_gym.evaluation.evaluate import evaluate as evaluate
+    from relay_gym.evaluation.result import Result as Result
+    from relay_gym.evaluation.statistics import Estimate as Estimate
+    from relay_gym.policies.custom import scheduler as scheduler
+    from relay_gym.policies.registry import register_policy as register_policy
+    from relay_gym.relay.description import Scenario as Scenario
+    from relay_gym.relay.fading import rayleigh_on_prob as rayleigh_on_prob
+    from relay_gym.scenarios.resolve import load_scenario as load_scenario
+    from relay_gym.studies.benchmark import benchmark as benchmark
+    from relay_gym.studies.sweeps.sweep import sweep as sweep
+    from relay_gym.traces.trace import Trace as Trace
+    from relay_gym.traces.trace_files import read_trace as read_trace
 
 # Each name is imported on first use, so that making an environment loads only what it needs.
 _HOMES = {
     "Estimate": "evaluation.statistics",
     "InputError": "checks",
     "Result": "evaluation.result",
-    "Scenario": "scenarios.scenario",
+    "Scenario": "relay.description",
     "Trace": "traces.trace",
     "benchmark": "studies.benchmark",
     "evaluate": "evaluation.evaluate",
     "load_scenario": "scenarios.resolve",
     "parallel_env": "envs.parallel",
-    "rayleigh_on_prob": "scenarios.fading",
+    "rayleigh_on_prob": "relay.fading",
     "read_trace": "traces.trace_files",
     "register_policy": "policies.registry",
     "scheduler": "policies.custom",
-    "sweep": "sweeps.sweep",
+    "sweep": "studies.sweeps.sweep",
     "uniform": "core.streams",
 }
-
-__all__ = [
-    "Estimate",
-    "InputError",
-    "Result",
-    "Scenario",
-    "Trace",
-    "benchmark",
-    "evaluate",
-    "load_scenario",
-    "parallel_env",
-    "rayleigh_on_prob",
-    "read_trace",
-    "register_policy",
-    "scheduler",
-    "sweep",
-    "uniform",
-]
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

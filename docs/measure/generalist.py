@@ -7,7 +7,7 @@ import numpy as np
 
 import relay_gym
 from relay_gym import Result, Scenario
-from relay_gym.agents.evolution import random_network
+from relay_gym.agents.training.evolution import random_network
 from relay_gym.evaluation.statistics import paired_difference
 
 

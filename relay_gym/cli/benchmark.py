@@ -7,25 +7,14 @@ from typing import Annotated
 from typer import Context, Option
 
 from relay_gym.checks import InputError
-from relay_gym.cli.common import (
-    Delays,
-    Jobs,
-    Json,
-    Policies,
-    Runs,
-    Seed,
-    Slots,
-    Warmup,
-    progress_bar,
-    show,
-)
+from relay_gym.cli.common import Jobs, Json, Policies, progress_bar, show, with_plan
 from relay_gym.cli.network import with_network
 from relay_gym.cli.values import names
+from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan
 from relay_gym.files import make_folder
-from relay_gym.reports.benchmark_tables import sections_of
-from relay_gym.scenarios.scenario import Scenario
 from relay_gym.studies.benchmark import Benchmark, benchmark
+from relay_gym.studies.benchmark.tables import sections_of
 
 
 def _command_line(context: Context, found: Benchmark) -> str:
@@ -41,19 +30,17 @@ def _command_line(context: Context, found: Benchmark) -> str:
 
 
 @with_network
+@with_plan
 def command(
-    network: Scenario | None,
+    *,
     context: Context,
     policies: Policies = None,
-    slots: Slots = Plan.slots,
-    runs: Runs = Plan.runs,
-    seed: Seed = Plan.seed,
-    warmup: Warmup = Plan.warmup,
-    delays: Delays = False,
+    plan: Plan,
     jobs: Jobs = None,
     as_json: Json = False,
     out: Annotated[Path | None, Option(help="A folder for the results and a plot.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write one page.")] = None,
+    network: Network | None,
 ) -> None:
     """Compare policies on the same sample paths."""
     if report is not None:
@@ -66,17 +53,15 @@ def command(
         found = benchmark(
             None if policies is None else names(policies),
             network,
-            **vars(Plan(slots, runs, seed, warmup, delays)),
+            **vars(plan),
             jobs=jobs,
             progress=progress,
         )
     show(as_json, found.to_dict(), sections_of(found))
-    # Matplotlib is slow to import.
-    if out is not None:
-        from relay_gym.reports.benchmark_files import write_results
+    if out is not None or report is not None:
+        from relay_gym.studies.benchmark import files  # Matplotlib is slow to import
 
-        write_results(found, out)
-    if report is not None:
-        from relay_gym.reports.page import write_page
-
-        write_page(found, report, _command_line(context, found))
+        if out is not None:
+            files.write_results(found, out)
+        if report is not None:
+            files.write_report(found, report, _command_line(context, found))

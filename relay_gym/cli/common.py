@@ -9,7 +9,9 @@ from rich import progress as bars
 from rich.console import Console
 from typer import Option
 
+from relay_gym.evaluation.evaluate import Plan
 from relay_gym.files import to_json
+from relay_gym.keywords import bundles
 from relay_gym.reports.text import Section, as_text
 
 Policies = Annotated[
@@ -19,13 +21,24 @@ Policies = Annotated[
         help="Names or saved agents' folders, with any settings: mws,rq-csma:beta=1,runs/mine.",
     ),
 ]
-Slots = Annotated[int, Option(help="Slots measured in each run.")]
-Runs = Annotated[int, Option(help="Independent runs.")]
 Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
-Warmup = Annotated[int, Option("--warmup", "--warm-up", help="Slots played before measuring.")]
 Jobs = Annotated[int | None, Option(help="Threads; all cores by default. It changes no result.")]
-Delays = Annotated[bool, Option("--delays", help="Follow every packet, for its delay.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+
+
+def _plan(
+    slots: Annotated[int, Option(help="Slots measured in each run.")] = Plan.slots,
+    runs: Annotated[int, Option(help="Independent runs.")] = Plan.runs,
+    seed: Seed = Plan.seed,
+    warmup: Annotated[
+        int, Option("--warmup", "--warm-up", help="Slots played before measuring.")
+    ] = Plan.warmup,
+    delays: Annotated[bool, Option("--delays", help="Follow every packet, for its delay.")] = False,
+) -> Plan:
+    return Plan(slots, runs, seed, warmup, delays)
+
+
+with_plan = bundles(plan=_plan)
 
 
 @contextlib.contextmanager

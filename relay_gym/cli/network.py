@@ -1,6 +1,5 @@
 """The flags that describe the network, which every command that takes one shares."""
 
-import functools
 import inspect
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -10,8 +9,10 @@ from typer import Option
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.cli.values import assignments, names, one_or_many, values
-from relay_gym.scenarios.resolve import SETTINGS, load_scenario
-from relay_gym.scenarios.scenario import DEFAULT, NAMED, Scenario
+from relay_gym.core.network import Network
+from relay_gym.keywords import bundles
+from relay_gym.scenarios.kinds import KINDS, NAMED, SETTINGS
+from relay_gym.scenarios.resolve import load_scenario
 from relay_gym.theory.capacity import scale_to_load
 from relay_gym.traces.options import OPTIONS, flag
 from relay_gym.traces.trace_files import read_trace
@@ -35,7 +36,10 @@ def _trace_flag(name: str) -> inspect.Parameter:
 def _network(
     scenario: Annotated[
         str | None,
-        _option("NAME_OR_FILE", f"{', '.join(NAMED)}, or a TOML or JSON file. Default: {DEFAULT}."),
+        _option(
+            "NAME_OR_FILE",
+            f"{', '.join(NAMED)}, or a TOML or JSON file. Default: {KINDS[0].default}.",
+        ),
     ] = None,
     on_probs: Annotated[str | None, _option("P,P,...", "ON probabilities, source first.")] = None,
     arrival_rates: Annotated[str | None, _option("R,R,...", "Packets a slot, likewise.")] = None,
@@ -53,7 +57,7 @@ def _network(
         _option("FILE", "Measured channels: a table, a log or a Mahimahi file. Repeatable."),
     ] = None,
     **trace_flags: Any,
-) -> Scenario | None:
+) -> Network | None:
     """The network, or None if no flag speaks of one."""
     changes = {name: one_or_many(text) for name, text in assignments("--set", settings).items()}
     checks.keys("scenario setting", changes, SETTINGS)
@@ -75,17 +79,7 @@ def _network(
     return network if load is None else scale_to_load(network, load)
 
 
-def with_network(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command these flags in place of its first parameter, which gets the network."""
-    *fixed, _ = inspect.signature(_network).parameters.values()
-    shared = {parameter.name: parameter for parameter in (*fixed, *map(_trace_flag, OPTIONS))}
-    _, *own = inspect.signature(command).parameters.values()
-
-    @functools.wraps(command)
-    def wrapper(**flags: Any) -> None:
-        command(_network(**{name: flags.pop(name) for name in shared}), **flags)
-
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
+*_fixed, _ = inspect.signature(_network).parameters.values()
+_network.__signature__ = inspect.Signature([*_fixed, *map(_trace_flag, OPTIONS)])  # type: ignore[attr-defined]
+with_network = bundles(network=_network)
+"""Gives a command these flags in place of its parameter `network`."""

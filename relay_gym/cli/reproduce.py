@@ -19,7 +19,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Run every experiment of the RQ-CSMA paper, and test its claims."""
-    from relay_gym.paper.reproduce import reproduce  # Matplotlib is slow to import
+    from relay_gym.studies.paper.reproduce import reproduce  # Matplotlib is slow to import
 
     with progress_bar("Reproducing") as progress:
         document = reproduce(out, seed, jobs, quick, progress)

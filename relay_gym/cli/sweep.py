@@ -5,31 +5,20 @@ from typing import Annotated
 
 from typer import Context, Option
 
-from relay_gym.cli.common import (
-    Delays,
-    Jobs,
-    Json,
-    Policies,
-    Runs,
-    Seed,
-    Slots,
-    Warmup,
-    progress_bar,
-    show,
-)
+from relay_gym.cli.common import Jobs, Json, Policies, progress_bar, show, with_plan
 from relay_gym.cli.network import with_network
 from relay_gym.cli.values import assignments, axis, names
+from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan
-from relay_gym.policies.registry import CLASSICAL
 from relay_gym.reports.text import Table, figure
-from relay_gym.scenarios.scenario import Scenario
 
 SHOWN_ROWS = 60
 
 
 @with_network
+@with_plan
 def command(
-    network: Scenario | None,
+    *,
     context: Context,
     vary: Annotated[
         list[str],
@@ -40,11 +29,7 @@ def command(
     ],
     out: Annotated[Path, Option(help="The sweep's folder.")] = Path("results/sweep"),
     policies: Policies = None,
-    slots: Slots = Plan.slots,
-    runs: Runs = Plan.runs,
-    seed: Seed = Plan.seed,
-    warmup: Warmup = Plan.warmup,
-    delays: Delays = False,
+    plan: Plan,
     jobs: Jobs = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -53,9 +38,10 @@ def command(
         bool, Option("--overwrite", help="Replace a sweep with other settings in --out.")
     ] = False,
     as_json: Json = False,
+    network: Network | None,
 ) -> None:
     """Evaluate policies over a grid of settings. The same command resumes it."""
-    from relay_gym.sweeps.sweep import sweep  # Matplotlib is slow to import
+    from relay_gym.studies.sweeps.sweep import sweep  # Matplotlib is slow to import
 
     axes = {name: axis(text) for name, text in assignments("--vary", vary).items()}
     if context.params["load"] is not None:  # it must hold in every cell, whatever else varies
@@ -64,9 +50,9 @@ def command(
         done = sweep(
             axes,
             out,
-            CLASSICAL if policies is None else names(policies),
+            None if policies is None else names(policies),
             network,
-            **vars(Plan(slots, runs, seed, warmup, delays)),
+            **vars(plan),
             jobs=jobs,
             scheduler=scheduler,
             overwrite=overwrite,

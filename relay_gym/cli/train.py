@@ -12,8 +12,9 @@ from relay_gym.checks import InputError
 from relay_gym.cli.common import Json, progress_bar, show
 from relay_gym.cli.network import with_network
 from relay_gym.cli.values import assignments, one_or_many
+from relay_gym.core.network import Network
 from relay_gym.reports.text import figure
-from relay_gym.scenarios.scenario import NAMED, Scenario
+from relay_gym.scenarios.kinds import NAMED
 
 
 def _outcome(facts: dict[str, Any], out: Path) -> str:
@@ -40,7 +41,7 @@ def _next_step(trained_on: dict[str, Any] | None, out: Path) -> str:
 
 @with_network
 def command(
-    network: Scenario | None,
+    *,
     out: Annotated[Path, Option(help="The agent's folder.")] = Path("runs/agent"),
     algorithm: Annotated[
         str | None, Option("--algorithm", "--algo", help="maskable-ppo (default), ppo or dqn.")
@@ -63,10 +64,11 @@ def command(
     resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an agent in --out.")] = False,
     as_json: Json = False,
+    network: Network | None,
 ) -> None:
     """Train an agent, and save it in a folder that benchmark --policies takes."""
     from relay_gym.agents import TrainSettings, saved, train, train_generalist
-    from relay_gym.agents.evolution import EvolutionSettings
+    from relay_gym.agents.training.evolution import EvolutionSettings
 
     flags = {
         "algorithm": algorithm,

@@ -1,1 +1,1 @@
-"""The simulator: state, random streams, the slot's rules and contention."""
+"""What all kinds of network share, and what each must provide."""

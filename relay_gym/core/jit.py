@@ -1,13 +1,14 @@
 """How kernels are compiled and cached.
 
 Numba's private parts are used here alone. Each use is marked "Private", with its reason, and has
-a test in tests/test_numba_internals.py.
+a test in tests/core/test_numba_internals.py.
 """
 
 import contextlib
 import functools
 import hashlib
 import importlib
+import inspect
 import os
 import re
 import sys
@@ -38,7 +39,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 # Private: `no_cfunc_wrapper`. A wrapper takes time to compile, and only `pointer` needs one.
 _NO_WRAPPER = {"no_cfunc_wrapper": True}
-_OWN_IMPORT = re.compile(rb"^from (relay_gym\.[\w.]+) import", re.MULTILINE)
+_OWN_IMPORT = re.compile(r"^from (relay_gym[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_inlined: set[Any] = set()
 
 
 @functools.cache
@@ -56,21 +58,35 @@ def _cache_root() -> Path | None:
     return None
 
 
+def _kernels_can_use(value: Any) -> bool:
+    """A plain function or class cannot be part of a kernel. Anything else may be."""
+    if inspect.isclass(value):
+        return issubclass(value, tuple)
+    return not inspect.isfunction(value) or value in _inlined
+
+
 @functools.cache
-def _digest(module: str) -> str:
+def _digest(module: str, for_kernels: bool) -> str:
     """A hash of a module's source and of all our modules that it imports from, at any depth.
 
     Numba watches only a function's own file, so it would keep a kernel whose callee changed.
     """
-    source = Path(str(sys.modules[module].__file__)).read_bytes()
-    imported = "".join(_digest(name.decode()) for name in _OWN_IMPORT.findall(source))
-    return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
+    source = Path(str(sys.modules[module].__file__)).read_text("utf-8")
+    imported = []
+    for home, names in _OWN_IMPORT.findall(source):
+        for name in re.findall(r"\w+", re.sub(r" as \w+|#.*", "", names)):
+            value = getattr(sys.modules[home], name)
+            if not for_kernels or _kernels_can_use(value):
+                imported.append(
+                    _digest(value.__name__ if inspect.ismodule(value) else home, for_kernels)
+                )
+    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:16]
 
 
-def cache_folder(module: str) -> Path | None:
+def cache_folder(module: str, for_kernels: bool = False) -> Path | None:
     """Where to keep what this version of a module computes, if anywhere."""
     root = _cache_root()
-    return root and root / _digest(module)
+    return root and root / _digest(module, for_kernels)
 
 
 class _MendingCache(FunctionCache):
@@ -107,7 +123,7 @@ def compiled(function: Function, *signature: Any, **options: Any) -> Function:
         dispatcher = functools.wraps(function)(lambda *_, **__: _refuse_uncompiled())
         return dispatcher
     dispatcher = numba.njit(**{**_OPTIONS, "nogil": True, **options})(function)
-    if folder := cache_folder(function.__module__):
+    if folder := cache_folder(function.__module__, True):
         # Private: `_cache` is what `cache=True` sets. A cache takes no folder as an argument, but
         # reads `CACHE_DIR` once, as it is made.
         users_choice = numba.config.CACHE_DIR
@@ -130,6 +146,7 @@ def inlined(function: Function) -> Function:
 
     Called from Python it is not compiled, which spares the first run a wrapper for each helper.
     """
+    _inlined.add(function)
     return register_jitable(**_OPTIONS, **_NO_WRAPPER, forceinline=True)(function)
 
 

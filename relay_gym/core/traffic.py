@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.core.jit import Bytes, Floats, Ints, Words, inlined
+from relay_gym.core.network import Network
 from relay_gym.core.streams import HALF_RANGE, next_halves, next_word
-from relay_gym.scenarios.scenario import Scenario
 
 # Rows of a table of chances: at the start, after a 0, after a 1, then of 2, 3, ... or more.
 AT_START, AFTER_NONE, AFTER_SOME, AT_LEAST_TWO = range(4)
@@ -30,7 +30,7 @@ class Traffic(NamedTuple):
     cursors: Ints  # (traced node, run): the row in play
 
 
-def _chain(shares: Sequence[float], bursts: Sequence[float] | None) -> Floats:
+def chain(shares: Sequence[float], bursts: Sequence[float] | None) -> Floats:
     """The chances of a 1 in chains with these shares of 1s and mean lengths of a run of 1s."""
     share = np.array(shares)
     if bursts is None:
@@ -40,10 +40,8 @@ def _chain(shares: Sequence[float], bursts: Sequence[float] | None) -> Floats:
     return np.stack([share, enter, 1 - leave])
 
 
-def _arrival_chances(scenario: Scenario) -> Floats:
-    if scenario.arrivals != "poisson":
-        return _chain(scenario.arrival_rates, scenario.arrival_burst_lengths)
-    rates = np.array(scenario.arrival_rates)
+def poisson(means: Sequence[float]) -> Floats:
+    rates = np.array(means)
     exactly = [np.exp(-rates) * rates**k / math.factorial(k) for k in range(MOST_ARRIVALS)]
     at_least = 1 - np.cumsum(exactly, axis=0)
     return np.concatenate([at_least[:1], at_least[:1], at_least])
@@ -53,11 +51,10 @@ def _scaled(chances: Sequence[Floats]) -> Ints:
     return np.ascontiguousarray(np.rint(np.stack(chances, axis=-1) * HALF_RANGE), np.int64)
 
 
-def new_traffic(scenarios: Sequence[Scenario]) -> Traffic:
+def new_traffic(scenarios: Sequence[Network]) -> Traffic:
     """The traffic of one run for each scenario. The scenarios may differ only in rates."""
     distinct = {id(scenario): scenario for scenario in scenarios}
-    channels = {key: _chain(s.on_probs, s.on_burst_lengths) for key, s in distinct.items()}
-    arrivals = {key: _arrival_chances(s) for key, s in distinct.items()}
+    laws = {key: scenario.chances() for key, scenario in distinct.items()}
     columns = [
         (column, index == 0)
         for trace in scenarios[0].traces
@@ -69,8 +66,8 @@ def new_traffic(scenarios: Sequence[Scenario]) -> Traffic:
         trace[node, : len(column)] = column
         layout[node] = len(column), begins
     return Traffic(
-        channel_chances=_scaled([channels[id(s)] for s in scenarios]),
-        arrival_chances=_scaled([arrivals[id(s)] for s in scenarios]),
+        channel_chances=_scaled([laws[id(s)][0] for s in scenarios]),
+        arrival_chances=_scaled([laws[id(s)][1] for s in scenarios]),
         trace=trace,
         trace_layout=layout,
         cursors=np.zeros((len(columns), len(scenarios)), np.int64),

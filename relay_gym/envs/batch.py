@@ -4,60 +4,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import error, spaces
+from gymnasium import error
 from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.dynamics import action_count, all_below, restart, step
-from relay_gym.core.jit import Direct, Flags, Floats, Ints, kernel
-from relay_gym.core.state import ARRIVED, BACKLOG, DELIVERED, Networks, View, new_networks, view_of
+from relay_gym.core.jit import Direct, Flags, Floats, Ints
+from relay_gym.core.kind import View
+from relay_gym.core.network import Network
+from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
 from relay_gym.core.streams import draw_keys
-from relay_gym.envs.observations import (
-    DTYPES,
-    REWARDS,
-    action_masks,
-    fill_observations,
-    observation_space,
-    observe,
-    reward_of,
-)
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.scenarios.kinds import kind_of
 
 RENDER_MODES = ("rgb_array", "ansi")
 EPISODE_STEPS = 1000
 INFO_ROWS = {"backlog": BACKLOG, "delivered": DELIVERED, "arrived": ARRIVED}
-MAX_FIRST_QUEUE = 10**12
-
-
-@kernel
-def _step_and_observe(
-    networks: Networks,
-    actions: Ints,
-    count: int,
-    reward_kind: int,
-    observations: NDArray[Any],
-    rewards: Floats,
-) -> bool:
-    """Play a slot, or return False and change nothing if an action is out of range."""
-    if not all_below(actions, count):
-        return False
-    step(networks, actions)
-    fill_observations(View(networks.queues, networks.relayed, networks.channels), observations)
-    for run in range(len(rewards)):
-        rewards[run] = reward_of(networks.outcome, run, reward_kind)
-    return True
-
-
-def whole_actions(actions: Any, runs: int, count: int, name: str = "actions") -> Ints:
-    """Check a batch of actions, and return it as the kernels take it."""
-    array = np.asarray(actions)
-    if array.shape != (runs,):
-        raise InputError(f"{name} must have the shape ({runs},), got {array.shape}")
-    if array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count:
-        for action in array.tolist():
-            checks.whole(f"each of {name}", action, 0, count - 1)
-    return array.astype(np.int64)
 
 
 def episode_limit(max_episode_steps: int | None) -> float:
@@ -70,29 +31,25 @@ def episode_limit(max_episode_steps: int | None) -> float:
 
 
 class Batch:
+    """`options` are those of the kind's `Interface`."""
+
     def __init__(
-        self,
-        scenarios: Sequence[Scenario],
-        observation: str,
-        reward: str,
-        choose_relay: bool,
-        render_mode: str | None,
+        self, scenarios: Sequence[Network], reward: str, render_mode: str | None, **options: Any
     ) -> None:
-        self.scenarios = tuple(scenarios)
-        self.observation = checks.choice("observation", observation, DTYPES)
-        self.choose_relay = checks.flag("choose_relay", choose_relay)
+        self.scenarios, self.runs = tuple(scenarios), len(scenarios)
+        self.kind = kind_of(scenarios[0])
+        self.interface = interface = self.kind.interface(scenarios[0], **options)
+        self.options = interface.options
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, RENDER_MODES)
-        self.reward_kind = REWARDS.index(checks.choice("reward", reward, REWARDS))
-        self.runs, self.nodes = len(scenarios), scenarios[0].nodes
-        self.action_count = action_count(self.nodes, self.choose_relay)
-        self.action_space: spaces.Discrete[np.int64] = spaces.Discrete(self.action_count)
-        self.observation_space = observation_space(self.nodes, self.observation)
-        self.networks = new_networks(scenarios)
-        self.actions = np.zeros(self.runs, np.int64)
+        self.reward = interface.REWARDS.index(checks.choice("reward", reward, interface.REWARDS))
+        self.action_space = interface.action_space
+        self.observation_space = interface.observation_space
+        self.decoder, self.given = interface.new_given(self.runs)
+        self.state = self.kind.new_state(scenarios)
         self.clock = 0
         self.started_at = np.full(self.runs, -1)
         self.started = False
-        self._step = Direct(_step_and_observe)
+        self._play = Direct(interface.play)
         self._shape = (self.runs, *self.observation_space.shape)
         self._dtype = self.observation_space.dtype
 
@@ -109,69 +66,68 @@ class Batch:
         """Start new episodes in these runs, each keyed from its own generator."""
         runs = np.asarray(runs, np.int64)
         first = {
-            name: self._first_state(name, options[name], runs)
-            for name in ("queues", "relayed", "channels")
+            name: self._first_state(f"options[{name!r}]", options[name], *form)[..., runs]
+            for name, form in (self.interface.first_state() if options else {}).items()
             if options and options.get(name) is not None
         }
         keys = np.concatenate([draw_keys(generators[run], 1) for run in runs.tolist()])
-        networks = self.networks
-        restart(networks, runs, keys)
-        for name, values in first.items():
-            getattr(networks, name)[-len(values) :, runs] = values
+        self.kind.restart(self.state, runs, keys)
         if first:
-            networks.outcome[BACKLOG] = (networks.queues + networks.relayed).sum(axis=0)
+            self.interface.set_first(self.state, runs, first)
         self.started_at[runs] = self.clock
         self.started = self.started or bool((self.started_at >= 0).all())
 
-    def _first_state(self, name: str, given: Any, runs: Ints) -> Ints:
-        """An option of `reset`, one row for all runs or a row a run, shaped (node, run)."""
-        size, each = (self.nodes - 1, "relay") if name == "relayed" else (self.nodes, "node")
-        label = f"options[{name!r}]"
+    def _first_state(
+        self, label: str, given: Any, shape: tuple[int, ...], high: Any, each: str
+    ) -> Ints:
+        """An option of `reset`, which is the same for all runs or has a row a run."""
         array = np.array(given, dtype=object)
-        if array.shape not in ((size,), (self.runs, size)):
+        if array.shape not in (shape, (self.runs, *shape)):
+            size = " by ".join(map(str, shape))
             raise InputError(f"{label} must list {size} numbers, one for each {each}")
-        high = 1 if name == "channels" else MAX_FIRST_QUEUE
         values = [
-            checks.whole(label, int(v) if isinstance(v, bool | np.bool_) else v, 0, high)
-            for v in array.flat
+            checks.whole(
+                label, int(value) if isinstance(value, bool | np.bool_) else value, 0, most
+            )
+            for value, most in np.broadcast(array, high)
         ]
-        return np.broadcast_to(np.reshape(values, array.shape), (self.runs, size))[runs].T
+        rows = np.broadcast_to(np.reshape(values, array.shape), (self.runs, *shape))
+        return np.moveaxis(rows, 0, -1)
 
     def take(self, actions: Any) -> None:
-        """Set `actions` for the next `step`, which checks their range."""
-        usual = type(actions) is np.ndarray and actions.dtype == np.int64
-        if not (usual and actions.shape == self.actions.shape):
-            actions = whole_actions(actions, self.runs, self.action_count)
-        self.actions[:] = actions
+        """Set the actions of the next `step`."""
+        self.interface.put(self.given, actions, "actions")
 
     def step(self) -> tuple[NDArray[Any], Floats]:
-        """Play `actions`, and return fresh arrays of observations and rewards."""
+        """Play what was given, and return fresh arrays of observations and rewards."""
         self.need_reset("step")
-        observations, rewards = np.empty(self._shape, self._dtype), np.empty(self.runs)
-        if not self._step.call(
-            self.networks, self.actions, self.action_count, self.reward_kind, observations, rewards
-        ):
-            whole_actions(self.actions, self.runs, self.action_count)
+        seen, rewards = np.empty(self._shape, self._dtype), np.empty(self.runs)
+        if not self._play.call(self.state, self.decoder, self.given, self.reward, seen, rewards):
+            self.interface.check(self.given, "actions")
         self.clock += 1
-        return observations, rewards
+        return seen, rewards
+
+    @property
+    def view(self) -> View:
+        return self.kind.view_of(self.state)
 
     def observe(self) -> NDArray[Any]:
-        return observe(view_of(self.networks), self.observation)
+        return self.interface.observe(self.view)
 
     def masks(self) -> Flags:
         self.need_reset("action_masks")
-        return action_masks(view_of(self.networks), self.choose_relay)
+        return self.interface.masks(self.view)
 
     @property
     def counts(self) -> Ints:
         """The rows of `INFO_ROWS`, in that order. They change with the next step."""
-        return self.networks.outcome[:3]
+        return self.state.outcome[:3]
 
     def infos(self) -> dict[str, Ints]:
-        return {name: self.networks.outcome[row] for name, row in INFO_ROWS.items()}
+        return {name: self.state.outcome[row] for name, row in INFO_ROWS.items()}
 
     def info(self, run: int) -> dict[str, Any]:
-        item = self.networks.outcome.item
+        item = self.state.outcome.item
         return {
             "backlog": item(BACKLOG, run),
             "delivered": item(DELIVERED, run),
@@ -182,8 +138,5 @@ class Batch:
         if self.render_mode is None:
             return None
         self.need_reset("render")
-        from relay_gym.envs import render  # Matplotlib is slow to import
-
         slot = self.clock - int(self.started_at[run])
-        frame = render.frame_of(self.networks, run, slot, int(self.actions[run]))
-        return render.text(frame) if self.render_mode == "ansi" else render.picture(frame)
+        return self.interface.render(self.state, self.given, run, slot, self.render_mode)

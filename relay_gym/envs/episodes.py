@@ -1,6 +1,7 @@
 """What the Gymnasium and SB3 vector environments share: their networks, seeds and time limit."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,37 +11,48 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Ints
+from relay_gym.core.kind import Kind
+from relay_gym.core.network import Network
 from relay_gym.envs.batch import Batch, episode_limit
-from relay_gym.scenarios.resolve import FADING, SETTINGS, load_scenario
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.scenarios.kinds import KINDS
+from relay_gym.scenarios.resolve import load_for, load_scenario
 
 MAX_ENVS = 2**20
 RATES = ("on_probs", "arrival_rates")
-MAY_DIFFER = (*RATES, "on_burst_lengths", "arrival_burst_lengths", *FADING)
 
 
 def _has_rows(value: Any) -> bool:
     return checks.is_list(value) and len(value) > 0 and checks.is_list(value[0])
 
 
-def scenarios_for(count: int, scenario: Any, settings: Mapping[str, Any]) -> tuple[Scenario, ...]:
-    """A scenario for each sub-environment."""
+def split_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Take out the arguments that are an `Interface`'s, which leaves the scenario's settings."""
+    names = [name for name in arguments if any(name in kind.interface.OPTIONS for kind in KINDS)]
+    return {name: arguments.pop(name) for name in names}
+
+
+def scenarios_for(
+    count: int, scenario: Any, settings: Mapping[str, Any], kind: Kind | None = None
+) -> tuple[Network, ...]:
+    """A scenario for each sub-environment, of this kind if one is given."""
+    load: Any = functools.partial(load_for, kind, kind.env_id) if kind else load_scenario
     count = checks.whole("the number of environments", count, 1, MAX_ENVS)
     varying = {name: settings[name] for name in RATES if _has_rows(settings.get(name))}
     if checks.is_list(scenario):
         varying["scenario"] = list(scenario)
     if not varying:
-        return (load_scenario(scenario, **settings),) * count
+        return (load(scenario, **settings),) * count
     for name, rows in varying.items():
         if len(rows) != count:
             raise InputError(f"{name} has {len(rows)} entries for {count} environments")
     shared = {"scenario": scenario, **settings}
     scenarios = tuple(
-        load_scenario(**shared | {name: rows[index] for name, rows in varying.items()})
+        load(**shared | {name: rows[index] for name, rows in varying.items()})
         for index in range(count)
     )
-    for name in ("relays", *(field for field in SETTINGS if field not in MAY_DIFFER)):
-        if len({getattr(each, name) for each in scenarios}) > 1:
+    layouts = [each.layout() for each in scenarios]
+    for name, value in layouts[0].items():
+        if any(layout.get(name) != value for layout in layouts):
             raise InputError(f"sub-environments may differ in rates and bursts, but not in {name}")
     return scenarios
 
@@ -76,6 +88,6 @@ class Episodes:
         """What each sub-environment would have under this name, were it a single one."""
         if name == "scenario":
             return list(self.batch.scenarios)
-        if name in ("render_mode", "observation_space", "action_space"):
+        if name in ("render_mode", "observation_space", "action_space", "options"):
             return [getattr(self.batch, name)] * self.batch.runs
-        raise AttributeError(f"a relay network has no attribute {name!r}")
+        raise AttributeError(f"a sub-environment has no attribute {name!r}")

@@ -9,11 +9,9 @@ from pettingzoo import ParallelEnv
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.contention import WINDOW
 from relay_gym.core.streams import draw_keys, policy_generator
 from relay_gym.envs.batch import RENDER_MODES, episode_limit
 from relay_gym.envs.contended import Contended
-from relay_gym.envs.local import local_space
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
 ByAgent = dict[str, Any]
@@ -53,7 +51,7 @@ class RelayNetworkParallelEnv(ParallelEnv):
         self,
         scenario: ScenarioLike = None,
         *,
-        window: int = WINDOW,
+        window: int | None = None,
         observation: str = "log",
         reward: str = "drift",
         max_episode_steps: int | None = None,
@@ -63,12 +61,12 @@ class RelayNetworkParallelEnv(ParallelEnv):
         self.scenario = load_scenario(scenario, **settings)
         self._network = Contended([self.scenario], window, observation, reward, render_mode)
         self._limit = episode_limit(max_episode_steps)
-        self.window, self.render_mode = self._network.window, render_mode
-        self.possible_agents = [f"node_{node}" for node in range(self.scenario.nodes)]
+        self._access = access = self._network.access
+        self.window, self.render_mode = access.window, render_mode
+        self.possible_agents = agents = [f"node_{n}" for n in range(len(access.action_spaces))]
         self.agents: list[str] = []
-        nodes = self.scenario.nodes
-        self.observation_spaces = {a: local_space(nodes, observation) for a in self.possible_agents}
-        self.action_spaces = {a: spaces.Discrete(self.window + 1) for a in self.possible_agents}
+        self.observation_spaces = dict(zip(agents, access.observation_spaces, strict=True))
+        self.action_spaces = dict(zip(agents, access.action_spaces, strict=True))
         self.state_space = self._network.batch.observation_space
         self._seed(None)
 
@@ -78,7 +76,7 @@ class RelayNetworkParallelEnv(ParallelEnv):
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> "spaces.Discrete[np.int64]":
+    def action_space(self, agent: str) -> spaces.Space[Any]:
         return self.action_spaces[agent]
 
     def reset(
@@ -97,8 +95,10 @@ class RelayNetworkParallelEnv(ParallelEnv):
         checks.keys("agent", actions, agents)
         if absent := [agent for agent in agents if agent not in actions]:
             raise InputError(f"actions has none for {absent[0]}; {self.window} is silence")
-        backoffs = [[checks.action(actions[a], self.window + 1, f"{a}'s action")] for a in agents]
-        reward = self._network.step(np.array(backoffs)).item()
+        choices = [
+            self._access.checked(n, actions[a], f"{a}'s action") for n, a in enumerate(agents)
+        ]
+        reward = self._network.step(np.array(choices)[..., None]).item()
         self._slot += 1
         truncated = self._slot >= self._limit
         self.agents = [] if truncated else agents
@@ -110,12 +110,9 @@ class RelayNetworkParallelEnv(ParallelEnv):
         return {agent: row.copy() for agent, row in zip(self.possible_agents, rows, strict=True)}
 
     def _infos(self) -> ByAgent:
-        infos, counts = {}, self._network.batch.info(0)
-        for agent, can_move in zip(self.possible_agents, self._network.can_move()[0], strict=True):
-            mask = np.full(self.window + 1, can_move, np.int8)
-            mask[-1] = 1
-            infos[agent] = {"action_mask": mask, **counts}
-        return infos
+        batch = self._network.batch
+        masks = zip(self.possible_agents, self._access.mask(batch.view), strict=True)
+        return {agent: {"action_mask": mask, **batch.info(0)} for agent, mask in masks}
 
     def state(self) -> NDArray[Any]:
         self._network.batch.need_reset("state")

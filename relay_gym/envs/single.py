@@ -9,10 +9,44 @@ from numpy.typing import NDArray
 from relay_gym import checks
 from relay_gym.core.jit import Flags
 from relay_gym.envs.batch import RENDER_MODES, Batch
-from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
+from relay_gym.relay.kind import RELAY
+from relay_gym.scenarios.resolve import ScenarioLike, load_for
 
 
-class RelayNetworkEnv(gymnasium.Env[NDArray[Any], Any]):
+class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
+    """A batch of one network, of any kind. `options` are those of its `Interface`."""
+
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}  # noqa: RUF012
+
+    def __init__(self, scenario: Any, reward: str, render_mode: str | None, **options: Any) -> None:
+        self.scenario = scenario
+        self._batch = Batch([scenario], reward, render_mode, **options)
+        self.observation_space = self._batch.observation_space
+        self.action_space = self._batch.action_space
+        self.options, self.render_mode = self._batch.options, render_mode
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[Any], dict[str, Any]]:
+        super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
+        self._batch.reset([0], {0: self.np_random}, options)
+        return self._batch.observe()[0], self._batch.info(0)
+
+    def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
+        batch = self._batch
+        batch.interface.put_one(batch.given, action)
+        observations, rewards = batch.step()
+        return observations[0], rewards.item(), False, False, batch.info(0)
+
+    def action_masks(self) -> Flags:
+        """True for each action that is of use now."""
+        return self._batch.masks()[0]
+
+    def render(self) -> Any:
+        return self._batch.render(0)
+
+
+class RelayNetworkEnv(NetworkEnv):
     """Schedule a source (node 0) and N relays that share one slot to a destination.
 
     ## Observation
@@ -23,7 +57,8 @@ class RelayNetworkEnv(gymnasium.Env[NDArray[Any], Any]):
     ## Action
     `Discrete(N + 2)`: i schedules node i, and N + 1 is idle. An OFF source forwards to the relay
     with the shortest R_i. `choose_relay=True` adds N + 1 + j: schedule the source and, if it is
-    OFF, forward to relay j.
+    OFF, forward to relay j. `action_masks()` is True for a node that would move a packet, and for
+    idle when none can be delivered.
 
     ## Reward
     `reward="drift"`: packets delivered less packets arrived. `"backlog"`: minus the packets
@@ -41,8 +76,6 @@ class RelayNetworkEnv(gymnasium.Env[NDArray[Any], Any]):
     setting of `Scenario` replace that part of it.
     """
 
-    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}  # noqa: RUF012
-
     def __init__(
         self,
         scenario: ScenarioLike = None,
@@ -55,30 +88,8 @@ class RelayNetworkEnv(gymnasium.Env[NDArray[Any], Any]):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        self.scenario = load_scenario(
-            scenario, on_probs=on_probs, arrival_rates=arrival_rates, **settings
+        settings |= {"on_probs": on_probs, "arrival_rates": arrival_rates}
+        network = load_for(RELAY, RELAY.env_id, scenario, **settings)
+        super().__init__(
+            network, reward, render_mode, observation=observation, choose_relay=choose_relay
         )
-        self._batch = Batch([self.scenario], observation, reward, choose_relay, render_mode)
-        self.observation_space = self._batch.observation_space
-        self.action_space = self._batch.action_space
-        self.render_mode = render_mode
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[NDArray[Any], dict[str, Any]]:
-        super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
-        self._batch.reset([0], {0: self.np_random}, options)
-        return self._batch.observe()[0], self._batch.info(0)
-
-    def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
-        batch = self._batch
-        batch.actions[0] = checks.action(action, batch.action_count)
-        observations, rewards = batch.step()
-        return observations[0], rewards.item(), False, False, batch.info(0)
-
-    def action_masks(self) -> Flags:
-        """True for a node that would move a packet, and for idle when none can be delivered."""
-        return self._batch.masks()[0]
-
-    def render(self) -> Any:
-        return self._batch.render(0)

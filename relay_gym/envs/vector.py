@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags, Floats, Ints
+from relay_gym.core.kind import Kind
 from relay_gym.envs.batch import RENDER_MODES, Batch
-from relay_gym.envs.episodes import Episodes, scenarios_for
+from relay_gym.envs.episodes import Episodes, scenarios_for, split_options
+from relay_gym.relay.kind import RELAY
 
 
 def _mode(given: AutoresetMode | str) -> AutoresetMode:
@@ -22,13 +24,14 @@ def _mode(given: AutoresetMode | str) -> AutoresetMode:
     return AutoresetMode(checks.choice("autoreset_mode", given, [m.value for m in AutoresetMode]))
 
 
-class RelayNetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
-    """`num_envs` copies of `RelayNetworkEnv` in one kernel, equal to `SyncVectorEnv` of them.
+class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
+    """`num_envs` copies of the single environment in one kernel, equal to `SyncVectorEnv` of them.
 
     It takes the single environment's arguments. Rates may differ between sub-environments: give
     `scenario` a list, or `on_probs` or `arrival_rates` a row for each.
     """
 
+    kind: Kind
     metadata = {  # noqa: RUF012
         "render_modes": list(RENDER_MODES),
         "render_fps": 2,
@@ -40,20 +43,19 @@ class RelayNetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         num_envs: int = 1,
         scenario: Any = None,
         *,
-        observation: str = "log",
         reward: str = "drift",
-        choose_relay: bool = False,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **settings: Any,
     ) -> None:
-        self.scenarios = scenarios_for(num_envs, scenario, settings)
+        options = split_options(settings)
+        self.scenarios = scenarios_for(num_envs, scenario, settings, self.kind)
         self.num_envs = len(self.scenarios)
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
-        self._batch = Batch(self.scenarios, observation, reward, choose_relay, render_mode)
+        self._batch = Batch(self.scenarios, reward, render_mode, **options)
         self._episodes = Episodes(self._batch, max_episode_steps)
         self._waiting: Ints | None = None  # truncated, and not yet reset
         self._flags = np.zeros((5, self.num_envs), bool)
@@ -158,3 +160,7 @@ class RelayNetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
 
     def render(self) -> tuple[Any, ...]:
         return tuple(self._batch.render(run) for run in range(self.num_envs))
+
+
+class RelayNetworkVectorEnv(NetworkVectorEnv):
+    kind = RELAY

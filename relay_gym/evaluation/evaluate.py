@@ -7,16 +7,17 @@ from typing import Any
 
 from relay_gym import checks
 from relay_gym.core.jit import Words
+from relay_gym.core.network import Network
 from relay_gym.core.streams import draw_keys, network_keys, policy_generator
 from relay_gym.evaluation.result import Result, result_of
 from relay_gym.evaluation.workers import Progress, job_count, play
 from relay_gym.evaluation.wrapped import Wrapped, single_runs, with_wrappers
-from relay_gym.policies.calling import Calling, Wrap, seeded
+from relay_gym.keywords import bundles
+from relay_gym.policies.calling import Calling, seeded
 from relay_gym.policies.foreign import Foreign
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import make_policy
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
-from relay_gym.scenarios.scenario import Scenario
 
 MAX_SLOTS = 10**9
 MAX_RUNS = 100_000
@@ -49,7 +50,7 @@ def keys_for(seed: int, runs: int) -> tuple[Words, Words]:
     return network_keys(seed, runs), draw_keys(policy_generator(seed), runs)
 
 
-def trace_notes(scenario: Scenario, plan: Plan) -> tuple[str, ...]:
+def trace_notes(scenario: Network, plan: Plan) -> tuple[str, ...]:
     """A warning if the runs need more slots than a trace has."""
     length = min(map(len, scenario.traces), default=0)
     each = plan.warmup + plan.slots
@@ -64,7 +65,7 @@ def trace_notes(scenario: Scenario, plan: Plan) -> tuple[str, ...]:
 
 def measure(
     policy: Policy,
-    scenario: Scenario,
+    scenario: Network,
     plan: Plan,
     jobs: int | None = None,
     progress: Progress | None = None,
@@ -91,23 +92,16 @@ def measure(
     return result_of(policy, scenario, totals, plan.slots, plan.warmup, notes)
 
 
+@bundles(plan=Plan, calling=Calling)
 def evaluate(
     policy: Any,
     scenario: ScenarioLike = None,
     *,
-    slots: int = Plan.slots,
-    runs: int = Plan.runs,
-    seed: int = Plan.seed,
-    warmup: int = Plan.warmup,
+    plan: Plan,
     jobs: int | None = None,
     guard: int | bool | None = None,
-    delays: bool = False,
     progress: Progress | None = None,
-    observation: str | None = None,
-    choose_relay: bool | None = None,
-    deterministic: bool = True,
-    batched: bool | None = None,
-    wrap: Wrap | None = None,
+    calling: Calling,
 ) -> Result:
     """Run a policy from empty queues, and give its figures with 90% intervals across runs.
 
@@ -125,20 +119,12 @@ def evaluate(
         delays: Follow every packet, for `packet_delays`.
         progress: Called with the share of the work done.
 
-    The rest say how to call a function or another library's object:
-        observation: "log" or "counts", unless its `observation_space` tells. "log" by default.
-        choose_relay: Whether it names relays, unless its `action_space` tells.
-        deterministic: Passed to `predict`. If False, `seed` also fixes what the model draws.
-        batched: Whether it takes all runs' observations at once. By default a function does
-            not, and `predict` is tried.
-        wrap: A function from an environment to that environment inside the wrappers of training:
-            Gymnasium's, or SB3's around a `DummyVecEnv`. It is called anew for each run.
+    The rest say how to call a function or another library's object: `policies.calling.Calling`.
     """
-    plan, jobs = Plan(slots, runs, seed, warmup, delays), job_count(jobs)
+    jobs = job_count(jobs)
     if scenario is None and isinstance(policy, Policy):
         scenario = policy.scenario
     network = load_scenario(scenario)
-    calling = Calling(observation, choose_relay, deterministic, batched, wrap)
     policy = with_wrappers(policy, network, calling)
     made = make_policy(policy, network, {} if guard is None else {"guard": guard}, calling)
     for note in trace_notes(network, plan):

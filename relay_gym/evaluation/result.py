@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.core.contention import overhead
+from relay_gym.core.network import Network
 from relay_gym.evaluation.delays import PacketDelay, summarise
 from relay_gym.evaluation.simulation import bin_edges
 from relay_gym.evaluation.stability import Verdict, growth, judge
 from relay_gym.evaluation.statistics import Estimate, estimate, half_width
 from relay_gym.evaluation.workers import Totals
 from relay_gym.policies.policy import Policy
-from relay_gym.scenarios.scenario import Scenario, protocol_settings
-from relay_gym.theory.capacity import known_load
+from relay_gym.scenarios.kinds import known_load
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,7 +87,7 @@ class Result:
 
 def result_of(
     policy: Policy,
-    scenario: Scenario,
+    scenario: Network,
     totals: Totals,
     slots: int,
     warmup: int,
@@ -101,8 +100,11 @@ def result_of(
     middle, half = curves.mean(axis=1), half_width(curves)
     backlog, arrived = counts["backlog"].sum(axis=0, dtype=float), counts["arrived"]
     never = np.zeros_like(arrived)
-    delays = [counts[f"delay_{name}"] for name in ("histograms", "sums", "counts")]
-    data_share = 1 - overhead(scenario, policy.window) if policy.window else 1
+    delays = [
+        counts[name]
+        for name in ("delay_histograms", "delay_sums", "delay_counts")
+        if name in counts
+    ]
     return Result(
         policy=policy.name,
         mean_backlog=estimate(backlog / slots),
@@ -111,14 +113,14 @@ def result_of(
         stability=judge(curves, warmup + slots, known_load(scenario)),
         growth=estimate(growth(curves, times)),
         access="central" if policy.central else "distributed",
-        idle_share=estimate(1 - (counts["delivered"] + counts["forwarded"]) / slots),
+        idle_share=estimate(1 - counts["busy"] / slots),
         collision_share=estimate(counts.get("ties", never) / slots),
         data_collision_share=estimate(counts.get("collisions", never) / slots),
-        net_throughput=estimate(counts["delivered"] / slots * data_share),
+        net_throughput=estimate(counts["delivered"] / slots * (1 - policy.overhead(scenario))),
         guard_share=estimate(counts["guarded"] / slots) if "guarded" in counts else None,
-        ignored_settings=() if policy.window else protocol_settings(scenario),
+        ignored_settings=() if policy.window else scenario.protocol_settings(),
         policy_settings=policy.settings(),
-        packet_delays=summarise(*delays) if delays[0].size else None,
+        packet_delays=summarise(*delays) if delays else None,
         notes=notes,
         curve=Curve(*(tuple(a.tolist()) for a in (times, middle, middle - half, middle + half))),
     )

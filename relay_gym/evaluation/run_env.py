@@ -8,28 +8,13 @@ import gymnasium
 import numpy as np
 
 from relay_gym.checks import InputError
-from relay_gym.core.jit import Ints, Words
-from relay_gym.core.state import BACKLOG, View
-from relay_gym.envs.batch import EPISODE_STEPS, whole_actions
+from relay_gym.core.network import Network
+from relay_gym.core.observing import BACKLOG
+from relay_gym.envs.batch import EPISODE_STEPS
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.workers import Totals, totals_since
-from relay_gym.policies.policy import Decider
-from relay_gym.scenarios.scenario import Scenario
-
-
-class Given(Decider):
-    """Hands a `Simulation` the action that came down through the wrappers."""
-
-    action: Any
-
-    def __init__(self, count: int, name: str) -> None:
-        self.count, self.label = count, f"the actions of {name} beneath its wrappers"
-
-    def restart(self, runs: Ints, keys: Words) -> None:
-        """It remembers nothing."""
-
-    def decide(self, view: View, actions: Ints) -> None:
-        actions[:] = whole_actions([self.action], 1, self.count, self.label)
+from relay_gym.policies.foreign import Given
+from relay_gym.scenarios.kinds import kind_of
 
 
 class RunEnv(gymnasium.Wrapper[Any, Any, Any, Any]):
@@ -41,8 +26,10 @@ class RunEnv(gymnasium.Wrapper[Any, Any, Any, Any]):
 
     simulation: Simulation | None = None
 
-    def __init__(self, scenario: Scenario, options: dict[str, Any]) -> None:
-        super().__init__(gymnasium.make("RelayNetwork-v0", scenario=scenario, **options).unwrapped)
+    def __init__(self, scenario: Network, options: dict[str, Any]) -> None:
+        super().__init__(
+            gymnasium.make(kind_of(scenario).env_id, scenario=scenario, **options).unwrapped
+        )
         # Wrappers that show the time read its scale here, as they did in training.
         assert self.env.spec is not None
         self.env.spec = dataclasses.replace(self.env.spec, max_episode_steps=EPISODE_STEPS)
@@ -78,13 +65,13 @@ class RunEnv(gymnasium.Wrapper[Any, Any, Any, Any]):
         if scored:
             given = simulation.deciders[0]
             assert isinstance(given, Given)
-            given.action = action
+            given.rows = [action]
             simulation.advance(1)
-            action = simulation.actions[0]  # a guard may have overruled it
+            action = given.interface.encode(simulation.actions)[0]  # a guard may have overruled it
             if simulation.slot == self._warmup:
                 self._before = simulation.totals()
         observation, reward, terminated, truncated, info = self.env.step(action)
-        if scored and info["backlog"] != simulation.networks.outcome[BACKLOG, 0]:
+        if scored and info["backlog"] != simulation.state.outcome[BACKLOG, 0]:
             raise InputError(
                 "a wrapper changed the network through env.unwrapped, so the run left the sample "
                 "path that every policy gets. Leave it out of wrap="

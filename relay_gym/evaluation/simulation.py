@@ -5,35 +5,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relay_gym.core.dynamics import action_count, all_below, restart, step
-from relay_gym.core.jit import Direct, Ints, Words, compile_for, entry, kernel, pointer
-from relay_gym.core.state import (
-    ARRIVED,
-    BACKLOG,
-    DELIVERED,
-    RECEIVER,
-    Networks,
-    View,
-    new_networks,
-    view_of,
-)
-from relay_gym.envs.batch import whole_actions
-from relay_gym.evaluation.delays import Delays, follow, new_delays, with_room
-from relay_gym.policies.compiled import CompiledDecider
+from relay_gym.core.delays import Delays, new_delays, with_room
+from relay_gym.core.jit import Direct, Ints, Words, compile_for, kernel, pointer
+from relay_gym.core.kind import State
+from relay_gym.core.network import Network
+from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
+from relay_gym.policies.compiled import CompiledDecider, WrongActionError
 from relay_gym.policies.policy import Policy
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.scenarios.kinds import kind_of
 
 BINS = 200
 DELAY_BURST = 256
-"""Slots between checks that the rings of arrival times have room."""
+"""Slots between checks that there is room for the packets' times of arrival."""
 
 
 class Tally(NamedTuple):
     backlog: Ints  # (bin, run): summed over the slots of each equal part of the run
     delivered: Ints  # (run,)
     arrived: Ints
-    forwarded: Ints
-    delays: Delays
+    busy: Ints  # slots in which a packet moved
 
 
 def bin_edges(slots: int) -> Ints:
@@ -42,49 +32,40 @@ def bin_edges(slots: int) -> Ints:
     return -(-np.arange(bins + 1) * slots // bins)
 
 
-@entry
-def _play(networks: Networks, actions: Ints, tally: Tally, slot: int, total: int) -> None:
-    step(networks, actions)
-    if len(tally.delays.heads):
-        follow(tally.delays, networks, actions, slot)
-    outcome, part = networks.outcome, slot * len(tally.backlog) // total
-    for run in range(len(actions)):
+@kernel
+def _count(outcome: Ints, tally: Tally, slot: int, total: int) -> None:
+    part = slot * len(tally.backlog) // total
+    for run in range(len(tally.busy)):
         tally.backlog[part, run] += outcome[BACKLOG, run]
         tally.delivered[run] += outcome[DELIVERED, run]
         tally.arrived[run] += outcome[ARRIVED, run]
-        tally.forwarded[run] += outcome[RECEIVER, run] > 0
-
-
-@entry
-def _no_objection(view: View, memory: Ints, random: Words, actions: Ints) -> None:
-    """Stands in for the second rule of a policy that has only one."""
+        tally.busy[run] += outcome[DELIVERED, run] + outcome[FORWARDED, run] > 0
 
 
 @kernel
 def _run(
-    play: Any,
-    networks: Networks,
-    tally: Tally,
-    view: View,
     rule: Any,
-    memory: Any,
-    random: Words,
     second_rule: Any,
-    second_memory: Ints,
+    step: Any,
+    follow: Any,
+    memories: Any,
+    random: Words,
+    state: State,
+    view: Any,
     actions: Ints,
-    count: int,
-    first: int,
-    last: int,
-    total: int,
-) -> bool:
-    """Play slots `first` to `last` of `total`. Stop and return False at an action out of range."""
-    for slot in range(first, last):
-        rule(view, memory, random, actions)
-        second_rule(view, second_memory, random, actions)
-        if not all_below(actions, count):
-            return False
-        play(networks, actions, tally, slot, total)
-    return True
+    tally: Tally,
+    delays: Delays | None,
+    slots: tuple[int, int, int],
+) -> None:
+    """Play from the first of `slots` to the second. The third is the run's length."""
+    for slot in range(slots[0], slots[1]):
+        rule(view, memories[0], random, actions)
+        if second_rule is not None:
+            second_rule(view, memories[1], random, actions)
+        step(state, actions)
+        if follow is not None:
+            follow(delays, state, actions, slot)
+        _count(state.outcome, tally, slot, slots[2])
 
 
 class Simulation:
@@ -93,92 +74,85 @@ class Simulation:
     def __init__(
         self,
         policy: Policy,
-        scenarios: Sequence[Scenario],
+        scenarios: Sequence[Network],
         network_keys: Words,
         policy_keys: Words,
         slots: int,
         delays_from: int | None = None,
     ) -> None:
-        runs = len(scenarios)
+        runs, self.network, self.kind = len(scenarios), scenarios[0], kind_of(scenarios[0])
         self.slots, self.slot = slots, 0
-        self.networks = new_networks(scenarios)
-        self.view = view_of(self.networks)
-        self.actions = np.zeros(runs, np.int64)
-        delivered, arrived, forwarded = np.zeros((3, runs), np.int64)
-        delays = new_delays(scenarios[0].nodes, runs, slots, delays_from)
+        self.state = self.kind.new_state(scenarios)
+        self.view = self.kind.view_of(self.state)
+        self.actions = self.kind.new_actions(self.network, runs)
         backlog = np.zeros((min(BINS, slots), runs), np.int64)
-        self.tally = Tally(backlog, delivered, arrived, forwarded, delays)
-        self.deciders = policy.deciders(scenarios[0], runs)
-        restart(self.networks, np.arange(runs), network_keys)
+        self.tally = Tally(backlog, *np.zeros((3, runs), np.int64))
+        self.delays = None
+        if delays_from is not None:
+            sizes = self.network.queue_count, len(self.network.owners)
+            self.delays = new_delays(*sizes, runs, slots, delays_from)
+        self.deciders = policy.deciders(self.network, runs)
+        self.kind.restart(self.state, np.arange(runs), network_keys)
         for decider in self.deciders:
             decider.restart(np.arange(runs), policy_keys)
-        self._name = policy.name
-        # A distributed policy may be given a scenario that makes its source name the relay.
-        self._count = action_count(scenarios[0].nodes, policy.choose_relay or policy.window > 0)
         self._stages = [d for d in self.deciders if isinstance(d, CompiledDecider)]
-        self.compiled = policy.compiled
-        self._play = Direct(_play)
-        if self.compiled:
-            self._link()
+        self._step, self._count = Direct(self.kind.step), Direct(_count)
+        self._advance = self._link() if policy.compiled else self._in_python
 
-    def _link(self) -> None:
+    def _link(self) -> Any:
         """Compile the loop for this policy's memory. Kernels go in by address, typed by their
         signature, so the loop is small and can be cached."""
-        first, view, actions = self._stages[0], self.view, self.actions
-        second_rule, self._second_memory = _no_objection, self.tally.backlog
-        if len(self._stages) > 1:
-            second = self._stages[1]
-            second_rule, self._second_memory = second.scheduler.rule, second.memory
-        self._kernels = [
-            pointer(_play, self.networks, actions, self.tally, 0, 0),
-            pointer(first.scheduler.rule, view, first.memory, first.random, actions),
-            pointer(second_rule, view, self._second_memory, first.random, actions),
+        first, state, actions = self._stages[0], self.state, self.actions
+        rules = [
+            pointer(s.scheduler.rule, self.view, s.memory, s.random, actions) for s in self._stages
         ]
-        self._loop = compile_for(_run, *self._arguments(0))
+        follow = self.delays and pointer(self.kind.follow, self.delays, state, actions, 0)
+        kernels = [*[*rules, None][:2], pointer(self.kind.step, state, actions), follow]
+        loop = compile_for(_run, *kernels, *self._arguments(0))
         # Through a bare address, an exception in the rule would be printed and then ignored.
         if first.scheduler.may_raise:
-            self._kernels[1] = first.scheduler.rule
+            kernels[0] = first.scheduler.rule
+        self._kernels, self._loop = kernels, loop
+        return self._compiled
 
     def _arguments(self, slots: int) -> tuple[Any, ...]:
-        play, rule, second_rule = self._kernels
+        memories, random = tuple(stage.memory for stage in self._stages), self._stages[0].random
+        span = self.slot, self.slot + slots, self.slots
+        return memories, random, self.state, self.view, self.actions, self.tally, self.delays, span
+
+    def _compiled(self, slots: int) -> None:
         first = self._stages[0]
-        return (
-            *(play, self.networks, self.tally, self.view),
-            *(rule, first.memory, first.random, second_rule, self._second_memory),
-            *(self.actions, self._count, self.slot, self.slot + slots, self.slots),
-        )
+        first.make_room(self.view, slots)
+        try:
+            self._loop(*self._kernels, *self._arguments(slots))
+        except WrongActionError:
+            first.scheduler.explain(first.memory)
+
+    def _in_python(self, slots: int) -> None:
+        for slot in range(self.slot, self.slot + slots):
+            for decider in self.deciders:
+                decider.decide(self.view, self.actions)
+            self._step.call(self.state, self.actions)
+            if self.delays:
+                self.kind.follow(self.delays, self.state, self.actions, slot)
+            self._count.call(self.state.outcome, self.tally, slot, self.slots)
 
     def advance(self, slots: int) -> None:
-        assert self.slot + slots <= self.slots
-        if len(self.tally.delays.heads) == 0:
-            self._advance(slots)
-            return
-        for left in range(slots, 0, -DELAY_BURST):
-            self.tally = self.tally._replace(delays=with_room(self.tally.delays, DELAY_BURST))
-            self._advance(min(left, DELAY_BURST))
-
-    def _advance(self, slots: int) -> None:
-        if self.compiled:
-            self._stages[0].make_room(self.view, slots)
-            if not self._loop(*self._arguments(slots)):
-                name = f"the actions of {self._name}"
-                whole_actions(self.actions, len(self.actions), self._count, name)
-        else:
-            for slot in range(self.slot, self.slot + slots):
-                for decider in self.deciders:
-                    decider.decide(self.view, self.actions)
-                self._play.call(self.networks, self.actions, self.tally, slot, self.slots)
-        self.slot += slots
+        last = self.slot + slots
+        assert last <= self.slots
+        while burst := last - self.slot:
+            if self.delays:
+                burst = min(burst, DELAY_BURST)
+                self.delays = with_room(self.delays, burst * self.network.most_arrivals())
+            self._advance(burst)
+            self.slot += burst
 
     def totals(self) -> dict[str, Ints]:
         """A copy of every count so far. Runs are along the last axis."""
         counts = self.tally._asdict()
-        delays = counts.pop("delays")
-        counts.update(
-            delay_histograms=delays.histogram[..., None],
-            delay_sums=delays.sums,
-            delay_counts=delays.counts,
-        )
+        if delays := self.delays:
+            counts["delay_histograms"] = delays.histogram[..., None]
+            counts.update(delay_sums=delays.sums, delay_counts=delays.counts)
         for decider in self.deciders:
             counts.update(decider.counters())
         return {name: count.copy() for name, count in counts.items()}

@@ -11,16 +11,16 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.core.jit import Ints, Words
+from relay_gym.core.network import Network
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.policies.policy import Policy
-from relay_gym.scenarios.scenario import Scenario
 
 Progress = Callable[[float], None]
 """Is told the share of the work that is done, from 0 to 1."""
 
 BURST_SECONDS = 0.03
 BLOCK_CELLS = 512
-"""Nodes times runs in a block: enough to vectorise, and few enough to stay in the CPU's cache."""
+"""Cells times runs in a block: enough to vectorise, and few enough to stay in the CPU's cache."""
 
 
 class Totals(NamedTuple):
@@ -70,17 +70,17 @@ def _play_until(simulation: Simulation, slot: int, between: Callable[[], None]) 
         between()
 
 
-def _blocks(policy: Policy, runs: int, nodes: int, jobs: int) -> list[slice]:
+def _blocks(policy: Policy, runs: int, cells: int, jobs: int) -> list[slice]:
     if not policy.compiled:
         return [slice(0, runs)]
-    most = max(64, BLOCK_CELLS // nodes // 16 * 16)
+    most = max(64, BLOCK_CELLS // cells // 16 * 16)
     size = min(most, -(-runs // jobs))
     return [slice(first, min(first + size, runs)) for first in range(0, runs, size)]
 
 
 def play(
     policy: Policy,
-    scenarios: Sequence[Scenario],
+    scenarios: Sequence[Network],
     network_keys: Words,
     policy_keys: Words,
     slots: int,
@@ -91,7 +91,7 @@ def play(
 ) -> Totals:
     """Play one run for each scenario, for `warmup` and then `slots` slots."""
     runs, total, workers = len(scenarios), warmup + slots, job_count(jobs)
-    blocks = _blocks(policy, runs, scenarios[0].nodes, workers)
+    blocks = _blocks(policy, runs, scenarios[0].cells, workers)
     done = np.zeros(runs)
     stop, caller = threading.Event(), threading.current_thread()
 

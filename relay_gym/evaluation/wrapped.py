@@ -11,12 +11,13 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Words
+from relay_gym.core.network import Network
 from relay_gym.envs.batch import EPISODE_STEPS
-from relay_gym.evaluation.run_env import Given, RunEnv
+from relay_gym.evaluation.run_env import RunEnv
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.workers import Progress, Totals, joined
 from relay_gym.policies.calling import Asker, Calling, Wrap, name_of
-from relay_gym.policies.foreign import Foreign, env_options
+from relay_gym.policies.foreign import Foreign, Given, env_options
 from relay_gym.policies.model_checks import (
     check_wrapped,
     fit,
@@ -27,7 +28,6 @@ from relay_gym.policies.model_checks import (
 from relay_gym.policies.policy import Decider, Policy
 from relay_gym.policies.registry import is_foreign
 from relay_gym.policies.wrapper_stacks import is_a, layers_of, normalises
-from relay_gym.scenarios.scenario import Scenario
 
 MAX_RUNS = 1000
 MAX_STALL = 1000
@@ -46,7 +46,7 @@ def _first(batch: Any) -> Any:
 class _Stack:
     """One run inside its wrappers, which are Gymnasium's or end in an SB3 `VecEnv`."""
 
-    def __init__(self, wrap: Wrap, scenario: Scenario, options: dict[str, Any]) -> None:
+    def __init__(self, wrap: Wrap, scenario: Network, options: dict[str, Any]) -> None:
         self.run = RunEnv(scenario, options)
         self.env = wrap(self.run)
         self.is_vector = is_a(self.env, "VecEnv")
@@ -104,15 +104,19 @@ class _Stack:
 class Wrapped(Policy):
     """An agent behind `calling.wrap`. Only `play` can run it, as wrappers step for themselves."""
 
-    def __init__(self, agent: Any, scenario: Scenario, calling: Calling) -> None:
+    def __init__(self, agent: Any, scenario: Network, calling: Calling) -> None:
         super().__init__(scenario)
         self.agent, self.calling, self.name = agent, calling, name_of(agent)
-        self.options, self._sample = self._best_fit()
+        self.arguments, self._sample = self._best_fit()
         self.normaliser = check_wrapped(agent, self._sample.env, self._sample.wrappers)
-        self.choose_relay = self.options["choose_relay"]
+        self.choose_relay = self.arguments.get("choose_relay", False)
 
     def _stack(self, options: dict[str, Any]) -> _Stack:
-        assert self.calling.wrap is not None
+        if not callable(self.calling.wrap):
+            raise InputError(
+                "wrap must be a function from an environment to the wrapped environment, "
+                f"got {checks.show(self.calling.wrap)}"
+            )
         return _Stack(self.calling.wrap, self.scenario, options)
 
     def _best_fit(self) -> tuple[dict[str, Any], _Stack]:
@@ -129,13 +133,13 @@ class Wrapped(Policy):
             stack.env.close()
         return max(tried, key=lambda pair: fit(self.agent, pair[1].env))
 
-    def deciders(self, scenario: Scenario, runs: int) -> list[Decider]:
-        actions: Any = self._sample.run.action_space
-        return [Given(int(actions.n), self.name)]
+    def deciders(self, scenario: Network, runs: int) -> list[Decider]:
+        interface = self.kind.interface(scenario, **self.arguments)
+        return [Given(interface, 1, f"{self.name} beneath its wrappers")]
 
     def settings(self) -> dict[str, Any]:
         return {
-            "observation": self.options["observation"],
+            "observation": self.arguments["observation"],
             "deterministic": self.calling.deterministic,
             "wrappers": [type(layer).__name__ for layer in self._sample.wrappers],
         }
@@ -165,7 +169,7 @@ class Wrapped(Policy):
     ) -> Totals:
         """Play each simulation's one run to its end. The agent is asked for all runs at once."""
         with contextlib.ExitStack() as cleanup:
-            stacks = [self._stack(self.options) for _ in simulations]
+            stacks = [self._stack(self.arguments) for _ in simulations]
             for run, stack in enumerate(stacks):
                 stack.check()  # a wrapper that is used again is now around a later run
                 stack.run.start(simulations[run], warmup, seed, run)
@@ -198,7 +202,7 @@ class Wrapped(Policy):
 
 
 def single_runs(
-    policy: Policy, scenario: Scenario, keys: tuple[Words, Words], slots: int, delays: int | None
+    policy: Policy, scenario: Network, keys: tuple[Words, Words], slots: int, delays: int | None
 ) -> list[Simulation]:
     """A simulation for each run, as behind wrappers the runs need not keep in step."""
     runs = checks.whole("runs (with wrap=)", len(keys[0]), 1, MAX_RUNS)
@@ -208,7 +212,7 @@ def single_runs(
     ]
 
 
-def with_wrappers(policy: Any, scenario: Scenario, calling: Calling) -> Any:
+def with_wrappers(policy: Any, scenario: Network, calling: Calling) -> Any:
     """What `make_policy` should be given in this policy's place."""
     if calling.wrap is None:
         return policy
@@ -220,7 +224,7 @@ def with_wrappers(policy: Any, scenario: Scenario, calling: Calling) -> Any:
     return Wrapped(policy, scenario, calling)
 
 
-def _needs_wrappers(agent: Any, scenario: Scenario, calling: Calling) -> bool:
+def _needs_wrappers(agent: Any, scenario: Network, calling: Calling) -> bool:
     try:
         return Foreign(agent, scenario, calling).normaliser is not None
     except InputError:
@@ -230,11 +234,11 @@ def _needs_wrappers(agent: Any, scenario: Scenario, calling: Calling) -> bool:
 def each_with_wrappers(
     policies: Sequence[Any],
     labels: Sequence[str | None],
-    scenario: Scenario,
+    scenario: Network,
     calling: Calling,
-    wrap: Wrap | Mapping[str, Wrap | None] | None,
 ) -> list[Any]:
-    """`wrap` is one function for all of the user's own policies, or a function by label."""
+    """`calling.wrap` is one function for all of the user's own policies, or a function by label."""
+    wrap, calling = calling.wrap, dataclasses.replace(calling, wrap=None)
     wraps: list[Wrap | None]
     if isinstance(wrap, Mapping):
         names = [

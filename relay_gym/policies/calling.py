@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from relay_gym import checks
-from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags
 from relay_gym.core.streams import policy_generator
 
@@ -23,20 +21,30 @@ Wrap = Callable[[Any], Any]
 
 @dataclasses.dataclass(frozen=True)
 class Calling:
-    """The arguments of `evaluate` that say how to call a policy that is not ours."""
+    """The keywords that say how to call a function, or another library's object.
+
+    Attributes:
+        observation: "log" or "counts", unless its `observation_space` tells. "log" by default.
+        choose_relay: Whether it names relays, unless its `action_space` tells.
+        deterministic: Passed to `predict`. If False, `seed` also fixes what the model draws.
+        batched: Whether it takes all runs' observations at once. By default a function does
+            not, and `predict` is tried.
+        wrap: A function from an environment to that environment inside the wrappers of training:
+            Gymnasium's, or SB3's around a `DummyVecEnv`. It is called anew for each run.
+            `benchmark` also takes a dictionary of them by label.
+    """
 
     observation: str | None = None
     choose_relay: bool | None = None
     deterministic: bool = True
     batched: bool | None = None
-    wrap: Wrap | None = None
+    wrap: Wrap | Mapping[str, Wrap | None] | None = None
 
-    def __post_init__(self) -> None:
-        if self.wrap is not None and not callable(self.wrap):
-            raise InputError(
-                "wrap must be a function from an environment to the wrapped environment, "
-                f"got {checks.show(self.wrap)}"
-            )
+    @property
+    def options(self) -> dict[str, Any]:
+        """The environment's arguments that were given."""
+        given = {"observation": self.observation, "choose_relay": self.choose_relay or None}
+        return {name: value for name, value in given.items() if value is not None}
 
 
 def name_of(agent: Any) -> str:

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from relay_gym.core.jit import Ints, Words
-from relay_gym.core.state import View
+from relay_gym.core.kind import View
 from relay_gym.core.streams import new_streams, rekey
 from relay_gym.policies.policy import Decider, Policy
-from relay_gym.scenarios.scenario import Scenario
+
+
+class WrongActionError(Exception):
+    """Raised in a kernel, which cannot put it in words. `Scheduler.explain` does."""
 
 
 class Scheduler(Policy):
@@ -20,10 +23,10 @@ class Scheduler(Policy):
     may_raise = False
     """Whether `rule` can raise an exception, as a user's can."""
 
-    def deciders(self, scenario: Scenario, runs: int) -> list[Decider]:
+    def deciders(self, scenario: Any, runs: int) -> list[Decider]:
         return [CompiledDecider(self, self.new_memory(scenario, runs), runs)]
 
-    def new_memory(self, scenario: Scenario, runs: int) -> Any:
+    def new_memory(self, scenario: Any, runs: int) -> Any:
         """An array, or a named tuple of arrays and numbers."""
         return np.zeros((0, runs), np.int64)
 
@@ -33,6 +36,9 @@ class Scheduler(Policy):
     def make_room(self, view: View, memory: Any, slots: int) -> Any:
         """The memory, grown if need be to last this many slots. Kernels cannot allocate."""
         return memory
+
+    def explain(self, memory: Any) -> None:
+        """Raise the error that a `WrongActionError` stood for."""
 
     def counters(self, memory: Any) -> dict[str, Ints]:
         return {}
@@ -53,7 +59,10 @@ class CompiledDecider(Decider):
 
     def decide(self, view: View, actions: Ints) -> None:
         self.make_room(view, 1)
-        self.scheduler.rule(view, self.memory, self.random, actions)
+        try:
+            self.scheduler.rule(view, self.memory, self.random, actions)
+        except WrongActionError:
+            self.scheduler.explain(self.memory)
 
     def counters(self) -> dict[str, Ints]:
         return self.scheduler.counters(self.memory)

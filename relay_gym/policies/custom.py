@@ -1,48 +1,74 @@
 """Users' own compiled schedulers."""
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.core.jit import Ints
-from relay_gym.policies.compiled import Scheduler
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.core.jit import Ints, Words
+from relay_gym.core.network import Network
+from relay_gym.policies.compiled import Scheduler, WrongActionError
+
+
+class Own(NamedTuple):
+    memory: Ints
+    decoder: Any
+    given: Any  # what the user's function writes
+
+
+@functools.cache
+def _decoded(function: Any, decode: Any) -> Any:
+    """The rule that calls the user's function, and turns what it gives into actions."""
+
+    def rule(view: Any, own: Own, random: Words, actions: Ints) -> None:
+        function(view, own.memory, random, own.given)
+        if not decode(view, own.decoder, own.given, actions):
+            raise WrongActionError
+
+    return numba.njit(rule, nogil=True)
 
 
 class Custom(Scheduler):
     may_raise = True
 
-    def __init__(self, scenario: Scenario, recipe: "Recipe") -> None:
+    def __init__(self, scenario: Network, recipe: "Recipe") -> None:
         super().__init__(scenario)
-        self.name, self.rule = recipe.name, recipe.rule
-        self.choose_relay, self._rows = recipe.choose_relay, recipe.memory
+        self.name, self._rows = recipe.name, recipe.memory
+        self.choose_relay = recipe.options.get("choose_relay", False)
+        self._gives = self.kind.interface(scenario, **recipe.options)
+        self.rule = _decoded(recipe.rule, self._gives.decode)
 
-    def new_memory(self, scenario: Scenario, runs: int) -> Ints:
+    def new_memory(self, scenario: Network, runs: int) -> Own:
         rows = self._rows(scenario) if callable(self._rows) else self._rows
-        return np.zeros((checks.whole("memory", rows, 0), runs), np.int64)
+        memory = np.zeros((checks.whole("memory", rows, 0), runs), np.int64)
+        return Own(memory, *self._gives.new_given(runs))
 
-    def clear(self, memory: Ints, runs: Ints) -> None:
-        memory[:, runs] = 0
+    def clear(self, own: Own, runs: Ints) -> None:
+        own.memory[:, runs] = 0
+
+    def explain(self, own: Own) -> None:
+        self._gives.check(own.given, f"the actions of {self.name}")
 
 
 class Recipe:
     """A scheduler for any network. Calling it with a scenario gives the policy."""
 
-    def __init__(self, function: Any, memory: Any, choose_relay: bool, check_bounds: bool) -> None:
-        self.name, self.memory, self.choose_relay = function.__name__, memory, choose_relay
+    def __init__(self, function: Any, memory: Any, check_bounds: bool, **options: Any) -> None:
+        self.name, self.memory = function.__name__, memory
+        self.options = {name: value for name, value in options.items() if value}
         self.rule = numba.njit(function, nogil=True, boundscheck=check_bounds, error_model="numpy")
 
-    def __call__(self, scenario: Scenario) -> Custom:
+    def __call__(self, scenario: Network) -> Custom:
         return Custom(scenario, self)
 
 
 def scheduler(
     function: Callable[..., None] | None = None,
     *,
-    memory: int | Callable[[Scenario], int] = 0,
+    memory: int | Callable[[Any], int] = 0,
     choose_relay: bool = False,
     check_bounds: bool = False,
 ) -> Any:
@@ -60,6 +86,6 @@ def scheduler(
     """
 
     def decorate(function: Callable[..., None]) -> Recipe:
-        return Recipe(function, memory, choose_relay, check_bounds)
+        return Recipe(function, memory, check_bounds, choose_relay=choose_relay)
 
     return decorate if function is None else decorate(function)

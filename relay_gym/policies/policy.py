@@ -3,6 +3,7 @@
 import abc
 import copy
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Ints, Words
-from relay_gym.core.state import View
+from relay_gym.core.kind import Interface, View
 from relay_gym.core.streams import draw_keys, policy_generator
-from relay_gym.envs.observations import observation_size, view_from
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.scenarios.kinds import kind_of
 
 
 class Decider(abc.ABC):
@@ -53,19 +53,20 @@ class Policy(abc.ABC):
     """Whether all its deciders are kernels."""
     window = 0
     """W for a distributed policy, and 0 for a central one."""
-    default_guard: int | None = None
+    default_guard: int | bool | None = None
     """The backlog above which `mws` takes over, unless the user says otherwise."""
     notes: tuple[str, ...] = ()
     """What a reader of its results should know."""
-    observation: str | None = None
-    """The kind that `predict` is given, where the environment is known."""
+    options: Mapping[str, Any] | None = None
+    """The arguments of the environment that `predict` serves, where that is known."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    def __init__(self, scenario: Any) -> None:
+        self.scenario, self.kind = scenario, kind_of(scenario)
+        self._interfaces: dict[str, Interface] = {}
         self.seed(None)
 
     @abc.abstractmethod
-    def deciders(self, scenario: Scenario, runs: int) -> list[Decider]:
+    def deciders(self, scenario: Any, runs: int) -> list[Decider]:
         """New deciders for a batch. In each slot a later one may overrule an earlier one."""
 
     @property
@@ -82,12 +83,20 @@ class Policy(abc.ABC):
         """What to record beside its results."""
         return {}
 
+    def overhead(self, scenario: Any) -> float:
+        """The share of a slot that its contention takes."""
+        return 0
+
+    def fit(self, options: Mapping[str, Any]) -> None:
+        """Prepare for an environment with these arguments, or refuse it."""
+        self.options, self._interfaces = options, {}
+        if self.choose_relay and not options["choose_relay"]:
+            self.keep_to_basic_actions()
+
     def keep_to_basic_actions(self) -> None:
-        """Prepare for an environment without `choose_relay`, or refuse it."""
-        if self.choose_relay:
-            raise InputError(
-                f"{self.name} chooses the relay, so make the environment with choose_relay=True"
-            )
+        raise InputError(
+            f"{self.name} chooses the relay, so make the environment with choose_relay=True"
+        )
 
     def seed(self, seed: int | None) -> None:
         self._keys = policy_generator(None if seed is None else checks.whole("seed", seed, 0))
@@ -103,24 +112,34 @@ class Policy(abc.ABC):
         state: Any = None,
         episode_start: ArrayLike | None = None,
         deterministic: bool = False,
-    ) -> tuple[Ints, Any]:
+    ) -> tuple[NDArray[Any], Any]:
         """The action for one observation, or the actions for a batch, and `state` as given.
 
         `deterministic` changes nothing: where a scheduler draws lots, that is its rule.
         """
         given = np.asarray(observation)
-        nodes, size = self.scenario.nodes, observation_size(self.scenario.nodes)
+        interface = self._interface("log" if given.dtype.kind == "f" else "counts")
+        (size,) = interface.observation_space.shape
         if given.ndim not in (1, 2) or given.shape[-1] != size or given.size == 0:
             raise InputError(
                 f"observation must have the shape ({size},) or (batch, {size}) for a network of "
-                f"{nodes - 1} relays, got {given.shape}"
+                f"{self.scenario.size}, got {given.shape}"
             )
         batch = given.reshape(-1, size)
-        view = view_from(batch, nodes, batch.dtype.kind == "f" and self.observation != "counts")
-        actions = np.zeros(len(batch), np.int64)
+        view, actions = interface.view_from(batch), self.kind.new_actions(self.scenario, len(batch))
         for decider in self._deciders_for(len(batch), episode_start):
             decider.decide(view, actions)
-        return actions.reshape(given.shape[:-1]), state
+        rows = interface.encode(actions)
+        return rows.reshape(given.shape[:-1] + rows.shape[1:]), state
+
+    def _interface(self, observation: str) -> Interface:
+        """`observation` is the kind that the numbers' type suggests."""
+        if observation not in self._interfaces:
+            options = dict(self.options or {})
+            if options.get("observation") != "counts":
+                options["observation"] = observation
+            self._interfaces[observation] = self.kind.interface(self.scenario, **options)
+        return self._interfaces[observation]
 
     def _deciders_for(self, runs: int, episode_start: ArrayLike | None) -> list[Decider]:
         if self._session is None or len(self._session.needs_restart) != runs:

@@ -10,33 +10,18 @@ from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.core.network import Network
 from relay_gym.policies.calling import Calling
+from relay_gym.policies.catalogue import BUILT_IN, SAVED_AGENT
 from relay_gym.policies.custom import Recipe
 from relay_gym.policies.foreign import Foreign
+from relay_gym.policies.guard import with_guard
 from relay_gym.policies.policy import Policy
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.scenarios.kinds import kind_of
 
-CLASSICAL = ("mws", "rq-csma", "rq-csma-bp", "q-csma", "ub")
 ENTRY_POINT_GROUP = "relay_gym.policies"
-_SAVED_AGENT = "relay_gym.agents.saved:load_for"
-_FINGERPRINT = "relay_gym.agents.saved:fingerprint"
-_GUARD = "relay_gym.baselines.guard:with_guard"
-
-_registry: dict[str, str | Callable[..., Any]] = {
-    "mws": "relay_gym.baselines.mws:MaxWeight",
-    "sp-bp": "relay_gym.baselines.sp_bp:ShortestPathBackPressure",
-    "tuned": "relay_gym.baselines.tuned:Tuned",
-    "rq-csma": "relay_gym.baselines.rq_csma:RqCsma",
-    "rq-csma-bp": "relay_gym.baselines.rq_csma_bp:RqCsmaBackPressure",
-    "q-csma": "relay_gym.baselines.q_csma:QCsma",
-    "ub": "relay_gym.baselines.ub:UniformBackoff",
-    "priority-backoff": "relay_gym.baselines.priority_backoff:PriorityBackoff",
-    "optimal": "relay_gym.baselines.optimal:Optimal",
-    "ppo": "relay_gym.agents.shipped:ppo",
-    "generalist": "relay_gym.agents.shipped:generalist",
-    "learned-backoff": "relay_gym.agents.shipped:learned_backoff",
-}
-_BUILT_IN = frozenset(_registry)
+_BUILT_IN = list(dict.fromkeys(name for names in BUILT_IN.values() for name in names))
+_registry: dict[str, str | Callable[..., Any]] = {}
 
 
 def register_policy(name: str, factory: str | Callable[..., Any]) -> None:
@@ -50,7 +35,7 @@ def policy_names() -> list[str]:
     """The names of the built-in policies, and of those that other packages have added."""
     for point in importlib.metadata.entry_points(group=ENTRY_POINT_GROUP):
         _registry.setdefault(point.name, point.value)
-    return list(_registry)
+    return list(dict.fromkeys([*_BUILT_IN, *_registry]))
 
 
 def value_of(text: str) -> Any:
@@ -72,15 +57,18 @@ def split_settings(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def is_named(name: str) -> bool:
-    return name in _registry or name in policy_names()
+    return name in _BUILT_IN or name in _registry or name in policy_names()
 
 
-def _factory(name: str, named: bool) -> Callable[..., Any]:
+def _factory(name: str, named: bool, scenario: Network) -> Callable[..., Any]:
     if named:
-        factory = _registry[name]
+        kind = kind_of(scenario).name
+        if name in _BUILT_IN and name not in BUILT_IN[kind]:
+            raise InputError(f"{name} is not for a {kind}, which has {', '.join(BUILT_IN[kind])}")
+        factory = BUILT_IN[kind].get(name) or _registry[name]
         return pkgutil.resolve_name(factory) if isinstance(factory, str) else factory
     if name and os.path.exists(name):
-        return lambda scenario: pkgutil.resolve_name(_SAVED_AGENT)(scenario, Path(name))
+        return lambda scenario: pkgutil.resolve_name(SAVED_AGENT)(scenario, Path(name))
     raise checks.unknown("policy", name, policy_names(), ", or a saved agent's folder")
 
 
@@ -88,20 +76,14 @@ def _settings(factory: Callable[..., Any]) -> list[str]:
     return [*list(inspect.signature(factory).parameters)[1:], "guard"]
 
 
-def settings_of(text: str) -> list[str]:
+def settings_of(text: str, scenario: Network) -> list[str]:
     """The names of the settings that a policy takes."""
     name, _ = split_settings(text)
-    return _settings(_factory(name, is_named(name)))
+    return _settings(_factory(name, is_named(name), scenario))
 
 
-def fingerprint(text: str) -> str:
-    """A hash of a saved agent's files, which training may change under the same name."""
-    name, _ = split_settings(text)
-    return "" if is_named(name) else pkgutil.resolve_name(_FINGERPRINT)(Path(name))
-
-
-def _from_text(name: str, scenario: Scenario, settings: dict[str, Any], named: bool) -> Any:
-    factory = _factory(name, named)
+def _from_text(name: str, scenario: Network, settings: dict[str, Any], named: bool) -> Any:
+    factory = _factory(name, named, scenario)
     if not any(p.kind is p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values()):
         checks.keys(f"setting of {name}", settings, _settings(factory))
     return factory(scenario, **settings)
@@ -113,14 +95,14 @@ def is_foreign(policy: Any) -> bool:
     return not ours and (hasattr(policy, "predict") or callable(policy))
 
 
-def _from_object(policy: Any, scenario: Scenario, calling: Calling) -> Policy:
+def _from_object(policy: Any, scenario: Network, calling: Calling) -> Policy:
     if isinstance(policy, Recipe):
         return policy(scenario)
     if isinstance(policy, Policy):
-        if policy.scenario.nodes != scenario.nodes:
+        if policy.scenario.size != scenario.size:
             raise InputError(
-                f"{policy.name} was made for {policy.scenario.relays} relays, "
-                f"but the network has {scenario.relays}"
+                f"{policy.name} was made for {policy.scenario.size}, "
+                f"but the network has {scenario.size}"
             )
         return policy
     if is_foreign(policy):
@@ -133,7 +115,7 @@ def _from_object(policy: Any, scenario: Scenario, calling: Calling) -> Policy:
 
 def make_policy(
     policy: Any,
-    scenario: Scenario,
+    scenario: Network,
     settings: dict[str, Any] | None = None,
     calling: Calling | None = None,
 ) -> Policy:
@@ -153,4 +135,4 @@ def make_policy(
         if settings:
             raise InputError(f"settings go with a name, not an object: {', '.join(settings)}")
         made = _from_object(policy, scenario, calling)
-    return made if guard is None else pkgutil.resolve_name(_GUARD)(made, guard)
+    return made if guard is None else with_guard(made, guard)

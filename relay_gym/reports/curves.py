@@ -9,9 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from relay_gym.evaluation.result import Result
 from relay_gym.reports.style import legend_beside, literal, new_figure, styles
-from relay_gym.theory.dynamic_programming import Optimum
 
 BACKLOG = "Mean backlog (packets)"
 PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:g}")
@@ -24,7 +22,7 @@ class Line(NamedTuple):
     high: ArrayLike
 
 
-def _label(name: str) -> str:
+def label_of(name: str) -> str:
     """A long name loses its middle, or it would squeeze the plot. Folders differ at their ends."""
     return literal(name if len(name) <= 36 else f"{name[:14]}…{name[-21:]}")
 
@@ -49,7 +47,7 @@ def draw_lines(
 ) -> None:
     for (name, line), style in zip(lines.items(), styles(lines).values(), strict=True):
         style = style if markers else {**style, "marker": None}
-        axes.plot(line.x, line.mean, label=_label(name), linewidth=1.6, markersize=4.5, **style)
+        axes.plot(line.x, line.mean, label=label_of(name), linewidth=1.6, markersize=4.5, **style)
         low, high = np.array(line.low, float), np.array(line.high, float)
         axes.fill_between(line.x, low, high, color=style["color"], alpha=0.18, linewidth=0)
     if fit:
@@ -60,37 +58,6 @@ def slot_axis(axes: Axes, label: str = "Slot", ticks: int = 5) -> None:
     axes.set_xlabel(label)
     axes.xaxis.set_major_formatter(PLAIN)
     axes.locator_params(axis="x", nbins=ticks)
-
-
-def backlog_against_time(results: Sequence[Result], warmup: int = 0) -> Figure:
-    figure, (axes,) = new_figure()
-    draw_lines(axes, {result.policy: Line(*vars(result.curve).values()) for result in results})
-    if warmup:
-        axes.axvspan(0, warmup, color="black", alpha=0.07, label="warm-up", linewidth=0)
-    axes.set(ylabel="Backlog (packets)", title="Mean across runs, 90% interval")
-    slot_axis(axes)
-    legend_beside(axes)
-    return figure
-
-
-def backlog_by_policy(results: Sequence[Result], optimum: Optimum | None) -> Figure:
-    figure, (axes,) = new_figure(size=(7.5, 1.3 + 0.35 * len(results)))
-    looks = styles(result.policy for result in results)
-    for row, result in enumerate(results):
-        backlog = result.mean_backlog
-        half = backlog.high - backlog.mean
-        axes.errorbar(backlog.mean, row, xerr=half, capsize=3, **looks[result.policy])
-    if optimum is not None:
-        axes.axvline(optimum.mean_backlog, color="black", linestyle="--", label="optimum")
-        legend_beside(axes)
-    if all(result.mean_backlog.mean > 0 for result in results) and axes.get_xlim()[1] > 50:
-        axes.set_xscale("log")
-        axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    axes.xaxis.set_major_formatter(PLAIN)
-    axes.set_yticks(range(len(results)), [_label(result.policy) for result in results])
-    axes.set(xlabel=f"{BACKLOG}, with its 90% interval", ylim=(len(results) - 0.5, -0.5))
-    return figure
 
 
 def learning_curve(points: Sequence[Mapping[str, Any]], references: Mapping[str, float]) -> Figure:

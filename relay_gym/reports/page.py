@@ -1,26 +1,25 @@
-"""A benchmark as one self-contained HTML page. Every text goes through `escape`."""
+"""One self-contained HTML page. Every text goes through `escape`."""
 
 import base64
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from relay_gym.files import to_json, write_text
-from relay_gym.reports.benchmark_tables import details_of, summary_of
-from relay_gym.reports.curves import backlog_against_time, backlog_by_policy
+from relay_gym.files import write_text
 from relay_gym.reports.style import picture
 from relay_gym.reports.text import Section
-from relay_gym.studies.benchmark import FORMAT_VERSION, Benchmark
 
-_HEAD = f"""<!doctype html>
+_HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta name="relay-gym-format-version" content="{FORMAT_VERSION}">
+<meta name="relay-gym-format-version" content="{version}">
 <meta http-equiv="Content-Security-Policy"
   content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>relay-gym benchmark</title>
+<title>{title}</title>
 """
 _STYLE = """<style>
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white;
@@ -38,6 +37,19 @@ img { width: 46rem; max-width: 100%; }
 </style>"""
 
 
+class Plot(NamedTuple):
+    title: str
+    figure: Figure
+
+
+class Code(NamedTuple):
+    title: str
+    text: str
+
+
+Part = Section | Plot | Code
+
+
 def _section(section: Section) -> str:
     if isinstance(section, str):
         return f"<p>{escape(section)}</p>"
@@ -49,27 +61,18 @@ def _section(section: Section) -> str:
     return f"<h2>{escape(section.title)}</h2><div><table>{''.join(rows)}</table></div>"
 
 
-def _image(figure: Figure, description: str) -> str:
-    data = base64.b64encode(picture(figure)).decode()
-    return f'<img alt="{description}" src="data:image/png;base64,{data}">'
+def _part(part: Part) -> str:
+    if isinstance(part, Code):
+        return f"<h2>{escape(part.title)}</h2><pre>{escape(part.text)}</pre>"
+    if isinstance(part, Plot):
+        data = base64.b64encode(picture(part.figure)).decode()
+        title = escape(part.title)
+        return f'<h2>{title}</h2><img alt="{title}" src="data:image/png;base64,{data}">'
+    return _section(part)
 
 
-def write_page(found: Benchmark, path: Path, command: str) -> None:
-    document = found.to_dict()
-    policies = {result.policy: result.policy_settings for result in found.results}
-    settings = {**document["settings"], "policies": policies, "versions": document["versions"]}
-    heading, *summary = summary_of(found)
-    parts = [
-        _HEAD + _STYLE,
-        "<h1>relay-gym benchmark</h1>",
-        _section(heading),
-        _image(backlog_by_policy(found.results, found.optimum), "Mean backlog of each policy"),
-        *map(_section, [*summary, "\n".join(found.notes)]),
-        "<h2>Backlog against time</h2>",
-        _image(backlog_against_time(found.results, found.plan.warmup), "Backlog against time"),
-        *map(_section, details_of(found)),
-        f"<h2>To repeat it</h2><pre>{escape(command)}</pre>",
-        f"<h2>Settings</h2><pre>{escape(to_json(settings))}</pre>",
-        "</html>\n",
-    ]
-    write_text(path, "\n".join(parts))
+def write_page(path: Path, title: str, version: int, parts: Iterable[Part]) -> None:
+    head = _HEAD.format(title=escape(title), version=version) + _STYLE
+    write_text(
+        path, "\n".join([head, f"<h1>{escape(title)}</h1>", *map(_part, parts), "</html>\n"])
+    )

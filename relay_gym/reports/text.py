@@ -5,15 +5,13 @@ import math
 import sys
 import textwrap
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
-
-from relay_gym.evaluation.statistics import Estimate
 
 WIDTH = 100
 NAME_WIDTH = 20
@@ -31,6 +29,14 @@ class Table(NamedTuple):
 
 
 Section = Table | str
+
+
+class Estimate(Protocol):
+    @property
+    def mean(self) -> float: ...
+
+    @property
+    def high(self) -> float: ...
 
 
 def figure(value: float | None, digits: int = 4) -> str:

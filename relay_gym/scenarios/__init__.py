@@ -1,1 +1,1 @@
-"""What a network is, and how one is read from files."""
+"""From a name, a file or a dictionary to a network, and from a network to its kind."""

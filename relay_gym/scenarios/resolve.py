@@ -1,6 +1,5 @@
-"""From whatever stands for a scenario to a `Scenario`."""
+"""From whatever stands for a scenario to the description of a network."""
 
-import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,17 +7,17 @@ from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.core.kind import Kind
+from relay_gym.core.network import Network
 from relay_gym.files import PathLike
-from relay_gym.scenarios.scenario import DEFAULT, NAMED, Scenario
+from relay_gym.scenarios.kinds import KINDS, NAMED, kind_of
 from relay_gym.scenarios.scenario_files import SUFFIXES, read_settings
 from relay_gym.traces.options import OPTIONS
 from relay_gym.traces.trace import Trace
 from relay_gym.traces.trace_files import read_stored, read_trace
 
-ScenarioLike = Scenario | PathLike | Mapping[str, Any] | None
+ScenarioLike = Network | PathLike | Mapping[str, Any] | None
 
-SETTINGS = tuple(field.name for field in dataclasses.fields(Scenario))
-FADING = ("mean_snr_db", "threshold_db")
 TRACE_KEYS = ("file", *OPTIONS, "sha256")
 
 
@@ -33,9 +32,9 @@ def _trace(given: Any) -> Trace:
     return read_trace(**options) if expected is None else read_stored(expected, **options)
 
 
-def _fields(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings as `Scenario` takes them, with traces read."""
-    checks.keys("scenario setting", settings, SETTINGS)
+def _fields(kind: Kind, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as a description takes them, with traces read."""
+    checks.keys("scenario setting", settings, kind.description.settings())
     fields = {name: value for name, value in settings.items() if value is not None}
     if "traces" in fields:
         traces = fields["traces"] if checks.is_list(fields["traces"]) else [fields["traces"]]
@@ -43,13 +42,19 @@ def _fields(settings: Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def _base(scenario: ScenarioLike) -> Scenario:
-    if isinstance(scenario, Scenario):
+def _kind_with(settings: Mapping[str, Any]) -> Kind:
+    """The kind that knows most of these settings."""
+    return max(KINDS, key=lambda kind: len(settings.keys() & set(kind.description.settings())))
+
+
+def _base(scenario: ScenarioLike) -> Network:
+    if isinstance(scenario, Network):
         return scenario
     if isinstance(scenario, Mapping):
-        return Scenario(**_fields(scenario))
-    if scenario is None or (isinstance(scenario, str) and scenario in NAMED):
-        return NAMED[scenario or DEFAULT]
+        kind = _kind_with(scenario)
+        return kind.description(**_fields(kind, scenario))
+    if isinstance(scenario, str) and scenario in NAMED:
+        return NAMED[scenario]
     if isinstance(scenario, str | os.PathLike):
         path = Path(scenario)
         if path.suffix.lower() in SUFFIXES or os.path.isfile(path):
@@ -61,16 +66,30 @@ def _base(scenario: ScenarioLike) -> Scenario:
     raise checks.unknown("scenario", scenario, NAMED, ", or a TOML or JSON file")
 
 
-def load_scenario(scenario: ScenarioLike = None, **changes: Any) -> Scenario:
+def _default(kind: Kind, changes: Mapping[str, Any]) -> Network:
+    """The kind's default network. Traces that are given without one are the whole of it."""
+    fields = _fields(kind, changes)
+    if kind is KINDS[0] and "traces" in fields:
+        fields.setdefault("on_probs", ())
+    return kind.named[kind.default].changed(fields) if fields else kind.named[kind.default]
+
+
+def load_scenario(scenario: ScenarioLike = None, **changes: Any) -> Any:
     """The scenario of this name, file or dictionary, with any settings changed.
 
-    New `traces` take the place of the first nodes' channels.
+    New `traces` take the place of the first channels.
     """
-    base, fields = _base(scenario), _fields(changes)
-    if any(name in fields for name in FADING):
-        fields.setdefault("on_probs", ())
-    elif "on_probs" in fields or "traces" in fields:
-        traced = sum(len(trace.on_shares) for trace in fields.get("traces", ()))
-        fields.setdefault("on_probs", () if scenario is None else base.on_probs[traced:])
-        fields |= dict.fromkeys(FADING)
-    return dataclasses.replace(base, **fields) if fields else base
+    if scenario is None:
+        return _default(_kind_with(changes), changes)
+    base = _base(scenario)
+    fields = _fields(kind_of(base), changes)
+    return base.changed(fields) if fields else base
+
+
+def load_for(kind: Kind, user: str, scenario: ScenarioLike = None, **changes: Any) -> Any:
+    """`load_scenario`, for what takes only one kind of network."""
+    network = _default(kind, changes) if scenario is None else load_scenario(scenario, **changes)
+    if (other := kind_of(network)) is not kind:
+        hint = f" Use {other.env_id}." if user == kind.env_id else ""
+        raise InputError(f"{user} is for a {kind.name}, but this scenario is a {other.name}.{hint}")
+    return network

@@ -10,7 +10,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats, Ints
 from relay_gym.core.streams import network_keys
 from relay_gym.evaluation.simulation import Simulation
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.relay.description import Scenario
 from relay_gym.theory.capacity import load
 from relay_gym.theory.table_policy import TablePolicy
 from relay_gym.theory.value_iteration import CappedProblem, drain_slots

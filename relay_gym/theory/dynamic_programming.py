@@ -1,10 +1,12 @@
 """The least mean backlog that any scheduler can have, for up to three relays."""
 
+import concurrent.futures
 import contextlib
 import dataclasses
 import hashlib
 import threading
 import zipfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,10 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats, cache_folder
+from relay_gym.core.network import Network
 from relay_gym.files import atomic
+from relay_gym.relay.description import Scenario
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
-from relay_gym.scenarios.scenario import Scenario
 from relay_gym.theory.cap_search import Search
 from relay_gym.theory.capacity import load
 from relay_gym.theory.value_iteration import NODES
@@ -46,8 +49,10 @@ class Optimum:
         return {name: value for name, value in vars(self).items() if name != "values"}
 
 
-def why_no_optimum(scenario: Scenario) -> str | None:
+def why_no_optimum(scenario: Network) -> str | None:
     """What rules out the dynamic program, short of its size."""
+    if not isinstance(scenario, Scenario):
+        return "it is solved only for the relay network"
     if scenario.relays >= NODES:
         return f"it is solved for up to {NODES - 1} relays, and this network has {scenario.relays}"
     if scenario.traces or scenario.on_burst_lengths:
@@ -67,7 +72,7 @@ def optimum(scenario: ScenarioLike = None) -> Optimum:
     return _optimum(load_scenario(scenario), MAX_UPDATES, 20 * MAX_UPDATES)
 
 
-def optimum_at_hand(scenario: Scenario, stop: threading.Event | None = None) -> Optimum | None:
+def optimum_at_hand(scenario: Network, stop: threading.Event | None = None) -> Optimum | None:
     """The optimum if it has been solved before, or takes only seconds."""
     try:
         return _optimum(scenario, QUICK_UPDATES, QUICK_UPDATES, stop=stop)
@@ -75,10 +80,29 @@ def optimum_at_hand(scenario: Scenario, stop: threading.Event | None = None) -> 
         return None
 
 
+_TINY = Scenario((0.9, 0.9), (0.1, 0.1))
+
+
+@contextlib.contextmanager
+def solving(scenario: Network, in_background: bool) -> Iterator[Callable[[], Optimum | None]]:
+    """Give a function that returns the optimum. A first run solves it while policies compile."""
+    if not in_background or why_no_optimum(scenario):
+        yield lambda: optimum_at_hand(scenario)
+        return
+    # Numba compiles under one lock, for which the solver would otherwise wait until the end.
+    optimum_at_hand(_TINY)
+    stop = threading.Event()
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        try:
+            yield pool.submit(optimum_at_hand, scenario, stop).result
+        finally:
+            stop.set()
+
+
 _solved: dict[str, Optimum] = {}
 
 
-def _optimum(scenario: Scenario, *limits: float, stop: threading.Event | None = None) -> Optimum:
+def _optimum(scenario: Any, *limits: float, stop: threading.Event | None = None) -> Optimum:
     if reason := why_no_optimum(scenario):
         raise InputError(f"no optimum: {reason}")
     network = Scenario(scenario.on_probs, scenario.arrival_rates)

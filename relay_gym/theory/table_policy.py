@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, Words, entry, inlined
-from relay_gym.core.state import View
 from relay_gym.policies.compiled import Scheduler
-from relay_gym.scenarios.scenario import Scenario
+from relay_gym.relay.description import Scenario
+from relay_gym.relay.state import View
 
 
 class Table(NamedTuple):

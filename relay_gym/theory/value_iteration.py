@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, inlined, kernel
-from relay_gym.theory.capacity import load_of
+from relay_gym.relay.load import load_of
 
 NODES = 4
 """Smaller networks are padded with relays that are never ON and hold nothing."""

@@ -1,0 +1,79 @@
+"""Training an agent, and saving one that was trained elsewhere."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from relay_gym import checks
+from relay_gym.agents.saved import MODEL, claim_folder, remove_training
+from relay_gym.agents.training import checkpoints
+from relay_gym.agents.training.settings import TrainSettings, with_defaults
+from relay_gym.checks import InputError
+from relay_gym.core.network import Network
+from relay_gym.evaluation.workers import Progress
+from relay_gym.files import PathLike, atomic
+from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
+
+
+def _resumed(
+    state: dict[str, Any], scenario: ScenarioLike, given: dict[str, Any]
+) -> tuple[Network, TrainSettings]:
+    """A run goes on as it began. Only its number of steps may change."""
+    checks.keys("training setting", given, vars(TrainSettings()))
+    before = TrainSettings(**state["settings"])
+    settings = dataclasses.replace(before, **given)
+    changed = [name for name, value in vars(before).items() if value != getattr(settings, name)]
+    stored = dict(state["scenario"])
+    network = load_scenario(stored if scenario is None else scenario)
+    changed += network.differences(stored)
+    if changed := [name for name in changed if name != "steps"]:
+        raise InputError(f"cannot resume with a change of {', '.join(changed)}")
+    return network, settings
+
+
+def train(
+    scenario: ScenarioLike = None,
+    out: PathLike = "runs/agent",
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Path:
+    """Train with Stable-Baselines3, keep the best checkpoint in the folder `out`, and return that.
+
+    Args:
+        resume: Go on from the last checkpoint in `out`, with its scenario and settings. Episodes
+            and random streams start anew, so the weights differ from an unbroken run's.
+        overwrite: Replace an agent that is in `out`.
+        progress: Called with the share of the steps done.
+        settings: Fields of `TrainSettings`, such as `algorithm`, `steps` and `seed`.
+    """
+    given = {name: value for name, value in settings.items() if value is not None}
+    if resume and overwrite:
+        raise InputError("give resume or overwrite, not both")
+    state = checkpoints.read_state(Path(out)) if resume else None
+    if state is None:
+        network, chosen = load_scenario(scenario), with_defaults(given)
+    else:
+        network, chosen = _resumed(state, scenario, given)
+    checks.extra("train", "stable_baselines3", "sb3_contrib", "tensorboard")
+    folder = claim_folder(out, overwrite or resume)
+    from relay_gym.agents.training.trainer import Trainer  # torch is slow to import
+
+    Trainer(network, chosen, folder, state, progress).run()
+    return folder
+
+
+def save(model: Any, out: PathLike, scenario: ScenarioLike = None, overwrite: bool = False) -> Path:
+    """Save an SB3 model with an `MlpPolicy` as an agent, which then runs compiled."""
+    from relay_gym.agents.training.models import faithful_export
+
+    agent = faithful_export(model, load_scenario(scenario))
+    folder = claim_folder(out, overwrite)
+    with atomic(folder / MODEL) as scratch:
+        model.save(scratch)
+    agent.write(folder)
+    if overwrite:
+        remove_training(folder)
+    return folder

@@ -1,0 +1,79 @@
+"""The contended batch as an SB3 `VecEnv` with a sub-environment for each node of each network.
+
+So one policy is shared by all nodes. An observation is the node's own view, followed by the whole
+state, which only the critic is given.
+"""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from relay_gym.agents.relay.backoff import backoff_of, window_for
+from relay_gym.agents.training.vec_env import KernelVecEnv
+from relay_gym.core.streams import draw_keys
+from relay_gym.envs.contended import Contended
+from relay_gym.relay.description import Scenario
+
+
+class NodeVecEnv(KernelVecEnv):
+    def __init__(
+        self, scenario: Scenario, networks: int, levels: int, reward: str, episode_steps: int
+    ) -> None:
+        self.nodes, self.levels, self.episode_steps = scenario.nodes, levels, episode_steps
+        window = window_for(levels, self.nodes)
+        self.contended = Contended([scenario] * networks, window, "log", reward, None)
+        self.generator = np.random.default_rng()
+        self.backoffs = np.array(
+            [
+                [backoff_of(level, levels, node, self.nodes) for level in range(levels + 1)]
+                for node in range(self.nodes)
+            ]
+        )
+        high = np.append(
+            self.contended.access.observation_spaces[0].high,
+            self.contended.batch.observation_space.high,
+        )
+        space = spaces.Box(np.zeros_like(high), high)
+        super().__init__(networks * self.nodes, space, spaces.Discrete(levels + 1))
+
+    def _observe(self) -> NDArray[Any]:
+        local = self.contended.observe().reshape(self.num_envs, -1)
+        return np.hstack([local, self.contended.batch.observe().repeat(self.nodes, axis=0)])
+
+    def reset(self) -> NDArray[Any]:
+        if self._seeds[0] is not None:
+            self.generator = np.random.default_rng(self._seeds[0])
+            self._reset_seeds()
+        runs = self.contended.batch.runs
+        generators = dict.fromkeys(range(runs), self.generator)
+        self.contended.reset(generators, draw_keys(self.generator, runs))
+        self.slot = 0
+        return self._observe()
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self.chosen = np.take_along_axis(self.backoffs, actions.reshape(-1, self.nodes).T, axis=1)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        rewards = self.contended.step(self.chosen).repeat(self.nodes).astype(np.float32)
+        observations = self._observe()
+        self.slot += 1
+        ended = self.slot == self.episode_steps
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        if ended:
+            for info, last in zip(infos, observations, strict=True):
+                info.update({"terminal_observation": last, "TimeLimit.truncated": True})
+            observations = self.reset()
+        return observations, rewards, np.full(self.num_envs, ended), infos
+
+    def attribute(self, name: str) -> list[Any]:
+        if name != "render_mode":
+            raise AttributeError(f"a node has no attribute {name!r}")
+        return [None] * self.num_envs
+
+    def masks(self) -> NDArray[np.bool_]:
+        masks = np.ones((self.num_envs, self.levels + 1), bool)
+        masks[:, :-1] = self.contended.batch.masks()[:, : self.nodes].reshape(-1, 1)
+        return masks

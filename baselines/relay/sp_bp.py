@@ -1,0 +1,91 @@
+"""Back-pressure with a bias towards short paths (Neely, Modiano and Rohrs, 2005).
+
+A move from u to v has the pressure Q_u − Q_v + bias × (d_u − d_v), where Q counts all of a node's
+packets and d is its distance from the destination. The greatest positive one is made. On a tie a
+delivery comes before a forward, and then the lowest index.
+"""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.core.jit import Floats, Ints, Words, entry
+from relay_gym.policies.compiled import Scheduler
+from relay_gym.relay.description import Scenario
+from relay_gym.relay.rules import find_shortest
+from relay_gym.relay.state import View
+
+METRICS = ("hops", "time")
+MAX_BIAS = 10**9
+
+
+class Slope(NamedTuple):
+    lifts: Floats  # (node,): bias times distance; infinite where there is no way
+    choose_relay: bool
+    shortest: Ints  # (2, run): R* and its relay
+    greatest: Floats  # (run,): scratch
+
+
+@entry
+def shortest_path_back_pressure(view: View, slope: Slope, random: Words, actions: Ints) -> None:
+    (nodes, runs), greatest = view.queues.shape, slope.greatest
+    if not slope.choose_relay:
+        find_shortest(view.relayed, slope.shortest[0], slope.shortest[1])
+    for run in range(runs):
+        actions[run], greatest[run] = nodes, 0
+    for node in range(nodes):
+        lift = slope.lifts[node]
+        for run in range(runs):
+            packets = view.queues[node, run] + view.relayed[node, run]
+            weight, best, leader = packets + lift, greatest[run], actions[run]
+            wins = (packets > 0) & (view.channels[node, run] == 1) & (weight > best)
+            actions[run], greatest[run] = node if wins else leader, weight if wins else best
+    for relay in range(1, nodes):
+        lift = slope.lifts[0] - slope.lifts[relay]
+        action = nodes + relay if slope.choose_relay else 0
+        for run in range(runs):
+            own, theirs = view.queues[0, run], view.queues[relay, run] + view.relayed[relay, run]
+            weight, best, leader = own - theirs + lift, greatest[run], actions[run]
+            allowed = slope.choose_relay | (slope.shortest[1, run] == relay)
+            wins = (own > 0) & (view.channels[0, run] == 0) & allowed & (weight > best)
+            actions[run], greatest[run] = action if wins else leader, weight if wins else best
+
+
+def distances(scenario: Scenario, metric: str) -> Floats:
+    """The source's link to a relay is always ON, so its length is 1 by either metric."""
+    on_probs = np.array(scenario.on_probs)
+    with np.errstate(divide="ignore"):
+        lengths = 1 / (on_probs if metric == "time" else np.ceil(on_probs))
+    return np.array([min(lengths[0], 1 + lengths[1:].min()), *lengths[1:]])
+
+
+class ShortestPathBackPressure(Scheduler):
+    """Settings: `bias`, and the `metric` of a link's length: 1 for "hops", 1 / ρ for "time"."""
+
+    metrics = METRICS
+    rule = staticmethod(shortest_path_back_pressure)
+
+    def __init__(self, scenario: Scenario, bias: float = 2, metric: str = "hops") -> None:
+        super().__init__(scenario)
+        self.remarks: dict[str, Any] = {}  # of the tuning that chose these settings
+        self.bias = checks.number("bias", bias, 0, MAX_BIAS)
+        self.metric = checks.choice("metric", metric, METRICS)
+        self.choose_relay, self.uses_rates = scenario.relays > 1, metric != "hops"
+
+    def settings(self) -> dict[str, Any]:
+        return {"bias": self.bias, "metric": self.metric, **self.remarks}
+
+    def keep_to_basic_actions(self) -> None:
+        warnings.warn(
+            f"{self.name} cannot pick the relay in this environment, which may weaken it. "
+            "For the rule itself, make the environment with choose_relay=True",
+            stacklevel=4,
+        )
+        self.choose_relay = False
+
+    def new_memory(self, scenario: Scenario, runs: int) -> Slope:
+        lifts = distances(scenario, self.metric)
+        lifts[np.isfinite(lifts)] *= self.bias
+        return Slope(lifts, self.choose_relay, np.zeros((2, runs), np.int64), np.zeros(runs))

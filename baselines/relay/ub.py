@@ -1,0 +1,24 @@
+"""Uniform back-off: every node with a packet contends, whatever its channel. The winner sends."""
+
+from relay_gym.baselines.relay.distributed import Distributed
+from relay_gym.core.jit import Ints, Words, entry
+from relay_gym.relay.contention import SILENT, Radio, contend, draw_backoffs, listen, transmit
+from relay_gym.relay.state import View
+
+
+@entry
+def uniform_backoff(view: View, radio: Radio, random: Words, actions: Ints) -> None:
+    nodes, runs = view.queues.shape
+    listen(view, radio, random)
+    draw_backoffs(radio, random)
+    for node in range(nodes):
+        for run in range(runs):
+            backoff = radio.backoffs[node, run]
+            has_packet = view.queues[node, run] + view.relayed[node, run] > 0
+            radio.backoffs[node, run] = backoff if has_packet else SILENT
+    contend(radio)
+    transmit(view, radio, actions)
+
+
+class UniformBackoff(Distributed):
+    rule = staticmethod(uniform_backoff)

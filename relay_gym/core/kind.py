@@ -1,0 +1,159 @@
+"""What a kind of network must provide. Fronts, evaluations and studies know no more of it.
+
+A *state* is a named tuple of arrays for a batch of runs, which lie along the last axis. It has
+`outcome`, `random` and `traffic`. A *view* is the read-only part of it that a scheduler may see.
+*Actions* are what the rules of the slot take; what an agent *gives* is decoded into them.
+"""
+
+import abc
+import dataclasses
+import pkgutil
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from relay_gym import checks
+from relay_gym.core.jit import Flags, Ints, Words
+from relay_gym.core.network import Network
+from relay_gym.reports.text import Section
+
+State: TypeAlias = Any
+View: TypeAlias = Any
+
+
+class Interface(abc.ABC):
+    """How an agent sees and steers a network, under one choice of an environment's arguments."""
+
+    OPTIONS: ClassVar[dict[str, tuple[Any, ...]]]
+    """Each argument's values, the default first."""
+    REWARDS: ClassVar[tuple[str, ...]]
+    decode: ClassVar[Any]
+    """A kernel `(view, decoder, given, actions)`. It returns False if `check` would refuse."""
+    play: ClassVar[Any]
+    """A kernel `(state, decoder, given, reward, observations, rewards)` for an environment's whole
+    step. It too may return False, and then changes nothing."""
+    observation_space: spaces.Box
+    action_space: spaces.Space[Any]
+
+    def __init__(self, network: Any, **options: Any) -> None:
+        checks.keys(f"argument for a network of {network.size}", options, self.OPTIONS)
+        self.network = network
+        self.options = {name: values[0] for name, values in self.OPTIONS.items()}
+        for name, value in options.items():
+            known = self.OPTIONS[name]
+            is_flag = isinstance(known[0], bool)
+            checked = checks.flag(name, value) if is_flag else checks.choice(name, value, known)
+            self.options[name] = checked
+
+    @abc.abstractmethod
+    def observe(self, view: View) -> NDArray[Any]:
+        """A fresh array, with a row for each run."""
+
+    @abc.abstractmethod
+    def masks(self, view: View) -> Flags: ...
+
+    @abc.abstractmethod
+    def view_from(self, observations: NDArray[Any]) -> View:
+        """The inverse of `observe`."""
+
+    @abc.abstractmethod
+    def new_given(self, runs: int) -> tuple[Any, NDArray[Any]]:
+        """A decoder, and room for what the agents give."""
+
+    @abc.abstractmethod
+    def put(self, given: NDArray[Any], rows: Any, name: str) -> None:
+        """Store the agents' actions, a row a run. A bad one may be left for `check`."""
+
+    @abc.abstractmethod
+    def put_one(self, given: NDArray[Any], action: Any) -> None:
+        """`put`, for a batch of one."""
+
+    @abc.abstractmethod
+    def check(self, given: NDArray[Any], name: str) -> None:
+        """Raise the error that names a bad action."""
+
+    @abc.abstractmethod
+    def encode(self, actions: Ints) -> NDArray[Any]:
+        """What an agent would give for these actions, a row a run."""
+
+    @abc.abstractmethod
+    def first_state(self) -> dict[str, tuple[tuple[int, ...], Any, str]]:
+        """For each option of `reset`: its shape, its greatest values, and what it lists."""
+
+    @abc.abstractmethod
+    def set_first(self, state: State, runs: Ints, first: Mapping[str, Ints]) -> None:
+        """Put those options' values into these runs."""
+
+    @abc.abstractmethod
+    def render(self, state: State, given: NDArray[Any], run: int, slot: int, mode: str) -> Any: ...
+
+
+class Access(abc.ABC):
+    """Nodes that contend for each slot with no scheduler, in a batch of runs."""
+
+    OPTIONS: ClassVar[dict[str, Any]]
+    """The arguments of the `Interface` that it gives actions to."""
+    window: int
+    observation_spaces: list[spaces.Box]  # for each node
+    action_spaces: list[spaces.Space[Any]]
+
+    @abc.abstractmethod
+    def __init__(self, network: Any, runs: int, window: int | None, observation: str) -> None: ...
+
+    @abc.abstractmethod
+    def restart(self, view: View, keys: Words) -> None: ...
+
+    @abc.abstractmethod
+    def checked(self, node: int, choice: Any, name: str) -> Any:
+        """One node's action."""
+
+    @abc.abstractmethod
+    def contend(self, view: View, choices: Ints, given: NDArray[Any]) -> None:
+        """From the nodes' actions, shaped (node, ..., run), to what a scheduler would give."""
+
+    @abc.abstractmethod
+    def listen(self, view: View) -> None:
+        """Begin the next slot."""
+
+    @abc.abstractmethod
+    def observe(self, view: View) -> NDArray[Any]:
+        """Shaped (run, node, feature)."""
+
+    @abc.abstractmethod
+    def mask(self, view: View) -> Sequence[Any]:
+        """Each node's mask in the first run, as its action space's `sample` takes it."""
+
+
+class Capacity(NamedTuple):
+    """What `relay-gym capacity` tells of a network, besides its load."""
+
+    facts: dict[str, Any]
+    sections: list[Section]
+    write: Callable[[Path], None]  # its tables and pictures, into a folder
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Kind:
+    name: str
+    env_id: str
+    description: type[Network]
+    named: Mapping[str, Network]
+    default: str
+    new_state: Callable[[Sequence[Any]], State]
+    view_of: Callable[[State], View]
+    new_actions: Callable[[Any, int], Ints]
+    restart: Any  # a kernel (state, runs, keys)
+    step: Any  # an entry (state, actions) that plays one slot
+    follow: Any  # an entry (delays, state, actions, slot) that moves each packet's stamp alike
+    interface: type[Interface]
+    access: type[Access]
+    load: Callable[[Any], float]  # raises InputError where it cannot be known
+    capacity: Callable[[Any, Sequence[int] | None], Capacity]
+    home: str  # its import string
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy or a pickle is this very object, with its compiled kernels."""
+        return pkgutil.resolve_name, (self.home,)

@@ -1,0 +1,129 @@
+"""What the description of a network must tell, whatever its kind."""
+
+import abc
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from relay_gym.checks import InputError
+from relay_gym.core.jit import Floats
+from relay_gym.files import plain
+from relay_gym.traces.trace import Trace
+
+
+class Network(abc.ABC):
+    """A subclass is a frozen dataclass, whose fields are the keys of a scenario file."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    PROTOCOL_SETTINGS: ClassVar[tuple[str, ...]]
+    """The settings that only distributed policies heed."""
+    traces: Sequence[Trace]
+
+    @property
+    @abc.abstractmethod
+    def size(self) -> str:
+        """In words. A policy fits only networks of its own size."""
+
+    @property
+    @abc.abstractmethod
+    def cells(self) -> int:
+        """The work of a slot, in units of what a relay takes."""
+
+    @property
+    @abc.abstractmethod
+    def queue_count(self) -> int: ...
+
+    @property
+    @abc.abstractmethod
+    def owners(self) -> tuple[str, ...]:
+        """A name for each stream of arrivals."""
+
+    @abc.abstractmethod
+    def chances(self) -> tuple[Floats, Floats]:
+        """The laws of the channels and of the arrivals, as `core.traffic` tabulates them."""
+
+    @abc.abstractmethod
+    def most_arrivals(self) -> int:
+        """A bound on the packets that arrive in one slot."""
+
+    @abc.abstractmethod
+    def layout(self) -> dict[str, Any]:
+        """By name, what networks must have in common to share a batch."""
+
+    @abc.abstractmethod
+    def changed(self, settings: Mapping[str, Any]) -> Self:
+        """A copy with these settings, in which others give way as need be."""
+
+    @abc.abstractmethod
+    def scaled(self, target: float, now: float) -> Self:
+        """A copy whose arrival rates take the load from `now` to `target`."""
+
+    @classmethod
+    def settings(cls) -> tuple[str, ...]:
+        return tuple(field.name for field in dataclasses.fields(cls))
+
+    def settle(self, name: str, check: Any, *allowed: Any) -> None:
+        """Replace a field by its checked value, while the description is being made."""
+        object.__setattr__(self, name, check(name, getattr(self, name), *allowed))
+
+    def given(self) -> dict[str, Any]:
+        """The fields that differ from their defaults."""
+        values = {field: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {field.name: value for field, value in values.items() if value != field.default}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings that differ from the defaults, with the keys of a scenario file."""
+        traces = {"traces": [trace.to_dict() for trace in self.traces]} if self.traces else {}
+        return self.given() | traces
+
+    def identity(self) -> dict[str, Any]:
+        """`to_dict`, with each trace known by its states alone, wherever its file lay."""
+        return _by_content(plain(self.to_dict()))
+
+    def differences(self, stored: Mapping[str, Any]) -> list[str]:
+        """The settings in which it differs from what `to_dict` gave and JSON stored."""
+        ours, theirs = self.identity(), _by_content(stored)
+        return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+
+    def need_independent_channels(self) -> None:
+        if sum(len(trace.on_shares) for trace in self.traces) > 1:
+            raise InputError(
+                "the capacity region assumes that channels are independent of each other, "
+                "which two or more measured channels need not be"
+            )
+
+    def summary(self) -> str:
+        return "; ".join(f"{name} {shown(value)}" for name, value in self.to_dict().items())
+
+    def protocol_settings(self) -> tuple[str, ...]:
+        """The names of those that are turned on."""
+        return tuple(name for name in self.PROTOCOL_SETTINGS if name in self.given())
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.given().items())})"
+
+
+def scaled_rates(rates: Sequence[float], most: Any, target: float, now: float) -> list[float]:
+    """The rates that take the load from `now` to `target`. None may pass its `most`."""
+    wanted = np.array(rates) * target / now
+    if (excess := wanted / most).max() > 1 + 1e-12:
+        bound = np.broadcast_to(most, excess.shape)[excess.argmax()]
+        raise InputError(
+            f"load must be at most {target / excess.max():.6g} here, "
+            f"as no arrival rate may pass {bound:g}"
+        )
+    return np.minimum(wanted, most).tolist()
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(f"({shown(v)})" if isinstance(v, tuple) else shown(v) for v in value)
+    if isinstance(value, dict):
+        return str(value.get("file", "an array"))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _by_content(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {**settings, "traces": [trace.get("sha256") for trace in settings.get("traces", ())]}

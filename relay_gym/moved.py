@@ -1,0 +1,33 @@
+"""Module names of release 0.1.0, which its pickles, SB3 zips and users' imports still hold."""
+
+import importlib
+import importlib.abc
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_MOVED = {
+    "agents.environments": "agents.training.environments",
+    "agents.evolution": "agents.training.evolution",
+    "agents.models": "agents.training.models",
+    "agents.settings": "agents.training.settings",
+    "agents.trainer": "agents.training.trainer",
+    "paper": "studies.paper",
+    "paper.reproduce": "studies.paper.reproduce",
+    "scenarios.fading": "relay.fading",
+    "scenarios.scenario": "relay.description",
+    "scenarios.trace": "traces.trace",
+    "scenarios.trace_files": "traces.trace_files",
+    "sweeps": "studies.sweeps",
+    "sweeps.sweep": "studies.sweeps.sweep",
+}
+_NEW_NAMES = {f"relay_gym.{old}": f"relay_gym.{new}" for old, new in _MOVED.items()}
+
+
+class MovedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        return ModuleSpec(name, self, is_package=True) if name in _NEW_NAMES else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        names = vars(importlib.import_module(_NEW_NAMES[module.__name__]))
+        vars(module).update({name: names[name] for name in names if not name.startswith("__")})

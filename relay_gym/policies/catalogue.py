@@ -1,0 +1,34 @@
+"""Where each built-in policy is, for each kind of network.
+
+As in Gymnasium's registry, these are import strings: a policy is loaded when it is first named.
+"""
+
+_RELAY = "relay_gym.baselines.relay"
+_SHIPPED = "relay_gym.agents.shipped"
+
+SAVED_AGENT = "relay_gym.agents.saved:load_for"
+BUILT_IN = {
+    "relay network": {
+        "mws": f"{_RELAY}.mws:MaxWeight",
+        "sp-bp": f"{_RELAY}.sp_bp:ShortestPathBackPressure",
+        "tuned": "relay_gym.baselines.tuned:tuned",
+        "rq-csma": f"{_RELAY}.rq_csma:RqCsma",
+        "rq-csma-bp": f"{_RELAY}.rq_csma_bp:RqCsmaBackPressure",
+        "q-csma": f"{_RELAY}.q_csma:QCsma",
+        "ub": f"{_RELAY}.ub:UniformBackoff",
+        "priority-backoff": f"{_RELAY}.priority_backoff:PriorityBackoff",
+        "optimal": f"{_RELAY}.optimal:Optimal",
+        "ppo": f"{_SHIPPED}:ppo",
+        "generalist": f"{_SHIPPED}:generalist",
+        "learned-backoff": f"{_SHIPPED}:learned_backoff",
+    },
+}
+GUARDS = {"relay network": f"{_RELAY}.guard:Overruler"}
+CLASSICAL = ("mws", "rq-csma", "rq-csma-bp", "q-csma", "ub")
+"""The paper's schedulers."""
+SWEPT = {"relay network": CLASSICAL}
+"""What `sweep` runs by default."""
+COMPARED = {"relay network": (*CLASSICAL, "ppo", "tuned")}
+"""What `benchmark` runs by default, as far as each applies."""
+SHIPPED = ("ppo",)
+"""Trained for the named scenarios alone."""

@@ -1,0 +1,1 @@
+"""The paper's network: one source, N relays, and one packet in a slot."""

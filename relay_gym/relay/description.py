@@ -1,0 +1,235 @@
+"""The description of a network."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.core.jit import Floats
+from relay_gym.core.network import Network, scaled_rates
+from relay_gym.core.traffic import MOST_ARRIVALS, chain, poisson
+from relay_gym.relay.fading import rayleigh_on_prob
+from relay_gym.traces.trace import Trace
+
+MAX_RELAYS = 64
+ARRIVALS = ("bernoulli", "poisson", "bursts")
+FADING = ("mean_snr_db", "threshold_db")
+RATES = ("on_probs", "arrival_rates", "on_burst_lengths", "arrival_burst_lengths", *FADING)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Scenario(Network):
+    """A source (index 0) and 1 to 64 relays. Lists have an entry for each node.
+
+    Attributes:
+        on_probs: ρ, the share of slots in which a node's channel to the destination is ON.
+        arrival_rates: λ, the packets a slot that arrive at a node, from 0 to 1.
+        mean_snr_db: With `threshold_db`, in place of `on_probs`: ρ under Rayleigh fading. One
+            number serves for all nodes.
+        on_burst_lengths: Mean slots that a channel stays ON, which makes it a Gilbert–Elliott
+            channel. One number serves for all nodes. By default slots are independent.
+        traces: Measured channels. Their columns go to nodes 0, 1, ... in order, and `on_probs`
+            need list only the nodes after them.
+        arrivals: "bernoulli", "poisson" or "bursts" (a packet in every slot of a burst).
+        arrival_burst_lengths: Mean slots in a burst of arrivals. One number serves for all.
+        hidden_pairs: Pairs of relays that cannot hear each other.
+        handshake: Whether contention uses RTD and CTD messages through the destination.
+        mishear_prob: The chance that a node mishears another node's probe.
+        ack_period: T; the source learns the relays' R_i every T slots.
+        minislot_share: A mini-slot's length, as a share of the whole slot.
+    """
+
+    PROTOCOL_SETTINGS = (
+        "hidden_pairs",
+        "handshake",
+        "mishear_prob",
+        "ack_period",
+        "minislot_share",
+    )
+
+    on_probs: Sequence[float] = ()
+    arrival_rates: Sequence[float] = ()
+    _: dataclasses.KW_ONLY
+    mean_snr_db: Sequence[float] | None = None
+    threshold_db: float | None = None
+    on_burst_lengths: Sequence[float] | None = None
+    traces: Sequence[Trace] = ()
+    arrivals: str = "bernoulli"
+    arrival_burst_lengths: Sequence[float] | None = None
+    hidden_pairs: Sequence[Sequence[int]] = ()
+    handshake: bool = False
+    mishear_prob: float = 0.0
+    ack_period: int = 1
+    minislot_share: float = 0.0
+
+    def __post_init__(self) -> None:
+        settle = self.settle
+        settle("arrival_rates", checks.number_list, 0, 1)
+        settle("traces", _traces)
+        if self.mean_snr_db is not None or self.threshold_db is not None:
+            settle("mean_snr_db", _mean_snrs, self.threshold_db, self.nodes - self.traced_nodes)
+            settle("threshold_db", checks.number)
+            settle("on_probs", _faded, self.mean_snr_db, self.threshold_db)
+        settle("on_probs", _on_probs, self.traces, self.nodes)
+        settle("on_burst_lengths", _burst_lengths, self.on_probs, self.traced_nodes)
+        settle("arrivals", checks.choice, ARRIVALS)
+        settle("arrival_burst_lengths", _burst_lengths, self.arrival_rates, 0)
+        if (self.arrivals == "bursts") != (self.arrival_burst_lengths is not None):
+            raise InputError('arrivals="bursts" and arrival_burst_lengths must be given together')
+        settle("hidden_pairs", _hidden_pairs, self.relays)
+        settle("handshake", checks.flag)
+        settle("mishear_prob", checks.number, 0, 1)
+        settle("ack_period", checks.whole, 1, 10**9)
+        settle("minislot_share", checks.number, 0, 1)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.arrival_rates)
+
+    @property
+    def relays(self) -> int:
+        return self.nodes - 1
+
+    @property
+    def traced_nodes(self) -> int:
+        return sum(len(trace.on_shares) for trace in self.traces)
+
+    @property
+    def size(self) -> str:
+        return f"{self.relays} relays"
+
+    @property
+    def cells(self) -> int:
+        return self.nodes
+
+    @property
+    def queue_count(self) -> int:
+        return 2 * self.nodes
+
+    @property
+    def owners(self) -> tuple[str, ...]:
+        return ("source", *(f"relay {node}" for node in range(1, self.nodes)))
+
+    def chances(self) -> tuple[Floats, Floats]:
+        channels = chain(self.on_probs, self.on_burst_lengths)
+        if self.arrivals == "poisson":
+            return channels, poisson(self.arrival_rates)
+        return channels, chain(self.arrival_rates, self.arrival_burst_lengths)
+
+    def most_arrivals(self) -> int:
+        return self.nodes * (MOST_ARRIVALS if self.arrivals == "poisson" else 1)
+
+    def layout(self) -> dict[str, Any]:
+        fixed = ("relays", *(name for name in self.settings() if name not in RATES))
+        return {name: getattr(self, name) for name in fixed}
+
+    def changed(self, settings: Mapping[str, Any]) -> "Scenario":
+        """New `traces` take the place of the first nodes' channels."""
+        fields = dict(settings)
+        if any(name in fields for name in FADING):
+            fields.setdefault("on_probs", ())
+        elif "on_probs" in fields or "traces" in fields:
+            traced = sum(len(trace.on_shares) for trace in fields.get("traces", ()))
+            fields.setdefault("on_probs", self.on_probs[traced:])
+            fields |= dict.fromkeys(FADING)
+        return dataclasses.replace(self, **fields)
+
+    def scaled(self, target: float, now: float) -> "Scenario":
+        return dataclasses.replace(
+            self, arrival_rates=scaled_rates(self.arrival_rates, 1, target, now)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        settings = super().to_dict()
+        if self.mean_snr_db is not None:
+            del settings["on_probs"]
+        return settings
+
+
+def _traces(name: str, traces: Any) -> tuple[Trace, ...]:
+    traces = [traces] if isinstance(traces, Trace) else checks.listed(name, traces, "traces")
+    if not all(isinstance(trace, Trace) for trace in traces):
+        raise InputError(f"{name} must hold what relay_gym.read_trace or relay_gym.Trace returns")
+    return tuple(traces)
+
+
+def _for_each_node(name: str, given: Any, nodes: int, *allowed: float) -> tuple[float, ...]:
+    values = checks.number_list(name, given if checks.is_list(given) else [given] * nodes, *allowed)
+    if len(values) != nodes:
+        raise InputError(f"{name} must be one number, or one for each of the {nodes} nodes")
+    return values
+
+
+def _mean_snrs(name: str, given: Any, threshold: Any, nodes: int) -> tuple[float, ...]:
+    if given is None or threshold is None:
+        raise InputError("give mean_snr_db and threshold_db together, in place of on_probs")
+    return _for_each_node(name, given, nodes, -300, 300)
+
+
+def _faded(name: str, given: Any, means: Sequence[float], threshold: float) -> tuple[float, ...]:
+    """`dataclasses.replace` passes back the ρ that were worked out, so those are let through."""
+    on_probs, faded = checks.number_list(name, given, 0, 1), rayleigh_on_prob(means, threshold)
+    if on_probs and on_probs[len(on_probs) - len(faded) :] != faded:
+        raise InputError("give mean_snr_db and threshold_db in place of on_probs, not beside it")
+    return faded
+
+
+def _on_probs(name: str, given: Any, traces: Sequence[Trace], nodes: int) -> tuple[float, ...]:
+    on_probs = checks.number_list(name, given, 0, 1)
+    measured = tuple(share for trace in traces for share in trace.on_shares)
+    complete = len(on_probs) == nodes and on_probs[: len(measured)] == measured
+    channels = on_probs if complete else measured + on_probs
+    if len(channels) != nodes:
+        if traces and not on_probs:
+            raise InputError(
+                f"arrival_rates must have an entry for each of the traces' {len(measured)} "
+                f"channels, but has {nodes}. Give the channels of any further nodes in {name}"
+            )
+        traced = f", the traces have {len(measured)} channels" if traces else ""
+        raise InputError(
+            f"{name} and arrival_rates must have the same length, an entry for each node: "
+            f"{name} has {len(on_probs)}{traced} and arrival_rates has {nodes}"
+        )
+    if not 2 <= nodes <= MAX_RELAYS + 1:
+        raise InputError(
+            f"{name} and arrival_rates must list the source and 1 to {MAX_RELAYS} relays, "
+            f"so 2 to {MAX_RELAYS + 1} entries, got {nodes}"
+        )
+    return channels
+
+
+def _burst_lengths(
+    name: str, given: Any, shares: Sequence[float], traced: int
+) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    lengths = _for_each_node(name, given, len(shares), 1)
+    for node in range(traced, len(shares)):
+        share = shares[node]
+        if share < 1 and share / (1 - share) > lengths[node] * (1 + 1e-9):
+            raise InputError(
+                f"{name}[{node}] must be at least {share / (1 - share):.4g} for a share of "
+                f"{share:g}, as a gap between bursts lasts a slot or more; got {lengths[node]:g}"
+            )
+    return lengths
+
+
+def _hidden_pairs(name: str, given: Any, relays: int) -> tuple[tuple[int, ...], ...]:
+    pairs, entries = set(), checks.listed(name, given, "pairs of relays")
+    is_one_pair = len(entries) == 2 and not any(map(checks.is_list, entries))
+    for pair in [entries] if is_one_pair else entries:
+        members = checks.listed(f"each entry of {name}", pair, "two relays")
+        ends = {checks.whole(f"a relay in {name}", relay, 1, relays) for relay in members}
+        if len(members) != 2 or len(ends) != 2:
+            raise InputError(f"each entry of {name} must be two different relays, got {members}")
+        pairs.add(tuple(sorted(ends)))
+    return tuple(sorted(pairs))
+
+
+NAMED = {
+    "one-relay-a": Scenario((0.4, 0.7), (0.59, 0.19)),
+    "one-relay-b": Scenario((0.4, 0.7), (0.39, 0.41)),
+    "one-relay-c": Scenario((0.4, 0.7), (0.11, 0.69)),
+    "three-relay": Scenario((0.4, 0.7, 0.8, 0.7), (0.6, 0.05, 0.05, 0.05)),
+}

@@ -1,0 +1,30 @@
+"""The relay network, as the rest of the package knows it."""
+
+import numpy as np
+
+from relay_gym.core.kind import Kind
+from relay_gym.relay import rules, state
+from relay_gym.relay.capacity import capacity
+from relay_gym.relay.description import NAMED, Scenario
+from relay_gym.relay.load import load
+from relay_gym.relay.local import RelayAccess
+from relay_gym.relay.observation import RelayInterface
+
+RELAY = Kind(
+    name="relay network",
+    env_id="RelayNetwork-v0",
+    description=Scenario,
+    named=NAMED,
+    default="three-relay",
+    new_state=state.new_networks,
+    view_of=state.view_of,
+    new_actions=lambda network, runs: np.zeros(runs, np.int64),
+    restart=rules.restart,
+    step=rules.step,
+    follow=rules.follow,
+    interface=RelayInterface,
+    access=RelayAccess,
+    load=load,
+    capacity=capacity,
+    home=f"{__name__}:RELAY",
+)

@@ -1,0 +1,146 @@
+"""Observations, masks, actions and rewards: how the relay network looks to an agent."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.core import observing
+from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
+from relay_gym.core.kind import Interface
+from relay_gym.core.observing import BACKLOG, MAX_FIRST_QUEUE, put_count, read_only, reward_of
+from relay_gym.relay.description import Scenario
+from relay_gym.relay.rules import action_count, fill_mask, play_slot
+from relay_gym.relay.state import Networks, View
+
+
+def observation_size(nodes: int) -> int:
+    return 3 * nodes - 1
+
+
+@inlined
+def fill_observation(view: View, run: int, out: NDArray[Any]) -> None:
+    """Write Q_0..Q_N, R_1..R_N, s_0..s_N."""
+    nodes = len(view.queues)
+    for node in range(nodes):
+        put_count(out, node, view.queues[node, run])
+        out[2 * nodes - 1 + node] = view.channels[node, run]
+    for relay in range(1, nodes):
+        put_count(out, nodes - 1 + relay, view.relayed[relay, run])
+
+
+@kernel
+def _fill_observations(view: View, out: NDArray[Any]) -> None:
+    for run in range(len(out)):
+        fill_observation(view, run, out[run])
+
+
+@kernel
+def _fill_masks(view: View, masks: Flags) -> None:
+    for run in range(len(masks)):
+        fill_mask(view, run, masks[run])
+
+
+@inlined
+def _all_below(actions: Ints, count: int) -> bool:
+    wrong = 0
+    for run in range(len(actions)):
+        wrong |= (actions[run] < 0) | (actions[run] >= count)
+    return wrong == 0
+
+
+@kernel
+def _decode(view: View, count: int, given: Ints, actions: Ints) -> bool:
+    for run in range(len(actions)):
+        actions[run] = given[run]
+    return _all_below(given, count)
+
+
+@kernel
+def _play(
+    networks: Networks, count: int, given: Ints, reward: int, seen: NDArray[Any], rewards: Floats
+) -> bool:
+    if not _all_below(given, count):
+        return False
+    play_slot(networks, given)
+    _fill_observations(View(networks.queues, networks.relayed, networks.channels), seen)
+    for run in range(len(rewards)):
+        rewards[run] = reward_of(networks.outcome, run, reward)
+    return True
+
+
+class RelayInterface(Interface):
+    OPTIONS = {"observation": ("log", "counts"), "choose_relay": (False, True)}  # noqa: RUF012
+    REWARDS = observing.REWARDS
+    decode, play = staticmethod(_decode), staticmethod(_play)
+
+    def __init__(self, network: Scenario, **options: Any) -> None:
+        super().__init__(network, **options)
+        self.nodes = nodes = network.nodes
+        self.count = action_count(nodes, self.options["choose_relay"])
+        self.action_space = spaces.Discrete(self.count)
+        self.observation_space = observing.space_of(
+            self.options["observation"], 2 * nodes - 1, [1] * nodes
+        )
+
+    def observe(self, view: View) -> NDArray[Any]:
+        space = self.observation_space
+        out = np.empty((view.queues.shape[1], *space.shape), space.dtype)
+        _fill_observations(view, out)
+        return out
+
+    def masks(self, view: View) -> Flags:
+        masks = np.empty((view.queues.shape[1], self.count), bool)
+        _fill_masks(view, masks)
+        return masks
+
+    def view_from(self, observations: NDArray[Any]) -> View:
+        nodes = self.nodes
+        counts = observing.counts_from(observations, 2 * nodes - 1, self.options["observation"])
+        state = np.zeros((3, nodes, len(observations)), np.int64)
+        state[0], state[1, 1:] = counts[:nodes], counts[nodes:]
+        state[2] = observations[:, 2 * nodes - 1 :].T > 0.5
+        return View(*map(read_only, state))
+
+    def new_given(self, runs: int) -> tuple[int, Ints]:
+        return self.count, np.zeros(runs, np.int64)
+
+    def put(self, given: Ints, rows: Any, name: str) -> None:
+        array = np.asarray(rows)
+        if array.shape != given.shape:
+            raise InputError(f"{name} must have the shape {given.shape}, got {array.shape}")
+        if array.dtype.kind != "i":
+            self.check(array, name)
+        given[:] = array
+
+    def put_one(self, given: Ints, action: Any) -> None:
+        given[0] = checks.action(action, self.count)
+
+    def check(self, given: NDArray[Any], name: str) -> None:
+        for action in given.tolist():
+            checks.whole(f"each of {name}", action, 0, self.count - 1)
+
+    def encode(self, actions: Ints) -> Ints:
+        return actions
+
+    def first_state(self) -> dict[str, tuple[tuple[int, ...], Any, str]]:
+        return {
+            "queues": ((self.nodes,), MAX_FIRST_QUEUE, "node"),
+            "relayed": ((self.nodes - 1,), MAX_FIRST_QUEUE, "relay"),
+            "channels": ((self.nodes,), 1, "node"),
+        }
+
+    def set_first(self, state: Networks, runs: Ints, first: Mapping[str, Ints]) -> None:
+        for name, values in first.items():
+            getattr(state, name)[-len(values) :, runs] = values
+        state.outcome[BACKLOG] = (state.queues + state.relayed).sum(axis=0)
+
+    def render(self, state: Networks, given: Ints, run: int, slot: int, mode: str) -> Any:
+        from relay_gym.relay import picture  # Matplotlib is slow to import
+
+        frame = picture.frame_of(state, run, slot, int(given[run]))
+        return picture.text(frame) if mode == "ansi" else picture.picture(frame)

@@ -1,0 +1,127 @@
+"""One network's state, as text or as a picture."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from relay_gym.core.jit import Bytes
+from relay_gym.core.observing import DELIVERED
+from relay_gym.relay.state import RECEIVER, Networks
+
+ON, OFF, OWN, RELAYED, MOVE = "#009E73", "#BBBBBB", "#0072B2", "#E69F00", "#D55E00"
+DESTINATION = (0.5, 0.9)
+NODE_HEIGHT, BAR_FLOOR, BAR_ROOM = 0.5, 0.04, 0.28
+
+
+class Frame(NamedTuple):
+    slot: int
+    queues: list[int]
+    relayed: list[int]
+    channels: list[int]
+    sender: int | None  # who moved a packet in the last slot
+    receiver: int  # the relay that got it, or 0 for the destination
+    story: str
+
+
+def _name(node: int) -> str:
+    return f"relay {node}" if node else "source"
+
+
+def frame_of(networks: Networks, run: int, slot: int, action: int) -> Frame:
+    nodes = len(networks.queues)
+    node, receiver = 0 if action > nodes else action, int(networks.outcome[RECEIVER, run])
+    sender = node if receiver or networks.outcome[DELIVERED, run] else None
+    if slot == 0:
+        story = "none yet"
+    elif sender is not None:
+        story = f"{_name(node)} → {_name(receiver) if receiver else 'destination'}"
+    else:
+        story = "idle" if action == nodes else f"wasted on {_name(node)}"
+    state = (networks.queues, networks.relayed, networks.channels)
+    queues, relayed, channels = (array[:, run].tolist() for array in state)
+    return Frame(slot, queues, relayed, channels, sender, receiver, story)
+
+
+def _heading(frame: Frame) -> str:
+    backlog = sum(frame.queues) + sum(frame.relayed)
+    return f"Slot {frame.slot:,}    Backlog {backlog:,}    Last slot: {frame.story}"
+
+
+def text(frame: Frame) -> str:
+    lines = [_heading(frame), f"{'node':<10}{'channel':<8}{'own':>8}{'relayed':>9}"]
+    for node, on in enumerate(frame.channels):
+        held = frame.relayed[node] if node else "-"
+        lines.append(f"{_name(node):<10}{'ON' if on else 'OFF':<8}{frame.queues[node]:>8}{held:>9}")
+    return "\n".join(lines) + "\n"
+
+
+def _draw_nodes(axes: Axes, frame: Frame, places: list[float], scale: float) -> None:
+    for node, (x, on) in enumerate(zip(places, frame.channels, strict=True)):
+        ends = ([x, DESTINATION[0]], [NODE_HEIGHT, DESTINATION[1]])
+        axes.plot(*ends, "-" if on else ":", color=ON if on else OFF, lw=1 + 2 * scale)
+        fill = ON if on else "white"
+        axes.plot(x, NODE_HEIGHT, "o" if node else "s", ms=42 * scale, mfc=fill, mec="#333333")
+        label = ("R" if scale == 1 else "") + str(node) if node else "S"
+        size, colour = max(15 * scale, 6), "white" if on else "black"
+        axes.text(x, NODE_HEIGHT, label, ha="center", va="center", size=size, color=colour)
+    box = {"boxstyle": "round,pad=0.5", "fc": "#333333"}
+    axes.text(*DESTINATION, "Destination", ha="center", va="center", size=15, c="white", bbox=box)
+
+
+def _draw_queues(axes: Axes, frame: Frame, places: list[float], scale: float) -> None:
+    width = min(0.04, 0.4 / len(places))
+    tallest = max(10, *frame.queues, *frame.relayed)
+    bars = [(places[0], frame.queues[0], RELAYED)]
+    for x, own, held in zip(places[1:], frame.queues[1:], frame.relayed[1:], strict=True):
+        bars += [(x - width / 2, own, OWN), (x + width / 2, held, RELAYED)]
+    centres, counts, colours = zip(*bars, strict=True)
+    heights = np.array(counts) * BAR_ROOM / tallest + 0.004
+    drawn = axes.bar(centres, heights, width, BAR_FLOOR, color=colours)
+    labels = [f"{count:,}" if count or scale == 1 else "" for count in counts]
+    upright = scale < 1 or tallest > 999
+    axes.bar_label(drawn, labels, padding=2, size=max(12 * scale, 6), rotation=90 * upright)
+
+
+def _draw_move(axes: Axes, frame: Frame, places: list[float], scale: float) -> None:
+    if frame.sender is None:
+        return
+    end = (places[frame.receiver], NODE_HEIGHT) if frame.receiver else DESTINATION
+    # A short hop arches higher, to clear the nodes.
+    bend = -min(1.4, max(0.25, 0.12 / (end[0] - places[0]))) if frame.receiver else 0.12
+    arrow = {
+        "arrowstyle": "-|>,head_width=0.5,head_length=0.9",
+        "connectionstyle": f"arc3,rad={bend}",
+        "shrinkA": 24 * scale,
+        "shrinkB": 24 * scale if frame.receiver else 30,
+        "color": MOVE,
+        "lw": 3.5,
+    }
+    axes.annotate("", end, (places[frame.sender], NODE_HEIGHT), arrowprops=arrow)
+
+
+def picture(frame: Frame) -> Bytes:
+    nodes = len(frame.queues)
+    figure = Figure((9.6 if nodes <= 17 else 16, 5.6), dpi=100)
+    canvas = FigureCanvasAgg(figure)
+    axes = figure.add_axes((0.02, 0.08, 0.96, 0.83), xlim=(0, 1), ylim=(0, 1))
+    axes.set_axis_off()
+    places = [(node + 0.5) / nodes for node in range(nodes)]
+    scale = min(1.0, 1.15 * figure.get_figwidth() / nodes)
+    for draw in (_draw_nodes, _draw_queues, _draw_move):
+        draw(axes, frame, places, scale)
+    figure.suptitle(_heading(frame), size=16)
+    legend = [
+        Line2D([], [], color=ON, lw=3, label="ON now"),
+        Line2D([], [], color=OFF, lw=3, ls=":", label="OFF now"),
+        Line2D([], [], color=MOVE, lw=3, marker=">", label="sent last slot"),
+        Patch(color=RELAYED, label="source's packets"),
+        Patch(color=OWN, label="relay's own"),
+    ]
+    figure.legend(handles=legend, loc="lower center", ncols=5, frameon=False, fontsize=12)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()

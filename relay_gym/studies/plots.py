@@ -1,0 +1,42 @@
+"""Plots of results."""
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from relay_gym.evaluation.result import Result
+from relay_gym.reports.curves import BACKLOG, PLAIN, Line, draw_lines, label_of, slot_axis
+from relay_gym.reports.style import legend_beside, new_figure, styles
+from relay_gym.theory.dynamic_programming import Optimum
+
+
+def backlog_against_time(results: Sequence[Result], warmup: int = 0) -> Figure:
+    figure, (axes,) = new_figure()
+    draw_lines(axes, {result.policy: Line(*vars(result.curve).values()) for result in results})
+    if warmup:
+        axes.axvspan(0, warmup, color="black", alpha=0.07, label="warm-up", linewidth=0)
+    axes.set(ylabel="Backlog (packets)", title="Mean across runs, 90% interval")
+    slot_axis(axes)
+    legend_beside(axes)
+    return figure
+
+
+def backlog_by_policy(results: Sequence[Result], optimum: Optimum | None) -> Figure:
+    figure, (axes,) = new_figure(size=(7.5, 1.3 + 0.35 * len(results)))
+    looks = styles(result.policy for result in results)
+    for row, result in enumerate(results):
+        backlog = result.mean_backlog
+        half = backlog.high - backlog.mean
+        axes.errorbar(backlog.mean, row, xerr=half, capsize=3, **looks[result.policy])
+    if optimum is not None:
+        axes.axvline(optimum.mean_backlog, color="black", linestyle="--", label="optimum")
+        legend_beside(axes)
+    if all(result.mean_backlog.mean > 0 for result in results) and axes.get_xlim()[1] > 50:
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter(PLAIN)
+    axes.set_yticks(range(len(results)), [label_of(result.policy) for result in results])
+    axes.set(xlabel=f"{BACKLOG}, with its 90% interval", ylim=(len(results) - 0.5, -0.5))
+    return figure

@@ -1,0 +1,83 @@
+"""The private parts of Numba that core/jit.py uses. A failure here means that Numba changed one."""
+
+import re
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from support import ROOT
+
+from relay_gym.core import jit
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "cache_folder", lambda *_: tmp_path / "cache")
+
+
+def double(x):
+    return 2 * x
+
+
+def triple(x):
+    return 3 * x
+
+
+def call(function, x):
+    return function(x)
+
+
+def zeros(size):
+    return np.zeros(size)
+
+
+def test_nrt_turns_the_runtime_off():
+    assert len(numba.njit(zeros)(2)) == 2
+    with pytest.raises(numba.NumbaError):  # nothing can be allocated without it
+        jit.kernel(zeros)(2)
+
+
+def test_no_cfunc_wrapper_leaves_the_wrapper_out():
+    def has_wrapper(function):
+        function(1)
+        return "cfunc." in function.inspect_llvm(function.signatures[0])
+
+    assert has_wrapper(jit.entry(double)) and not has_wrapper(jit.kernel(triple))
+
+
+def test_a_dispatcher_uses_the_cache_that_it_is_given_in_the_folder_that_we_choose():
+    setting = numba.config.CACHE_DIR
+    first, second = jit.kernel(double), jit.kernel(double)
+    assert setting == numba.config.CACHE_DIR
+    assert first(1) == second(1) == 2
+    assert list(Path("cache").rglob("*.nbi")), "Numba no longer reads CACHE_DIR or _cache"
+    assert second.stats.cache_hits, "Numba no longer loads from a dispatcher's _cache"
+
+
+@pytest.mark.parametrize("method", ["load_overload", "save_overload", "flush"])
+def test_the_cache_has_the_methods_that_mending_needs(method):
+    assert hasattr(jit.FunctionCache, method), f"Numba's FunctionCache has lost {method}"
+
+
+def test_overloads_give_an_entry_point_that_does_not_look_at_types():
+    function = jit.kernel(double)
+    for_floats = jit.compile_for(function, 1.5)
+    assert repr(for_floats(2)) == "4.0"
+    assert function.signatures == [(numba.float64,)]
+
+
+def test_pointers_with_one_signature_share_one_compiled_caller():
+    caller = jit.kernel(call)
+    assert [caller(jit.pointer(jit.entry(f), 5), 5) for f in (double, triple)] == [10, 15]
+    assert len(caller.signatures) == 1, "CompileResultWAP is no longer typed by its signature"
+
+
+def test_no_other_module_uses_a_private_part():
+    private = re.compile(
+        r"numba\.(core|config)|\b_nrt\b|no_cfunc_wrapper|\.overloads|\.entry_point\b|ResultWAP"
+    )
+    sources = [
+        p for top in ("relay_gym", "agents", "baselines") for p in ROOT.glob(f"{top}/**/*.py")
+    ]
+    assert [p.name for p in sources if private.search(p.read_text(encoding="utf-8"))] == ["jit.py"]
