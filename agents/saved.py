@@ -18,9 +18,11 @@ from relay_gym.core.jit import Singles
 from relay_gym.files import PathLike, atomic, make_folder, read_versioned, write_json
 from relay_gym.policies.policy import Policy
 from relay_gym.relay.description import Scenario
+from relay_gym.relay.kind import RELAY
 from relay_gym.relay.local import local_size
 from relay_gym.relay.observation import observation_size
 from relay_gym.relay.rules import action_count
+from relay_gym.scenarios.resolve import load_for as load_for_kind
 
 FORMAT_VERSION = 1
 FACTS, WEIGHTS, MODEL, CHECKPOINT = "agent.json", "weights.npz", "model.zip", "checkpoint.zip"
@@ -68,6 +70,7 @@ class SavedAgent:
         return None
 
     def policy(self, scenario: Scenario, name: str = "the agent") -> Policy:
+        load_for_kind(RELAY, name, scenario)
         if self.facts["kind"] == "generalist":
             return Generalist(scenario, self.arrays)
         if self.facts["relays"] != scenario.relays:

@@ -9,13 +9,13 @@ from relay_gym.policies.registry import make_policy
 
 UNTUNED = (
     "tuned saw no setting to be stable here, so it picked none. It plays plain back-pressure "
-    "(bias 0), which is stable at any load below 1."
+    "(bias 0), whose exact form is stable wherever any scheduler is."
 )
 
 
-def tuned(scenario: Network) -> Policy:
-    picked = tune(scenario)
-    rule: Any = make_policy("sp-bp", scenario, picked or {"bias": 0})
+def tuned(scenario: Network, resolve: str = "exact") -> Policy:
+    picked = tune(scenario, resolve)
+    rule: Any = make_policy("sp-bp", scenario, (picked or {"bias": 0}) | {"resolve": resolve})
     rule.uses_rates, rule.remarks = True, {"seen_stable": picked is not None}
     rule.notes = () if picked else (UNTUNED,)
     return rule

@@ -4,20 +4,17 @@ It is a tournament, whose rounds have fewer settings and longer runs. A large bi
 short run while its queues still climb, so the rounds go on until the leader is seen to be stable.
 """
 
-import contextlib
 import dataclasses
 import functools
-import hashlib
-import json
 from typing import Any
 
+from relay_gym.core.cache import kept
 from relay_gym.core.jit import cache_folder
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.result import Result
-from relay_gym.files import to_json, write_json
 from relay_gym.policies.registry import make_policy
-from relay_gym.scenarios.kinds import known_load
+from relay_gym.scenarios.kinds import least_load
 
 Setting = dict[str, Any]
 
@@ -36,15 +33,15 @@ def _trial(scenario: Network, setting: Setting, slots: int) -> Result:
 
 
 def _search(scenario: Network, settings: list[Setting]) -> Setting | None:
-    if (known_load(scenario) or 0) >= 1:
+    if least_load(scenario) >= 1:
         return None
-    slots = min(40_000, max(5000, 160_000 // scenario.cells))
+    slots = min(40_000, max(2500, 160_000 // scenario.cells))
     field, proven = settings, None
-    for stage, kept in enumerate((*FIELDS, 0)):
+    for stage, size in enumerate((*FIELDS, 0)):
         trials = [(_trial(scenario, each, slots * LONGER**stage), each) for each in field]
         trials.sort(key=lambda trial: trial[0].mean_backlog.mean)
         proven = next((each for result, each in trials if result.stability == "stable"), proven)
-        field = [each for _, each in trials[:kept]]
+        field = [each for _, each in trials[:size]]
         if stage and proven is trials[0][1]:
             break
         field += [proven] if proven and proven not in field else []
@@ -52,25 +49,15 @@ def _search(scenario: Network, settings: list[Setting]) -> Setting | None:
 
 
 @functools.lru_cache(maxsize=1024)
-def _tuned(scenario: Network) -> Setting | None:
-    rule: Any = make_policy("sp-bp", scenario)
+def _tuned(scenario: Network, resolve: str) -> Setting | None:
+    rule: Any = make_policy("sp-bp", scenario, {"resolve": resolve})
     settings = [{"bias": 0}, *({"bias": b, "metric": m} for b in BIASES for m in rule.metrics)]
-    folder, its_own = cache_folder(__name__), cache_folder(type(rule).__module__)
-    key = hashlib.sha256(to_json([scenario.identity(), str(its_own)]).encode()).hexdigest()[:32]
-    if folder is None:
-        return _search(scenario, settings)
-    path = folder / f"tuned-{key}.json"
-    with contextlib.suppress(OSError, ValueError):
-        if (stored := json.loads(path.read_bytes())) in (None, *settings):
-            return stored
-    picked = _search(scenario, settings)
-    with contextlib.suppress(OSError):
-        folder.mkdir(exist_ok=True)
-        write_json(path, picked)
-    return picked
+    settings = [each | {"resolve": resolve} for each in settings]
+    key = [scenario.identity(), resolve, str(cache_folder(type(rule).__module__))]
+    return kept(__name__, key, lambda: _search(scenario, settings))
 
 
-def tune(scenario: Network) -> Setting | None:
+def tune(scenario: Network, resolve: str = "exact") -> Setting | None:
     """The best setting among those seen to be stable, if any was. It is kept in the cache."""
     ignored = {name: getattr(type(scenario), name) for name in scenario.PROTOCOL_SETTINGS}
-    return _tuned(dataclasses.replace(scenario, **ignored))
+    return _tuned(dataclasses.replace(scenario, **ignored), resolve)

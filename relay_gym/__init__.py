@@ -15,12 +15,13 @@ from relay_gym.moved import MovedModules
 __path__ = pkgutil.extend_path(__path__, __name__)
 sys.meta_path.append(MovedModules())
 
-gymnasium.register(
-    "RelayNetwork-v0",
-    entry_point="relay_gym.envs.single:RelayNetworkEnv",
-    vector_entry_point="relay_gym.envs.vector:RelayNetworkVectorEnv",
-    max_episode_steps=1000,
-)
+for _name in ("RelayNetwork", "RelayMesh"):
+    gymnasium.register(
+        f"{_name}-v0",
+        entry_point=f"relay_gym.envs.single:{_name}Env",
+        vector_entry_point=f"relay_gym.envs.vector:{_name}VectorEnv",
+        max_episode_steps=1000,
+    )
 
 if TYPE_CHECKING:
     from relay_gym.checks import InputError as InputError
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from relay_gym.evaluation.evaluate import evaluate as evaluate
     from relay_gym.evaluation.result import Result as Result
     from relay_gym.evaluation.statistics import Estimate as Estimate
+    from relay_gym.mesh.description import Mesh as Mesh
     from relay_gym.policies.custom import scheduler as scheduler
     from relay_gym.policies.registry import register_policy as register_policy
     from relay_gym.relay.description import Scenario as Scenario
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Estimate": "evaluation.statistics",
     "InputError": "checks",
+    "Mesh": "mesh.description",
     "Result": "evaluation.result",
     "Scenario": "relay.description",
     "Trace": "traces.trace",

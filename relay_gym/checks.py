@@ -86,11 +86,15 @@ def number_list(
     )
 
 
+def nearest(value: Any, known: Iterable[str], likeness: float = 0.6) -> str | None:
+    return next(iter(difflib.get_close_matches(str(value).lower(), list(known), 1, likeness)), None)
+
+
 def unknown(kind: str, value: Any, known: Iterable[str], also: str = "") -> InputError:
     """The error for a name that is not among the known ones, with the nearest suggested."""
     known = list(known)
-    near = difflib.get_close_matches(str(value).lower(), known, n=1)
-    hint = f" Did you mean {near[0]!r}?" if near else ""
+    near = nearest(value, known)
+    hint = f" Did you mean {near!r}?" if near else ""
     names = ", ".join(known) or "none"
     return InputError(f"unknown {kind} {str(value)!r}.{hint} Known: {names}{also}")
 

@@ -12,7 +12,8 @@ from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import PathLike, atomic
-from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
+from relay_gym.relay.kind import RELAY
+from relay_gym.scenarios.resolve import ScenarioLike, load_for, load_scenario
 
 
 def _resumed(
@@ -54,7 +55,7 @@ def train(
         raise InputError("give resume or overwrite, not both")
     state = checkpoints.read_state(Path(out)) if resume else None
     if state is None:
-        network, chosen = load_scenario(scenario), with_defaults(given)
+        network, chosen = load_for(RELAY, "train", scenario), with_defaults(given)
     else:
         network, chosen = _resumed(state, scenario, given)
     checks.extra("train", "stable_baselines3", "sb3_contrib", "tensorboard")
@@ -69,7 +70,7 @@ def save(model: Any, out: PathLike, scenario: ScenarioLike = None, overwrite: bo
     """Save an SB3 model with an `MlpPolicy` as an agent, which then runs compiled."""
     from relay_gym.agents.training.models import faithful_export
 
-    agent = faithful_export(model, load_scenario(scenario))
+    agent = faithful_export(model, load_for(RELAY, "agents.save", scenario))
     folder = claim_folder(out, overwrite)
     with atomic(folder / MODEL) as scratch:
         model.save(scratch)

@@ -67,9 +67,12 @@ class ShortestPathBackPressure(Scheduler):
     metrics = METRICS
     rule = staticmethod(shortest_path_back_pressure)
 
-    def __init__(self, scenario: Scenario, bias: float = 2, metric: str = "hops") -> None:
+    def __init__(
+        self, scenario: Scenario, bias: float = 2, metric: str = "hops", resolve: str = "exact"
+    ) -> None:
         super().__init__(scenario)
         self.remarks: dict[str, Any] = {}  # of the tuning that chose these settings
+        checks.choice("resolve", resolve, ("exact", "greedy"))  # the same, as one link sends
         self.bias = checks.number("bias", bias, 0, MAX_BIAS)
         self.metric = checks.choice("metric", metric, METRICS)
         self.choose_relay, self.uses_rates = scenario.relays > 1, metric != "hops"

@@ -127,6 +127,21 @@ class Access(abc.ABC):
         """Each node's mask in the first run, as its action space's `sample` takes it."""
 
 
+class Load(NamedTuple):
+    """The load, and bounds on it. Where only one bound is known, the value is that bound."""
+
+    value: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        if self.low == self.high:
+            return f"{self.value:.4g}"
+        if self.value in (self.low, self.high):
+            return f"at {'least' if self.value == self.low else 'most'} {self.value:.3g}"
+        return f"{self.value:.4g} ± {max(self.high - self.value, 0.0001):.4f}"
+
+
 class Capacity(NamedTuple):
     """What `relay-gym capacity` tells of a network, besides its load."""
 
@@ -149,8 +164,9 @@ class Kind:
     step: Any  # an entry (state, actions) that plays one slot
     follow: Any  # an entry (delays, state, actions, slot) that moves each packet's stamp alike
     interface: type[Interface]
-    access: type[Access]
-    load: Callable[[Any], float]  # raises InputError where it cannot be known
+    access: type[Access] | None
+    load: Callable[[Any], Load]  # raises InputError where it cannot be known
+    least_load: Callable[[Any], float]  # quick: any lower bound, but the best one from 1 up
     capacity: Callable[[Any, Sequence[int] | None], Capacity]
     home: str  # its import string
 

@@ -7,16 +7,31 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
 from relay_gym.files import plain
 from relay_gym.traces.trace import Trace
 
 
-class Network(abc.ABC):
-    """A subclass is a frozen dataclass, whose fields are the keys of a scenario file."""
+class Checked:
+    """A frozen dataclass that checks its fields as it is made."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def settle(self, name: str, check: Any, *allowed: Any) -> None:
+        """Replace a field by its checked value, while the description is being made."""
+        object.__setattr__(self, name, check(name, getattr(self, name), *allowed))
+
+    def given(self) -> dict[str, Any]:
+        """The fields that differ from their defaults."""
+        values = {field: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {field.name: value for field, value in values.items() if value != field.default}
+
+
+class Network(Checked, abc.ABC):
+    """A subclass is a frozen dataclass, whose fields are the keys of a scenario file."""
+
     PROTOCOL_SETTINGS: ClassVar[tuple[str, ...]]
     """The settings that only distributed policies heed."""
     traces: Sequence[Trace]
@@ -64,14 +79,13 @@ class Network(abc.ABC):
     def settings(cls) -> tuple[str, ...]:
         return tuple(field.name for field in dataclasses.fields(cls))
 
-    def settle(self, name: str, check: Any, *allowed: Any) -> None:
-        """Replace a field by its checked value, while the description is being made."""
-        object.__setattr__(self, name, check(name, getattr(self, name), *allowed))
+    @classmethod
+    def made(cls, settings: Mapping[str, Any]) -> Self:
+        return cls(**settings)
 
-    def given(self) -> dict[str, Any]:
-        """The fields that differ from their defaults."""
-        values = {field: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {field.name: value for field, value in values.items() if value != field.default}
+    @property
+    def traced_channels(self) -> int:
+        return sum(len(trace.on_shares) for trace in self.traces)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings that differ from the defaults, with the keys of a scenario file."""
@@ -88,7 +102,7 @@ class Network(abc.ABC):
         return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
 
     def need_independent_channels(self) -> None:
-        if sum(len(trace.on_shares) for trace in self.traces) > 1:
+        if self.traced_channels > 1:
             raise InputError(
                 "the capacity region assumes that channels are independent of each other, "
                 "which two or more measured channels need not be"
@@ -103,6 +117,36 @@ class Network(abc.ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.given().items())})"
+
+
+def traces_of(name: str, traces: Any) -> tuple[Trace, ...]:
+    traces = [traces] if isinstance(traces, Trace) else checks.listed(name, traces, "traces")
+    if not all(isinstance(trace, Trace) for trace in traces):
+        raise InputError(f"{name} must hold what relay_gym.read_trace or relay_gym.Trace returns")
+    return tuple(traces)
+
+
+def for_each(name: str, given: Any, count: int, of: str, *allowed: float) -> tuple[float, ...]:
+    values = checks.number_list(name, given if checks.is_list(given) else [given] * count, *allowed)
+    if len(values) != count:
+        raise InputError(f"{name} must be one number, or one for each of the {count} {of}")
+    return values
+
+
+def burst_lengths(
+    name: str, given: Any, shares: Any, traced: int, of: str
+) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    lengths = for_each(name, given, len(shares), of, 1)
+    for index in range(traced, len(shares)):
+        share = shares[index]
+        if share < 1 and share / (1 - share) > lengths[index] * (1 + 1e-9):
+            raise InputError(
+                f"{name}[{index}] must be at least {share / (1 - share):.4g} for a share of "
+                f"{share:g}, as a gap between bursts lasts a slot or more; got {lengths[index]:g}"
+            )
+    return lengths
 
 
 def scaled_rates(rates: Sequence[float], most: Any, target: float, now: float) -> list[float]:

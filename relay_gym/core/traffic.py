@@ -1,12 +1,13 @@
 """What no scheduler can influence: channels and arrivals.
 
-Both are two-state Markov chains, of which independent slots are the case with equal rows. Each
-node takes one 64-bit draw a slot, half for each, so a seed fixes them whatever the actions are.
+Both are two-state Markov chains, of which independent slots are the case with equal rows. Further
+rows add further levels. Channel i and stream i of arrivals share one 64-bit draw a slot, half for
+each, so a seed fixes them whatever the actions are.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,16 +19,18 @@ from relay_gym.core.streams import HALF_RANGE, next_halves, next_word
 AT_START, AFTER_NONE, AFTER_SOME, AT_LEAST_TWO = range(4)
 # At a rate of 1, more Poisson arrivals than this are rarer than one draw can resolve.
 MOST_ARRIVALS = 12
+MAX_POISSON_MEAN = 20
+ARRIVALS = ("bernoulli", "poisson", "bursts")
 
 
 class Traffic(NamedTuple):
     """The laws of a batch's channels and arrivals. Chances are scaled by `HALF_RANGE`."""
 
-    channel_chances: Ints  # (3, node, run)
-    arrival_chances: Ints  # (3 or more, node, run)
-    trace: Bytes  # (traced node, row); the traced nodes come first
-    trace_layout: Ints  # (traced node, 2): its length, and whether it begins another trace
-    cursors: Ints  # (traced node, run): the row in play
+    channel_chances: Ints  # (3 or more, channel, run)
+    arrival_chances: Ints  # (3 or more, stream, run)
+    trace: Bytes  # (traced channel, row); the traced channels come first
+    trace_layout: Ints  # (traced channel, 2): its length, and whether it begins another trace
+    cursors: Ints  # (traced channel, run): the row in play
 
 
 def chain(shares: Sequence[float], bursts: Sequence[float] | None) -> Floats:
@@ -40,15 +43,35 @@ def chain(shares: Sequence[float], bursts: Sequence[float] | None) -> Floats:
     return np.stack([share, enter, 1 - leave])
 
 
-def poisson(means: Sequence[float]) -> Floats:
-    rates = np.array(means)
-    exactly = [np.exp(-rates) * rates**k / math.factorial(k) for k in range(MOST_ARRIVALS)]
-    at_least = 1 - np.cumsum(exactly, axis=0)
+def levels(probs: Any) -> Floats:
+    """For independent slots, from the chances of 0, 1, 2, ... along the first axis."""
+    at_least = np.maximum(1 - np.cumsum(probs, axis=0), 0)
     return np.concatenate([at_least[:1], at_least[:1], at_least])
 
 
+def most_events(arrivals: str, mean: float) -> int:
+    return math.ceil(MOST_ARRIVALS * max(mean, 1) ** 0.6) if arrivals == "poisson" else 1
+
+
+def arrival_chances(
+    arrivals: str, means: Sequence[float], bursts: Sequence[float] | None
+) -> Floats:
+    if arrivals != "poisson":
+        return chain(means, bursts if arrivals == "bursts" else None)
+    rates, counts = np.array(means), range(most_events(arrivals, max(means)))
+    return levels([np.exp(-rates) * rates**k / float(math.factorial(k)) for k in counts])
+
+
+def side_by_side(tables: Sequence[Floats]) -> Floats:
+    """Stack along a new last axis. A level that a table lacks has no chance."""
+    stacked = np.zeros((max(map(len, tables)), *tables[0].shape[1:], len(tables)))
+    for place, table in enumerate(tables):
+        stacked[: len(table), ..., place] = table
+    return stacked
+
+
 def _scaled(chances: Sequence[Floats]) -> Ints:
-    return np.ascontiguousarray(np.rint(np.stack(chances, axis=-1) * HALF_RANGE), np.int64)
+    return np.rint(side_by_side(chances) * HALF_RANGE).astype(np.int64)
 
 
 def new_traffic(scenarios: Sequence[Network]) -> Traffic:
@@ -62,9 +85,9 @@ def new_traffic(scenarios: Sequence[Network]) -> Traffic:
     ]
     trace = np.zeros((len(columns), max((len(c) for c, _ in columns), default=0)), np.uint8)
     layout = np.zeros((len(columns), 2), np.int64)
-    for node, (column, begins) in enumerate(columns):
-        trace[node, : len(column)] = column
-        layout[node] = len(column), begins
+    for channel, (column, begins) in enumerate(columns):
+        trace[channel, : len(column)] = column
+        layout[channel] = len(column), begins
     return Traffic(
         channel_chances=_scaled([laws[id(s)][0] for s in scenarios]),
         arrival_chances=_scaled([laws[id(s)][1] for s in scenarios]),
@@ -77,44 +100,50 @@ def new_traffic(scenarios: Sequence[Network]) -> Traffic:
 @inlined
 def draw_first(traffic: Traffic, random: Words, channels: Ints, arrivals: Ints, run: int) -> None:
     """Start one run's chains in their steady state, and each of its traces at a random row."""
-    for node in range(len(channels)):
+    for index in range(max(len(channels), len(arrivals))):
         for_channel, for_arrival = next_halves(random, run)
-        channels[node, run] = for_channel < traffic.channel_chances[AT_START, node, run]
-        arrivals[node, run] = for_arrival < traffic.arrival_chances[AT_START, node, run]
+        if index < len(channels):
+            channels[index, run] = for_channel < traffic.channel_chances[AT_START, index, run]
+            for row in range(AT_LEAST_TWO, len(traffic.channel_chances)):
+                channels[index, run] += for_channel < traffic.channel_chances[row, index, run]
+        if index < len(arrivals):
+            arrivals[index, run] = for_arrival < traffic.arrival_chances[AT_START, index, run]
     row = np.int64(0)
-    for node in range(len(traffic.trace)):
-        if traffic.trace_layout[node, 1]:
-            row = np.int64(next_word(random, run) % np.uint64(traffic.trace_layout[node, 0]))
-        traffic.cursors[node, run] = row
-        channels[node, run] = traffic.trace[node, row]
+    for channel in range(len(traffic.trace)):
+        if traffic.trace_layout[channel, 1]:
+            row = np.int64(next_word(random, run) % np.uint64(traffic.trace_layout[channel, 0]))
+        traffic.cursors[channel, run] = row
+        channels[channel, run] = traffic.trace[channel, row]
 
 
 @inlined
-def _pick(chances: Ints, node: int, run: int, previous: int) -> int:
-    after_none, after_some = chances[AFTER_NONE, node, run], chances[AFTER_SOME, node, run]
-    return after_some if previous else after_none
+def _move_on(chances: Ints, states: Ints, index: int, words: Ints, shift: int) -> None:
+    """One chain's next state in every run, from the half of each word that `shift` picks."""
+    for run in range(len(words)):
+        after_none, after_some = chances[AFTER_NONE, index, run], chances[AFTER_SOME, index, run]
+        chance = after_some if states[index, run] else after_none
+        states[index, run] = (words[run] >> shift) & (HALF_RANGE - 1) < chance
+    for row in range(AT_LEAST_TWO, len(chances)):
+        for run in range(len(words)):
+            states[index, run] += (words[run] >> shift) & (HALF_RANGE - 1) < chances[
+                row, index, run
+            ]
 
 
 @inlined
 def draw_next(traffic: Traffic, random: Words, channels: Ints, arrivals: Ints, spare: Ints) -> None:
     """Draw this slot's arrivals and the next slot's channels. `spare` is scratch, a cell a run."""
-    nodes, runs = channels.shape
-    for node in range(nodes):
+    runs = len(spare)
+    for index in range(max(len(channels), len(arrivals))):
         for run in range(runs):
             spare[run] = next_word(random, run)
+        if index < len(channels):
+            _move_on(traffic.channel_chances, channels, index, spare, 32)
+        if index < len(arrivals):
+            _move_on(traffic.arrival_chances, arrivals, index, spare, 0)
+    for channel in range(len(traffic.trace)):
         for run in range(runs):
-            chance = _pick(traffic.channel_chances, node, run, channels[node, run])
-            channels[node, run] = (spare[run] >> 32) & (HALF_RANGE - 1) < chance
-        for run in range(runs):
-            chance = _pick(traffic.arrival_chances, node, run, arrivals[node, run])
-            arrivals[node, run] = spare[run] & (HALF_RANGE - 1) < chance
-        for row in range(AT_LEAST_TWO, len(traffic.arrival_chances)):
-            for run in range(runs):
-                chance = traffic.arrival_chances[row, node, run]
-                arrivals[node, run] += spare[run] & (HALF_RANGE - 1) < chance
-    for node in range(len(traffic.trace)):
-        for run in range(runs):
-            row = traffic.cursors[node, run] + 1
-            row = 0 if row == traffic.trace_layout[node, 0] else row
-            traffic.cursors[node, run] = row
-            channels[node, run] = traffic.trace[node, row]
+            row = traffic.cursors[channel, run] + 1
+            row = 0 if row == traffic.trace_layout[channel, 0] else row
+            traffic.cursors[channel, run] = row
+            channels[channel, run] = traffic.trace[channel, row]

@@ -51,8 +51,8 @@ def scenarios_for(
         for index in range(count)
     )
     layouts = [each.layout() for each in scenarios]
-    for name, value in layouts[0].items():
-        if any(layout.get(name) != value for layout in layouts):
+    for name in dict.fromkeys(name for layout in layouts for name in layout):
+        if any(layout.get(name) != layouts[0].get(name) for layout in layouts):
             raise InputError(f"sub-environments may differ in rates and bursts, but not in {name}")
     return scenarios
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from relay_gym import checks
 from relay_gym.core.jit import Flags
 from relay_gym.envs.batch import RENDER_MODES, Batch
+from relay_gym.mesh.kind import MESH
 from relay_gym.relay.kind import RELAY
 from relay_gym.scenarios.resolve import ScenarioLike, load_for
 
@@ -93,3 +94,41 @@ class RelayNetworkEnv(NetworkEnv):
         super().__init__(
             network, reward, render_mode, observation=observation, choose_relay=choose_relay
         )
+
+
+class RelayMeshEnv(NetworkEnv):
+    """Schedule and route several flows over the links of a mesh.
+
+    ## Observation
+    One vector: the queues in (node, flow) order, then the packets that each link can carry. With
+    `observation="log"` it is float32 and has log(1 + x) for each queue; `"counts"` is int64.
+
+    ## Action
+    `Box(-1, 1)`: a score for each link and flow, in that order. Each link takes its ready flow of
+    greatest positive score. Then `resolve="exact"` schedules the links without conflicts that have
+    the greatest total score, and `"greedy"` takes them by falling score. `action_masks()` is True
+    for the pairs that are ready.
+
+    ## Reward
+    Those of `RelayNetwork-v0`, and `"progress"`: drift, plus the fall in the hops that all packets
+    still have to go.
+
+    ## Episode and info
+    As in `RelayNetwork-v0`. `reset` takes the options `queues` (node, flow) and `channels`.
+
+    ## Arguments
+    `scenario` is a name, a file or a `Mesh`. Any setting of `Mesh` replaces that part of it.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = None,
+        *,
+        observation: str = "log",
+        reward: str = "drift",
+        resolve: str = "exact",
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        network = load_for(MESH, MESH.env_id, scenario, **settings)
+        super().__init__(network, reward, render_mode, observation=observation, resolve=resolve)

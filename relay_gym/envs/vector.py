@@ -15,6 +15,7 @@ from relay_gym.core.jit import Flags, Floats, Ints
 from relay_gym.core.kind import Kind
 from relay_gym.envs.batch import RENDER_MODES, Batch
 from relay_gym.envs.episodes import Episodes, scenarios_for, split_options
+from relay_gym.mesh.kind import MESH
 from relay_gym.relay.kind import RELAY
 
 
@@ -164,3 +165,7 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
 
 class RelayNetworkVectorEnv(NetworkVectorEnv):
     kind = RELAY
+
+
+class RelayMeshVectorEnv(NetworkVectorEnv):
+    kind = MESH

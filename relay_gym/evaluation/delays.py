@@ -12,7 +12,7 @@ from relay_gym.evaluation.statistics import Estimate, estimate
 
 @dataclasses.dataclass(frozen=True)
 class PacketDelay:
-    """Slots from arrival to delivery, for one node's traffic. Percentiles pool all runs."""
+    """Slots from arrival to delivery, for one node or flow. Percentiles pool all runs."""
 
     node: int
     packets: int
@@ -20,6 +20,11 @@ class PacketDelay:
     median: float
     p95: float
     p99: float
+
+    @property
+    def flow(self) -> int:
+        """On a mesh, `node` holds the flow's index."""
+        return self.node
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "mean": self.mean.to_dict()}

@@ -12,7 +12,7 @@ from relay_gym.evaluation.stability import Verdict, growth, judge
 from relay_gym.evaluation.statistics import Estimate, estimate, half_width
 from relay_gym.evaluation.workers import Totals
 from relay_gym.policies.policy import Policy
-from relay_gym.scenarios.kinds import known_load
+from relay_gym.scenarios.kinds import least_load
 
 
 @dataclasses.dataclass(frozen=True)
@@ -110,7 +110,7 @@ def result_of(
         mean_backlog=estimate(backlog / slots),
         throughput=estimate(counts["delivered"] / slots),
         mean_delay=estimate(backlog / np.where(arrived > 0, arrived, np.nan)),
-        stability=judge(curves, warmup + slots, known_load(scenario)),
+        stability=judge(curves, warmup + slots, least_load(scenario)),
         growth=estimate(growth(curves, times)),
         access="central" if policy.central else "distributed",
         idle_share=estimate(1 - counts["busy"] / slots),

@@ -139,7 +139,7 @@ class Wrapped(Policy):
 
     def settings(self) -> dict[str, Any]:
         return {
-            "observation": self.arguments["observation"],
+            **self.arguments,
             "deterministic": self.calling.deterministic,
             "wrappers": [type(layer).__name__ for layer in self._sample.wrappers],
         }

@@ -4,12 +4,14 @@ As in Gymnasium's registry, these are import strings: a policy is loaded when it
 """
 
 _RELAY = "relay_gym.baselines.relay"
+_MESH = "relay_gym.baselines.mesh"
 _SHIPPED = "relay_gym.agents.shipped"
 
 SAVED_AGENT = "relay_gym.agents.saved:load_for"
 BUILT_IN = {
     "relay network": {
         "mws": f"{_RELAY}.mws:MaxWeight",
+        "gms": f"{_RELAY}.mws:MaxWeight",  # one link sends, so the greedy choice is exact
         "sp-bp": f"{_RELAY}.sp_bp:ShortestPathBackPressure",
         "tuned": "relay_gym.baselines.tuned:tuned",
         "rq-csma": f"{_RELAY}.rq_csma:RqCsma",
@@ -22,13 +24,19 @@ BUILT_IN = {
         "generalist": f"{_SHIPPED}:generalist",
         "learned-backoff": f"{_SHIPPED}:learned_backoff",
     },
+    "mesh": {
+        "mws": f"{_MESH}.mws:MaxWeight",
+        "gms": f"{_MESH}.mws:GreedyMaximal",
+        "sp-bp": f"{_MESH}.sp_bp:ShortestPathBackPressure",
+        "tuned": "relay_gym.baselines.tuned:tuned",
+    },
 }
-GUARDS = {"relay network": f"{_RELAY}.guard:Overruler"}
+GUARDS = {"relay network": f"{_RELAY}.guard:Overruler", "mesh": f"{_MESH}.guard:Overruler"}
 CLASSICAL = ("mws", "rq-csma", "rq-csma-bp", "q-csma", "ub")
 """The paper's schedulers."""
-SWEPT = {"relay network": CLASSICAL}
+SWEPT = {"relay network": CLASSICAL, "mesh": ("gms", "mws", "tuned")}
 """What `sweep` runs by default."""
-COMPARED = {"relay network": (*CLASSICAL, "ppo", "tuned")}
+COMPARED = {"relay network": (*CLASSICAL, "ppo", "tuned"), "mesh": ("gms", "mws", "sp-bp", "tuned")}
 """What `benchmark` runs by default, as far as each applies."""
 SHIPPED = ("ppo",)
 """Trained for the named scenarios alone."""

@@ -70,6 +70,7 @@ def scheduler(
     *,
     memory: int | Callable[[Any], int] = 0,
     choose_relay: bool = False,
+    resolve: str | None = None,
     check_bounds: bool = False,
 ) -> Any:
     """Compile `function(view, memory, random, actions)` into a policy that runs as fast as ours.
@@ -78,14 +79,18 @@ def scheduler(
     (node, run). The function writes `actions[run]` for every run, and may draw
     `relay_gym.uniform(random, run)`.
 
+    On a mesh `view.queues` is shaped (node, flow, run), `view.channels` (link, run), `view.graph`
+    says how they are joined, and the function writes a score into `actions[link, flow, run]`.
+
     Args:
         memory: Rows of an int64 array shaped (row, run) that lasts through an episode and starts
             at 0; or a function from the scenario to that number.
         choose_relay: Whether it uses the actions that name a relay.
+        resolve: On a mesh, "exact" (the default) or "greedy".
         check_bounds: Raise on an index out of range, at some cost in speed. Use it to debug.
     """
 
     def decorate(function: Callable[..., None]) -> Recipe:
-        return Recipe(function, memory, check_bounds, choose_relay=choose_relay)
+        return Recipe(function, memory, check_bounds, choose_relay=choose_relay, resolve=resolve)
 
     return decorate if function is None else decorate(function)

@@ -9,9 +9,19 @@ from relay_gym.core.jit import Direct, Ints, Words
 from relay_gym.core.kind import Interface, View
 from relay_gym.core.network import Network
 from relay_gym.policies.calling import Asker, Calling, name_of
-from relay_gym.policies.model_checks import check_bare, refusal
+from relay_gym.policies.model_checks import check_bare, refusal, training_layers
 from relay_gym.policies.policy import Decider, Policy
 from relay_gym.scenarios.kinds import kind_of
+
+
+def _trained_with(owner: Any, interface: type[Interface]) -> dict[str, Any]:
+    """The arguments of a live model's environment, some of which no space shows."""
+    bare = [owner, *training_layers(owner)][-1]
+    try:
+        found = bare.get_attr("options")[0] if hasattr(bare, "get_attr") else bare.unwrapped.options
+    except (AttributeError, EOFError, OSError):
+        return {}
+    return {name: value for name, value in found.items() if name in interface.OPTIONS}
 
 
 def env_options(owner: Any, scenario: Network, calling: Calling) -> list[dict[str, Any]]:
@@ -22,7 +32,12 @@ def env_options(owner: Any, scenario: Network, calling: Calling) -> list[dict[st
     seen, actions = (getattr(owner, name, None) for name in ("observation_space", "action_space"))
     whole = getattr(getattr(seen, "dtype", None), "kind", "") == "i"
     interface = kind_of(scenario).interface
-    asked = interface(scenario, **{"observation": "counts" if whole else "log"} | calling.options)
+    asked = interface(
+        scenario,
+        **{"observation": "counts" if whole else "log"}
+        | _trained_with(owner, interface)
+        | calling.options,
+    )
 
     def distance(options: dict[str, Any]) -> tuple[Any, ...]:
         ours = interface(scenario, **options)
@@ -55,8 +70,7 @@ class Foreign(Policy):
         self.normaliser = check_bare(agent, ours, self.interface.action_space)
 
     def settings(self) -> dict[str, Any]:
-        observation = self.interface.options["observation"]
-        return {"observation": observation, "deterministic": self.calling.deterministic}
+        return {**self.interface.options, "deterministic": self.calling.deterministic}
 
     def deciders(self, scenario: Network, runs: int) -> list[Decider]:
         return [_ForeignDecider(self, runs)]

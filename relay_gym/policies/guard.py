@@ -21,6 +21,7 @@ class Guarded(Policy):
         overruler = pkgutil.resolve_name(GUARDS[self.kind.name])
         self.inner, self.overruler = inner, overruler(inner.scenario, threshold)
         self.name, self.notes, self.options = inner.name, inner.notes, inner.options
+        self.notes += self.overruler.notes
         self.compiled, self.window = inner.compiled, inner.window
         self.choose_relay, self.uses_rates = inner.choose_relay, inner.uses_rates
 

@@ -40,11 +40,11 @@ def has_statistics(normaliser: Any) -> bool:
 
 
 def _could_be_bare(observations: Any, space: Any) -> bool:
-    """Within its bounds a bare observation has shares, up to 1, and counts or their logarithms."""
+    """Within its bounds a bare observation has channels, and counts or their logarithms."""
     values = np.asarray(observations, float)
     if not ((values >= space.low) & (values <= space.high)).all():
         return False
-    values = values[..., space.high > 1]
+    values = values[..., space.high == space.high.max()]
     nearest = np.log1p(np.rint(np.expm1(values))) if space.dtype.kind == "f" else np.rint(values)
     return np.allclose(values, nearest, rtol=1e-6, atol=0)
 

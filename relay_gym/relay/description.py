@@ -7,13 +7,12 @@ from typing import Any
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
-from relay_gym.core.network import Network, scaled_rates
-from relay_gym.core.traffic import MOST_ARRIVALS, chain, poisson
+from relay_gym.core.network import Network, burst_lengths, for_each, scaled_rates, traces_of
+from relay_gym.core.traffic import ARRIVALS, arrival_chances, chain, most_events
 from relay_gym.relay.fading import rayleigh_on_prob
 from relay_gym.traces.trace import Trace
 
 MAX_RELAYS = 64
-ARRIVALS = ("bernoulli", "poisson", "bursts")
 FADING = ("mean_snr_db", "threshold_db")
 RATES = ("on_probs", "arrival_rates", "on_burst_lengths", "arrival_burst_lengths", *FADING)
 
@@ -66,15 +65,15 @@ class Scenario(Network):
     def __post_init__(self) -> None:
         settle = self.settle
         settle("arrival_rates", checks.number_list, 0, 1)
-        settle("traces", _traces)
+        settle("traces", traces_of)
         if self.mean_snr_db is not None or self.threshold_db is not None:
             settle("mean_snr_db", _mean_snrs, self.threshold_db, self.nodes - self.traced_nodes)
             settle("threshold_db", checks.number)
             settle("on_probs", _faded, self.mean_snr_db, self.threshold_db)
         settle("on_probs", _on_probs, self.traces, self.nodes)
-        settle("on_burst_lengths", _burst_lengths, self.on_probs, self.traced_nodes)
+        settle("on_burst_lengths", burst_lengths, self.on_probs, self.traced_nodes, "nodes")
         settle("arrivals", checks.choice, ARRIVALS)
-        settle("arrival_burst_lengths", _burst_lengths, self.arrival_rates, 0)
+        settle("arrival_burst_lengths", burst_lengths, self.arrival_rates, 0, "nodes")
         if (self.arrivals == "bursts") != (self.arrival_burst_lengths is not None):
             raise InputError('arrivals="bursts" and arrival_burst_lengths must be given together')
         settle("hidden_pairs", _hidden_pairs, self.relays)
@@ -93,7 +92,7 @@ class Scenario(Network):
 
     @property
     def traced_nodes(self) -> int:
-        return sum(len(trace.on_shares) for trace in self.traces)
+        return self.traced_channels
 
     @property
     def size(self) -> str:
@@ -112,13 +111,11 @@ class Scenario(Network):
         return ("source", *(f"relay {node}" for node in range(1, self.nodes)))
 
     def chances(self) -> tuple[Floats, Floats]:
-        channels = chain(self.on_probs, self.on_burst_lengths)
-        if self.arrivals == "poisson":
-            return channels, poisson(self.arrival_rates)
-        return channels, chain(self.arrival_rates, self.arrival_burst_lengths)
+        arrivals = arrival_chances(self.arrivals, self.arrival_rates, self.arrival_burst_lengths)
+        return chain(self.on_probs, self.on_burst_lengths), arrivals
 
     def most_arrivals(self) -> int:
-        return self.nodes * (MOST_ARRIVALS if self.arrivals == "poisson" else 1)
+        return self.nodes * most_events(self.arrivals, 1)
 
     def layout(self) -> dict[str, Any]:
         fixed = ("relays", *(name for name in self.settings() if name not in RATES))
@@ -147,24 +144,10 @@ class Scenario(Network):
         return settings
 
 
-def _traces(name: str, traces: Any) -> tuple[Trace, ...]:
-    traces = [traces] if isinstance(traces, Trace) else checks.listed(name, traces, "traces")
-    if not all(isinstance(trace, Trace) for trace in traces):
-        raise InputError(f"{name} must hold what relay_gym.read_trace or relay_gym.Trace returns")
-    return tuple(traces)
-
-
-def _for_each_node(name: str, given: Any, nodes: int, *allowed: float) -> tuple[float, ...]:
-    values = checks.number_list(name, given if checks.is_list(given) else [given] * nodes, *allowed)
-    if len(values) != nodes:
-        raise InputError(f"{name} must be one number, or one for each of the {nodes} nodes")
-    return values
-
-
 def _mean_snrs(name: str, given: Any, threshold: Any, nodes: int) -> tuple[float, ...]:
     if given is None or threshold is None:
         raise InputError("give mean_snr_db and threshold_db together, in place of on_probs")
-    return _for_each_node(name, given, nodes, -300, 300)
+    return for_each(name, given, nodes, "nodes", -300, 300)
 
 
 def _faded(name: str, given: Any, means: Sequence[float], threshold: float) -> tuple[float, ...]:
@@ -197,22 +180,6 @@ def _on_probs(name: str, given: Any, traces: Sequence[Trace], nodes: int) -> tup
             f"so 2 to {MAX_RELAYS + 1} entries, got {nodes}"
         )
     return channels
-
-
-def _burst_lengths(
-    name: str, given: Any, shares: Sequence[float], traced: int
-) -> tuple[float, ...] | None:
-    if given is None:
-        return None
-    lengths = _for_each_node(name, given, len(shares), 1)
-    for node in range(traced, len(shares)):
-        share = shares[node]
-        if share < 1 and share / (1 - share) > lengths[node] * (1 + 1e-9):
-            raise InputError(
-                f"{name}[{node}] must be at least {share / (1 - share):.4g} for a share of "
-                f"{share:g}, as a gap between bursts lasts a slot or more; got {lengths[node]:g}"
-            )
-    return lengths
 
 
 def _hidden_pairs(name: str, given: Any, relays: int) -> tuple[tuple[int, ...], ...]:

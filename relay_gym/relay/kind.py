@@ -25,6 +25,7 @@ RELAY = Kind(
     interface=RelayInterface,
     access=RelayAccess,
     load=load,
+    least_load=lambda network: load(network).low,
     capacity=capacity,
     home=f"{__name__}:RELAY",
 )

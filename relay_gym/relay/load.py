@@ -16,6 +16,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags, Floats
+from relay_gym.core.kind import Load
 from relay_gym.relay.description import Scenario
 
 ROUNDING = 1e-12
@@ -71,8 +72,9 @@ def greatest_rate(on_probs: Floats, rates: Floats, node: int) -> float:
     return _reach(on_probs, np.vstack([sets & ~own, sets | own]), start, direction)
 
 
-def load(scenario: Scenario) -> float:
-    return load_of(*_checked(scenario))
+def load(scenario: Scenario) -> Load:
+    found = load_of(*_checked(scenario))
+    return Load(found, found, found)
 
 
 def greatest_rates(scenario: Scenario) -> tuple[float, ...]:

@@ -44,7 +44,11 @@ def _fields(kind: Kind, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def _kind_with(settings: Mapping[str, Any]) -> Kind:
     """The kind that knows most of these settings."""
-    return max(KINDS, key=lambda kind: len(settings.keys() & set(kind.description.settings())))
+    known = {kind: kind.description.settings() for kind in KINDS}
+    return max(
+        KINDS,
+        key=lambda kind: sum(bool(checks.nearest(name, known[kind], 0.85)) for name in settings),
+    )
 
 
 def _base(scenario: ScenarioLike) -> Network:
@@ -52,7 +56,7 @@ def _base(scenario: ScenarioLike) -> Network:
         return scenario
     if isinstance(scenario, Mapping):
         kind = _kind_with(scenario)
-        return kind.description(**_fields(kind, scenario))
+        return kind.description.made(_fields(kind, scenario))
     if isinstance(scenario, str) and scenario in NAMED:
         return NAMED[scenario]
     if isinstance(scenario, str | os.PathLike):

@@ -15,7 +15,9 @@ from relay_gym.traces.text_files import read_text
 FORMAT_VERSION = 1
 YAML_SUFFIXES = (".yaml", ".yml")
 SUFFIXES = (".toml", ".json", *YAML_SUFFIXES)
-MAX_BYTES = 2**20
+MAX_BYTES = 2**23
+WORDS = ("arrivals", "interference")
+"""Settings whose values are read in any letter case."""
 _YAML_START = re.compile(r"(\s*#.*\n)*\s*(---|[\w-]+:\s)")
 
 
@@ -26,7 +28,7 @@ def _table(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
         key = written.strip().lower().replace("-", "_").replace(" ", "_")
         if key in table:
             raise InputError(f"{key} is given twice")
-        table[key] = value
+        table[key] = value.strip().lower() if key in WORDS and isinstance(value, str) else value
     return table
 
 
@@ -47,8 +49,9 @@ def read_settings(path: Path) -> dict[str, Any]:
             raise InputError("it must hold a table of settings")
         settings = _table(document.items())
         version = checks.whole("format_version", settings.pop("format_version", 1), 1)
-        if isinstance(arrivals := settings.get("arrivals"), str):
-            settings["arrivals"] = arrivals.strip().lower()
+        for name in ("links", "flows"):
+            if isinstance(parts := settings.get(name), list):
+                settings[name] = [_table(p.items()) if isinstance(p, dict) else p for p in parts]
         if (traces := settings.get("traces")) is not None:
             traces = traces if isinstance(traces, list) else [traces]
             settings["traces"] = [_located(trace, path.parent) for trace in traces]

@@ -17,18 +17,20 @@ def capacity(
     network: Network, nodes: Sequence[int] | None, optimum: bool, out: PathLike | None
 ) -> tuple[dict[str, Any], list[Section]]:
     """What `capacity.json` holds, and the same for a reader."""
-    found, load = kind_of(network).capacity(network, nodes), theory.load(network)
+    found, load = kind_of(network).capacity(network, nodes), theory.load_bounds(network)
     folder = None if out is None else make_folder(out)
     best = theory.optimum(network) if optimum else None
     document = {
         "format_version": FORMAT_VERSION,
         "scenario": network.to_dict(),
         "versions": versions(),
-        "load": load,
+        "load": load.value,
+        "load_bounds": load[1:],
         **found.facts,
         "optimum": best and best.to_dict(),
     }
-    verdict = load_note(network) or f"Load {figure(load, 6)}: the traffic can be carried."
+    shown = figure(load.value, 6) if load.low == load.high else load
+    verdict = load_note(network) or f"Load {shown}: the traffic can be carried."
     if best:
         mean, low, high = (figure(value, 5) for value in (best.mean_backlog, best.low, best.high))
         verdict += f"\nOptimum: a mean backlog of {mean}, between {low} and {high}."

@@ -6,6 +6,7 @@ from typing import Any
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
+from relay_gym.core.kind import Load
 from relay_gym.core.network import Network
 from relay_gym.relay import load as region
 from relay_gym.relay.kind import RELAY
@@ -15,6 +16,11 @@ from relay_gym.scenarios.resolve import ScenarioLike, load_for, load_scenario
 
 def load(scenario: ScenarioLike = None) -> float:
     """1 / (the largest t with tλ in the capacity region). Below 1, `mws` is stable."""
+    return load_bounds(scenario).value
+
+
+def load_bounds(scenario: ScenarioLike = None) -> Load:
+    """The load's `value`, and `low` and `high`, between which it lies. Print it for its error."""
     network = load_scenario(scenario)
     return kind_of(network).load(network)
 
@@ -22,13 +28,15 @@ def load(scenario: ScenarioLike = None) -> float:
 def load_note(network: Network) -> str | None:
     """What must be said of a load that is unknown, or too much."""
     try:
-        found = load(network)
+        found = load_bounds(network)
     except InputError as reason:
         return f"The load is not known: {reason}."
-    if found > 1:
-        return f"No scheduler can be stable: the load is {found:.6g}, which is above 1."
-    if found == 1:
+    if found.low > 1:
+        return f"No scheduler can be stable: the load is {found}, which is above 1."
+    if found.low == found.high == 1:
         return "The load is exactly 1, on the region's edge: no scheduler has room to be stable."
+    if found.high >= 1:
+        return f"The load is {found}, so it is not known whether any scheduler can be stable."
     return None
 
 

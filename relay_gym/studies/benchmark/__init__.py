@@ -28,10 +28,20 @@ class Benchmark(Comparison):
         return as_text(sections_of(self))
 
 
-def _labelled(given: Any, scenario: Network) -> list[tuple[str | None, Any]]:
-    if given is None:
-        usual = COMPARED[kind_of(scenario).name]
-        given = [name for name in usual if name not in SHIPPED or name_of(scenario)]
+def _fitting(
+    names: Iterable[str], scenario: Network, refusals: dict[str, str]
+) -> dict[str, Policy]:
+    """Those of our own policies that can play here. `refusals` gets the others' reasons."""
+    made = {}
+    for name in names:
+        try:
+            made[name] = make_policy(name, scenario)
+        except InputError as reason:
+            refusals[name] = str(reason)
+    return made
+
+
+def _labelled(given: Any) -> list[tuple[str | None, Any]]:
     if isinstance(given, Mapping):
         return [(str(label), policy) for label, policy in given.items()]
     return [(None, policy) for policy in (given if checks.is_list(given) else [given])]
@@ -69,12 +79,16 @@ def benchmark(
 
     Args:
         policies: A list of what `evaluate` takes, or a dictionary of them by label. By default
-            the paper's schedulers, `ppo` on a named scenario, and `tuned`.
+            the classical ones, and a shipped agent on a named scenario.
         wrap: One function for all your own models, or a dictionary of functions by label.
             Named and saved policies are never wrapped.
     """
     jobs, network = job_count(jobs), load_scenario(scenario)
-    wanted = _labelled(policies, network)
+    refusals: dict[str, str] = {}
+    if policies is None:
+        usual = [n for n in COMPARED[kind_of(network).name] if n not in SHIPPED or name_of(network)]
+        policies = list(_fitting(usual, network, refusals))
+    wanted = _labelled(policies)
     made = _policies(wanted, network, calling)
     with solving(network, in_background=jobs > 1) as optimum:
         results = tuple(
@@ -82,13 +96,19 @@ def benchmark(
             for index, policy in enumerate(made)
         )
 
-        def reference(name: str) -> Result:
+        def reference(name: str) -> Result | None:
             # A label may give this name to any policy, so only the name as given counts.
             for (_, given), result in zip(wanted, results, strict=True):
                 if isinstance(given, str) and given == name:
                     return result
-            return measure(make_policy(name, network), network, plan, jobs)
+            ours = _fitting([name], network, refusals).get(name)
+            return ours and measure(ours, network, plan, jobs)
 
         mws, tuned, best = reference("mws"), reference("tuned"), optimum()
         optimal = reference("optimal") if best else None
-        return Benchmark(network, plan, known_load(network), best, results, mws, tuned, optimal)
+    left_out = tuple(
+        f"Left out, {', '.join(name for name in refusals if refusals[name] == reason)}: {reason}."
+        for reason in dict.fromkeys(refusals.values())
+    )
+    load = getattr(known_load(network), "value", None)
+    return Benchmark(network, plan, load, best, results, mws, tuned, optimal, left_out)

@@ -10,6 +10,7 @@ from relay_gym.evaluation.evaluate import Plan
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import Estimate, estimate, paired_difference, paired_ratio
 from relay_gym.files import versions
+from relay_gym.scenarios.kinds import known_load
 from relay_gym.theory.capacity import load_note
 from relay_gym.theory.dynamic_programming import Optimum, why_no_optimum
 
@@ -33,13 +34,14 @@ class Comparison:
     load: float | None
     optimum: Optimum | None
     results: tuple[Result, ...]
-    mws: Result
+    mws: Result | None
     tuned: Result | None = None
     optimal: Result | None = None
+    left_out: tuple[str, ...] = ()  # why a usual policy was not played
 
-    def difference_from_mws(self, result: Result) -> Estimate:
+    def difference_from_mws(self, result: Result) -> Estimate | None:
         """In mean backlog, paired run by run."""
-        return paired_difference(result.mean_backlog, self.mws.mean_backlog)
+        return self.mws and paired_difference(result.mean_backlog, self.mws.mean_backlog)
 
     def ratio_to_tuned(self, result: Result) -> Estimate | None:
         """Mean backlog over that of `tuned`. Below 1 a policy beats the best classical rule."""
@@ -78,6 +80,7 @@ class Comparison:
                 "Unless a policy is stable, its backlog and delay depend on the run's length. "
                 "More slots may settle an unclear verdict."
             )
+        notes += self.left_out
         if ignoring := [result for result in self.results if result.ignored_settings]:
             names = ", ".join(result.policy for result in ignoring)
             notes.append(
@@ -96,6 +99,7 @@ class Comparison:
             "settings": {"scenario": self.scenario.to_dict(), **vars(self.plan)},
             "versions": versions(),
             "load": self.load,
+            "load_bounds": (load := known_load(self.scenario)) and load[1:],
             "optimum": self.optimum and self.optimum.to_dict(),
             "tuned": self.tuned and self.tuned.policy_settings,
             "notes": self.notes,

@@ -5,16 +5,16 @@ from typing import Any
 
 from relay_gym.evaluation.result import Result
 from relay_gym.reports.text import Section, Table, figure, interval
-from relay_gym.scenarios.kinds import describe
+from relay_gym.scenarios.kinds import describe, known_load
 from relay_gym.studies.benchmark.comparison import Comparison
 
 
 def _heading(found: Comparison) -> str:
     plan, best = found.plan, found.optimum
     lines = [describe(found.scenario)]
-    if found.load is not None:
+    if load := known_load(found.scenario):
         least = f". Optimum: a mean backlog of {figure(best.mean_backlog)} packets" if best else ""
-        lines.append(f"Load {figure(found.load)}{least}.")
+        lines.append(f"Load {load}{least}.")
     start = f"after a warm-up of {plan.warmup:,}" if plan.warmup else "from empty queues"
     spread = "± is the 90% interval across runs" if plan.runs > 1 else "One run gives no interval"
     runs = f"{plan.runs:,} run{'s' * (plan.runs > 1)}"

@@ -31,7 +31,10 @@ def write_tables(folder: Path, cells: Sequence[Cell], records: Mapping[str, Reco
     for cell in cells:
         record = records[cell.key]
         where = {name: _flat(value) for name, value in cell.point.items()}
-        where |= {"policy": cell.policy, "load": where.get("load") or known_load(cell.scenario)}
+        where |= {
+            "policy": cell.policy,
+            "load": where.get("load") or getattr(known_load(cell.scenario), "value", None),
+        }
         figures = {name: np.array(values, float) for name, values in record["per_run"].items()}
         for run in range(cell.plan.runs):
             runs.append({**where, "run": run, **{name: v[run] for name, v in figures.items()}})

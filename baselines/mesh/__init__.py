@@ -1,0 +1,1 @@
+"""The classical schedulers of a mesh."""

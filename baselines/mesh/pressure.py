@@ -1,0 +1,78 @@
+"""Back-pressure on a mesh, of which `mws`, `gms` and `sp-bp` are cases.
+
+A flow's pressure on the link from u to v is Q_u − Q_v plus a fixed lift, where Q counts the flow's
+group of flows. A link's weight is its expected rate times the greatest pressure of a ready flow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.core.jit import Floats, Ints, Words, entry, kernel
+from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.rules import leads_on
+from relay_gym.mesh.scheduling import Chooser, choose, new_chooser, offer
+from relay_gym.mesh.state import View
+from relay_gym.policies.compiled import Scheduler
+
+TIE = 2.0**-40
+"""Weights fall by this share from link to link, so that lower indices win ties."""
+
+
+class Slope(NamedTuple):
+    groups: Ints  # (flow,)
+    lifts: Floats  # (link, flow)
+    heights: Floats  # (node, group, run): scratch, for Q
+    chooser: Chooser
+
+
+@kernel
+def weigh(view: View, slope: Slope) -> None:
+    """Give the chooser each link's flow of greatest pressure, and that pressure if positive."""
+    (nodes, flows, runs), chooser, heights = view.queues.shape, slope.chooser, slope.heights
+    for cell in range(heights.size):
+        heights.flat[cell] = 0
+    for node in range(nodes):
+        for flow in range(flows):
+            height = heights[node, slope.groups[flow]]
+            for run in range(runs):
+                height[run] += view.queues[node, flow, run]
+    for link in range(len(view.channels)):
+        sender, receiver = view.graph.senders[link], view.graph.receivers[link]
+        for run in range(runs):
+            chooser.weights[link, run] = 0
+        for flow in range(flows):
+            here, there = heights[sender, slope.groups[flow]], heights[receiver, slope.groups[flow]]
+            packets, lift = view.queues[sender, flow], slope.lifts[link, flow]
+            for run in range(runs if leads_on(view, link, flow) else 0):
+                offer(chooser, link, flow, run, packets[run], here[run] - there[run] + lift)
+
+
+@entry
+def back_pressure(view: View, slope: Slope, random: Words, schedule: Ints) -> None:
+    weigh(view, slope)
+    links, runs = view.channels.shape
+    for link in range(links):
+        success = view.graph.success_probs[link] * (1 - TIE * link)
+        for run in range(runs):
+            slope.chooser.weights[link, run] *= view.channels[link, run] * success
+    choose(slope.chooser, schedule)
+
+
+class BackPressure(Scheduler):
+    """Each flow is a group of its own, and has no lift."""
+
+    rule = staticmethod(back_pressure)
+
+    def __init__(self, scenario: Mesh, resolve: str) -> None:
+        super().__init__(scenario)
+        self.resolve = resolve
+        new_chooser(scenario, resolve, 1)  # refuse now a mesh that is too large
+
+    def slope(self, mesh: Mesh) -> tuple[Ints, Floats]:
+        return np.arange(len(mesh.flows)), np.zeros((len(mesh.links), len(mesh.flows)))
+
+    def new_memory(self, scenario: Mesh, runs: int) -> Slope:
+        groups, lifts = self.slope(scenario)
+        heights = np.zeros((scenario.nodes, groups.max() + 1, runs))
+        return Slope(groups, lifts, heights, new_chooser(scenario, self.resolve, runs))

@@ -1,0 +1,1 @@
+"""Several sources and several hops: nodes, directed links, and flows that take any route."""

@@ -1,0 +1,317 @@
+"""The description of a mesh."""
+
+import collections
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.core import traffic
+from relay_gym.core.jit import Flags, Floats
+from relay_gym.core.network import Network, burst_lengths, scaled_rates, shown, traces_of
+from relay_gym.mesh import making
+from relay_gym.mesh.graph import INTERFERENCE, Graph, conflicts_of, new_graph
+from relay_gym.mesh.load import load as load_of
+from relay_gym.mesh.parts import Flow, Link, Node, node_label, parts
+from relay_gym.traces.trace import Trace
+
+MAX_NODES, MAX_LINKS, MAX_FLOWS = 1000, 5000, 200
+SHORTHANDS = {
+    "on_probs": ("links", "on_prob"),
+    "arrival_rates": ("flows", "rate"),
+    "arrivals": ("flows", "arrivals"),
+}
+"""Changes that set one key of every link or flow."""
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Mesh(Network):
+    """Nodes joined by directed links, and flows that may take any route.
+
+    Attributes:
+        links: Dictionaries with `sender` and `receiver`, which are node numbers or names, and any
+            of `on_prob`, `capacity`, `capacity_probs` and `success_prob`.
+        flows: Dictionaries with `source`, `destination`, `rate`, and any of `arrivals` and `batch`.
+        interference: Which links conflict: "node", "two-hop", "all", "none", or a list of pairs
+            of links, each given by its index or as (sender, receiver).
+        node_names: The nodes in the observation's order. By default numbers stand for themselves,
+            and names are in the order in which the links mention them.
+        on_burst_lengths: Mean slots that a link stays ON. One number serves for all.
+        traces: Measured channels. Their columns go to links 0, 1, ... in order.
+        arrival_burst_lengths: Mean slots in a burst, for flows with `arrivals="bursts"`.
+    """
+
+    PROTOCOL_SETTINGS = ()
+    links: Sequence[Any] = ()
+    flows: Sequence[Any] = ()
+    interference: Any = "node"
+    _: dataclasses.KW_ONLY
+    node_names: Sequence[Node] | None = None
+    on_burst_lengths: Sequence[float] | None = None
+    traces: Sequence[Trace] = ()
+    arrival_burst_lengths: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        settle = self.settle
+        settle("links", parts, Link, MAX_LINKS)
+        settle("flows", parts, Flow, MAX_FLOWS)
+        settle("traces", traces_of)
+        settle("links", _with_traces, self.traces)
+        ends = _ends(self.links)
+        settle("node_names", _node_names)
+        settle("interference", _interference, ends)
+        # A share of 0 asks nothing of a burst's length.
+        drawn = [0 if link.capacity_probs else link.on_prob for link in self.links]
+        settle("on_burst_lengths", burst_lengths, drawn, self.traced_channels, "links")
+        bursty = [flow.arrivals == "bursts" for flow in self.flows]
+        if any(bursty) != (self.arrival_burst_lengths is not None):
+            raise InputError('arrivals="bursts" and arrival_burst_lengths must be given together')
+        settle("arrival_burst_lengths", burst_lengths, self._event_rates() * bursty, 0, "flows")
+        for index, flow in enumerate(self.flows):
+            if self.graph.hops[self.graph.sources[index], index] < 0:
+                raise InputError(
+                    f"flows[{index}] cannot reach its destination: no links that can carry a "
+                    f"packet lead from node {flow.source!r} to node {flow.destination!r}"
+                )
+
+    @classmethod
+    def from_networkx(cls, graph: Any, flows: Sequence[Any], **settings: Any) -> "Mesh":
+        """An undirected edge gives a link each way. Edge attributes that are named like a link's
+        keys become them. A flow is a dictionary, or (source, destination, rate)."""
+        return cls(**making.from_networkx(graph, flows) | settings)
+
+    @classmethod
+    def random(
+        cls,
+        nodes: int = 16,
+        flows: int = 4,
+        load: float = 0.9,
+        seed: int | None = None,
+        **settings: Any,
+    ) -> "Mesh":
+        """Nodes strewn over a square and linked to the nearest, with flows of this load."""
+        nodes, target = checks.whole("nodes", nodes, 2, MAX_NODES), checks.positive("load", load)
+        flows = checks.whole("flows", flows, 1, min(MAX_FLOWS, nodes * (nodes - 1)))
+        mesh = cls(**making.random(nodes, flows, seed)).changed(settings)
+        rates = np.array(mesh.arrival_rates) * target / load_of(mesh).value
+        sized = [{"rate": rate, "batch": math.ceil(rate)} for rate in rates]
+        pairs = zip(mesh.flows, sized, strict=True)
+        return mesh.changed({"flows": [dataclasses.replace(flow, **new) for flow, new in pairs]})
+
+    @functools.cached_property
+    def labels(self) -> tuple[Node, ...]:
+        """Each node's number or name."""
+        if self.node_names is not None:
+            return tuple(self.node_names)
+        met = tuple(dict.fromkeys(end for pair in _ends(self.links) for end in pair))
+        numbers = [label for label in met if isinstance(label, int)]
+        is_numbered = len(numbers) == len(met) and max(numbers) < MAX_NODES
+        return tuple(range(max(numbers) + 1)) if is_numbered else met
+
+    @functools.cached_property
+    def graph(self) -> Graph:
+        checks.whole("the number of nodes", self.nodes, 2, MAX_NODES)
+        places = {label: place for place, label in enumerate(self.labels)}
+
+        def place(label: Node, where: str) -> int:
+            if label not in places:
+                known = f"Known: {checks.show(list(self.labels))}"
+                raise InputError(f"{where} has the unknown node {label!r}. {known}")
+            return places[label]
+
+        links = [
+            [place(end, f"links[{i}]") for end in ends] for i, ends in enumerate(_ends(self.links))
+        ]
+        flows = [
+            [place(end, f"flows[{index}]") for end in (flow.source, flow.destination)]
+            for index, flow in enumerate(self.flows)
+        ]
+        success = [link.success_prob for link in self.links]
+        return new_graph(self.nodes, links, flows, success, self.mean_rates() > 0)
+
+    def conflicts(self) -> Flags:
+        return conflicts_of(self.graph, self.interference)
+
+    def mean_rates(self) -> Floats:
+        """The packets a slot that each link would carry if it always sent."""
+        return np.array([link.mean_capacity * link.success_prob for link in self.links])
+
+    def _event_rates(self) -> Floats:
+        return np.array([flow.rate / flow.batch for flow in self.flows])
+
+    @property
+    def nodes(self) -> int:
+        return len(self.labels)
+
+    @property
+    def on_probs(self) -> tuple[float, ...]:
+        return tuple(
+            1 - link.capacity_probs[0] if link.capacity_probs else link.on_prob
+            for link in self.links
+        )
+
+    @property
+    def arrival_rates(self) -> tuple[float, ...]:
+        return tuple(flow.rate for flow in self.flows)
+
+    @property
+    def size(self) -> str:
+        return f"{self.nodes} nodes, {len(self.links)} links and {len(self.flows)} flows"
+
+    @property
+    def cells(self) -> int:
+        return len(self.links) * (len(self.flows) + 4) // 8 + 1
+
+    @property
+    def queue_count(self) -> int:
+        return self.nodes * len(self.flows)
+
+    @property
+    def owners(self) -> tuple[str, ...]:
+        return tuple(f"flow {index}: {flow}" for index, flow in enumerate(self.flows))
+
+    def chances(self) -> tuple[Floats, Floats]:
+        two_state = traffic.chain(self.on_probs, self.on_burst_lengths).T
+        channels = [
+            traffic.levels(link.capacity_probs[:-1] or [1]) if link.capacity_probs else column
+            for link, column in zip(self.links, two_state, strict=True)
+        ]
+        rates = self._event_rates()
+        arrivals = [
+            traffic.arrival_chances(
+                flow.arrivals,
+                [rate],
+                self.arrival_burst_lengths and [self.arrival_burst_lengths[index]],
+            )[:, 0]
+            for index, (flow, rate) in enumerate(zip(self.flows, rates, strict=True))
+        ]
+        return traffic.side_by_side(channels), traffic.side_by_side(arrivals)
+
+    def most_arrivals(self) -> int:
+        return sum(
+            flow.batch * traffic.most_events(flow.arrivals, flow.rate / flow.batch)
+            for flow in self.flows
+        )
+
+    def layout(self) -> dict[str, Any]:
+        links = [
+            (
+                x.sender,
+                x.receiver,
+                x.capacity,
+                len(x.level_probs),
+                x.success_prob,
+                x.mean_capacity > 0,
+            )
+            for x in self.links
+        ]
+        flows = [(flow.source, flow.destination, flow.batch) for flow in self.flows]
+        others = [name for name in self.given() if not name.endswith("burst_lengths")]
+        return {name: getattr(self, name) for name in others} | {"links": links, "flows": flows}
+
+    @classmethod
+    def settings(cls) -> tuple[str, ...]:
+        return (*super().settings(), *SHORTHANDS)
+
+    @classmethod
+    def made(cls, settings: Mapping[str, Any]) -> "Mesh":
+        return cls(**_spelt_out(settings))
+
+    def changed(self, settings: Mapping[str, Any]) -> "Mesh":
+        return self.made(self.given() | dict(settings))
+
+    def scaled(self, target: float, now: float) -> "Mesh":
+        most = np.array([flow.most_rate for flow in self.flows])
+        return self.changed({"arrival_rates": scaled_rates(self.arrival_rates, most, target, now)})
+
+    def to_dict(self) -> dict[str, Any]:
+        listed = {
+            name: [part.given() for part in getattr(self, name)] for name in ("links", "flows")
+        }
+        return super().to_dict() | listed | {"interference": self.interference}
+
+    def summary(self) -> str:
+        rest = {
+            k: v for k, v in self.to_dict().items() if k not in ("links", "flows", "node_names")
+        }
+        if not isinstance(self.interference, str):
+            rest["interference"] = f"of {len(self.interference):,} pairs"
+        for name, value in rest.items():
+            if name.endswith("burst_lengths"):
+                rest[name] = value[0] if len(set(value)) == 1 else f"up to {max(value):g}"
+        traffic = f"{sum(self.arrival_rates):.4g} packets a slot"
+        return "; ".join([self.size, traffic, *(f"{k} {shown(v)}" for k, v in rest.items())])
+
+
+def _ends(links: Sequence[Link]) -> list[tuple[Node, Node]]:
+    return [(link.sender, link.receiver) for link in links]
+
+
+def _spelt_out(settings: Mapping[str, Any]) -> dict[str, Any]:
+    fields = {name: value for name, value in settings.items() if name not in SHORTHANDS}
+    for name, (where, key) in SHORTHANDS.items():
+        if name in settings:
+            kind, most = (Link, MAX_LINKS) if where == "links" else (Flow, MAX_FLOWS)
+            entries = [part.given() for part in parts(where, fields.get(where, ()), kind, most)]  # type: ignore[type-var]
+            given = settings[name]
+            values = list(given) if checks.is_list(given) else [given] * len(entries)
+            if len(values) != len(entries):
+                raise InputError(
+                    f"{name} must have an entry for each of the {len(entries)} {where}"
+                )
+            fields[where] = [
+                each | {key: value} for each, value in zip(entries, values, strict=True)
+            ]
+    return fields
+
+
+def _with_traces(name: str, links: Sequence[Link], traces: Sequence[Trace]) -> tuple[Link, ...]:
+    """A measured link's `on_prob` is its trace's share of ON slots."""
+    for ends, count in collections.Counter(_ends(links)).items():
+        if count > 1:
+            raise InputError(f"{name} has the link from {ends[0]!r} to {ends[1]!r} twice")
+    shares = [share for trace in traces for share in trace.on_shares]
+    if len(shares) > len(links):
+        raise InputError(f"the traces have {len(shares)} channels for {len(links)} links")
+    for index, link in enumerate(links[: len(shares)]):
+        if link.capacity_probs:
+            raise InputError(f"{name}[{index}] follows a trace, so it takes no capacity_probs")
+    measured = [dataclasses.replace(x, on_prob=p) for x, p in zip(links, shares, strict=False)]
+    return (*measured, *links[len(shares) :])
+
+
+def _node_names(name: str, given: Any) -> tuple[Node, ...] | None:
+    if given is None:
+        return None
+    names = tuple(node_label(f"each of {name}", n) for n in checks.listed(name, given, "nodes"))
+    if len(set(names)) < len(names):
+        raise InputError(f"{name} has {next(n for n in names if names.count(n) > 1)!r} twice")
+    return names
+
+
+def _interference(name: str, given: Any, ends: Sequence[tuple[Node, Node]]) -> Any:
+    if not checks.is_list(given):
+        return checks.choice(name, given, INTERFERENCE)
+    places, pairs = {pair: place for place, pair in enumerate(ends)}, set()
+
+    def place(link: Any) -> int:
+        if not checks.is_list(link):
+            return checks.whole(f"a link in {name}", link, 0, len(ends) - 1)
+        pair: Any = tuple(node_label(f"a node in {name}", end) for end in link)
+        if pair not in places:
+            raise InputError(f"{name} has the unknown link {list(pair)}")
+        return places[pair]
+
+    for entry in given:
+        members = [
+            place(link) for link in checks.listed(f"each entry of {name}", entry, "two links")
+        ]
+        if len(members) != 2 or members[0] == members[1]:
+            raise InputError(f"each entry of {name} must be two different links, got {members}")
+        pairs.add(tuple(sorted(members)))
+    return tuple(sorted(pairs))

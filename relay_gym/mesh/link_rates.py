@@ -1,0 +1,85 @@
+"""The mean rates that MaxWeight gives the links of a mesh, at given prices."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relay_gym.core.jit import Floats, Ints, kernel
+from relay_gym.mesh.scheduling import LANES, Chooser, choose, exact_method, new_chooser
+from relay_gym.mesh.state import END, STRIDE, new_schedule
+
+MAX_LISTED = 2**14
+
+
+class Vectors(NamedTuple):
+    rates: Floats  # (block, link, lane): what each link would carry
+    shares: Floats  # (block, lane): of the slots
+
+
+def _laws(mesh: Any) -> list[tuple[Floats, Floats]]:
+    """For each link, the packets that a transmission can expect to move, and their chances."""
+    laws = []
+    for link in mesh.links:
+        chances = np.array(link.level_probs)
+        rates = np.arange(len(chances)) * link.capacity * link.success_prob
+        laws.append((rates[chances > 0], chances[chances > 0] / chances.sum()))
+    return laws
+
+
+def _in_blocks(rates: Floats, shares: Floats) -> Vectors:
+    padding = -len(shares) % LANES
+    rates = np.pad(rates, ((0, padding), (0, 0))).reshape(-1, LANES, rates.shape[1])
+    return Vectors(rates.transpose(0, 2, 1).copy(), np.pad(shares, (0, padding)).reshape(-1, LANES))
+
+
+@kernel
+def _mean_rates(
+    vectors: Vectors, prices: Floats, chooser: Chooser, schedule: Ints, out: Floats
+) -> None:
+    for block in range(len(vectors.rates)):
+        for link in range(len(prices)):
+            for lane in range(LANES):
+                chooser.weights[link, lane] = prices[link] * vectors.rates[block, link, lane]
+        choose(chooser, schedule)
+        for lane in range(LANES):
+            for transmission in schedule[:, lane]:
+                if transmission == END:
+                    break
+                link = transmission // STRIDE
+                out[link] += vectors.shares[block, lane] * vectors.rates[block, link, lane]
+
+
+class LinkRates:
+    """Channel vectors are listed where they are few, and otherwise sampled."""
+
+    def __init__(self, mesh: Any) -> None:
+        self.laws = _laws(mesh)
+        self.is_exact = exact_method(mesh.conflicts()) is not None
+        self.is_listed = self.is_exact and math.prod(len(c) for _, c in self.laws) <= MAX_LISTED
+        self.chooser = new_chooser(mesh, "exact" if self.is_exact else "greedy", LANES)
+        self.schedule = new_schedule(mesh, LANES)
+
+    def listed(self) -> Vectors:
+        rates, chances = (list(itertools.product(*side)) for side in zip(*self.laws, strict=True))
+        return _in_blocks(np.array(rates), np.prod(chances, axis=1))
+
+    def sampled(self, count: int, generator: np.random.Generator) -> Vectors:
+        """Each link gets its own law as nearly as can be, and its mean exactly."""
+        columns = []
+        for rates, chances in self.laws:
+            evenly = (np.arange(count) + generator.random()) / count
+            drawn = rates[np.searchsorted(np.cumsum(chances)[:-1], evenly)]
+            drawn[-1] = rates[-1]
+            columns.append(generator.permutation(drawn * (rates @ chances / (drawn.mean() or 1))))
+        return _in_blocks(np.transpose(columns), np.full(count, 1 / count))
+
+    def at(self, prices: Floats, vectors: Vectors) -> Floats:
+        found = np.zeros(len(prices))
+        # A few blocks at a time, so that Ctrl-C is felt in a slow search.
+        blocks = 1 if len(self.chooser.search.pool) > 1 else 256
+        for first in range(0, len(vectors.rates), blocks):
+            part = Vectors(*(array[first : first + blocks] for array in vectors))
+            _mean_rates(part, prices, self.chooser, self.schedule, found)
+        return found

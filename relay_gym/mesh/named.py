@@ -1,0 +1,31 @@
+"""The named meshes. `named.json` has their settings, and docs/meshes.md the credits."""
+
+import functools
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from relay_gym.mesh.description import Mesh
+
+_SETTINGS = json.loads(Path(__file__).with_suffix(".json").read_text(encoding="utf-8"))
+
+
+@functools.cache
+def _made(name: str) -> Mesh:
+    return Mesh(**_SETTINGS[name])
+
+
+class _Named(Mapping[str, Mesh]):
+    """Each is made when it is first asked for."""
+
+    def __getitem__(self, name: str) -> Mesh:
+        return _made(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_SETTINGS)
+
+    def __len__(self) -> int:
+        return len(_SETTINGS)
+
+
+NAMED = _Named()

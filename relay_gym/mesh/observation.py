@@ -1,0 +1,149 @@
+"""Observations, masks, actions and rewards: how a mesh looks to an agent."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from relay_gym.checks import InputError
+from relay_gym.core import observing
+from relay_gym.core.jit import Flags, Floats, Ints, kernel
+from relay_gym.core.kind import Interface
+from relay_gym.core.observing import BACKLOG, MAX_FIRST_QUEUE, put_count, read_only, reward_of
+from relay_gym.mesh import scheduling
+from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.rules import step
+from relay_gym.mesh.scheduling import RESOLVES, Chooser, new_chooser
+from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, fixed
+
+
+@kernel
+def fill_observations(view: View, out: NDArray[Any]) -> None:
+    """The queues in (node, flow) order, then the links."""
+    nodes, flows, runs = view.queues.shape
+    for run in range(runs):
+        row = out[run]
+        for node in range(nodes):
+            for flow in range(flows):
+                put_count(row, node * flows + flow, view.queues[node, flow, run])
+        for link in range(len(view.channels)):
+            row[nodes * flows + link] = view.channels[link, run]
+
+
+@kernel
+def _play(
+    meshes: Meshes,
+    chooser: Chooser,
+    scores: Floats,
+    reward: int,
+    seen: NDArray[Any],
+    rewards: Floats,
+) -> bool:
+    view = View(meshes.queues, meshes.channels, meshes.graph)
+    if not scheduling.decode(view, chooser, scores, meshes.sent):
+        return False
+    step(meshes, meshes.sent)
+    fill_observations(view, seen)
+    for run in range(len(rewards)):
+        if reward == 3:
+            rewards[run] = reward_of(meshes.outcome, run, 0) + meshes.outcome[PROGRESS, run]
+        else:
+            rewards[run] = reward_of(meshes.outcome, run, reward)
+    return True
+
+
+class MeshInterface(Interface):
+    OPTIONS = {"observation": ("log", "counts"), "resolve": RESOLVES}  # noqa: RUF012
+    REWARDS = (*observing.REWARDS, "progress")
+    decode, play = staticmethod(scheduling.decode), staticmethod(_play)
+
+    def __init__(self, network: Mesh, **options: Any) -> None:
+        super().__init__(network, **options)
+        self.links, self.flows = len(network.links), len(network.flows)
+        self.tops = np.array([x.capacity * max(len(x.level_probs) - 1, 1) for x in network.links])
+        self.action_space = spaces.Box(-1, 1, (self.links * self.flows,), np.float32)
+        self.observation_space = observing.space_of(
+            self.options["observation"], network.queue_count, self.tops
+        )
+
+    def observe(self, view: View) -> NDArray[Any]:
+        space = self.observation_space
+        out = np.empty((view.channels.shape[1], *space.shape), space.dtype)
+        fill_observations(view, out)
+        return out
+
+    def masks(self, view: View) -> Flags:
+        """The pairs of link and flow that are ready."""
+        leads_on = view.graph.hops[view.graph.receivers, :, None] >= 0
+        ready = (view.queues[view.graph.senders] > 0) & leads_on & (view.channels[:, None] > 0)
+        return ready.reshape(self.links * self.flows, -1).T.copy()
+
+    def view_from(self, observations: NDArray[Any]) -> View:
+        count, runs = self.network.queue_count, len(observations)
+        queues = observing.counts_from(observations, count, self.options["observation"])
+        channels = np.rint(observations[:, count:].T)
+        arrays = queues.reshape(-1, self.flows, runs), channels
+        queues, channels = (read_only(np.array(each, np.int64, order="C")) for each in arrays)
+        return View(queues, channels, fixed(self.network.graph))
+
+    def new_given(self, runs: int) -> tuple[Chooser, Floats]:
+        chooser = new_chooser(self.network, self.options["resolve"], runs)
+        return chooser, np.zeros((self.links, self.flows, runs))
+
+    def _scores(self, given: Any, shape: tuple[int, ...], name: str) -> NDArray[Any]:
+        try:
+            array = np.asarray(given)
+        except ValueError:
+            array = np.array(None)
+        if array.shape != shape or array.dtype.kind not in "fiub":
+            raise InputError(
+                f"{name} must be numbers of the shape {shape}, a score for each of {self.links} "
+                f"links and {self.flows} flows; got {array.dtype.name} of the shape {array.shape}"
+            )
+        return array
+
+    def put(self, given: Floats, rows: Any, name: str) -> None:
+        flat = given.reshape(self.links * self.flows, -1)
+        flat[:] = self._scores(rows, flat.shape[::-1], name).T
+
+    def put_one(self, given: Floats, action: Any) -> None:
+        given.ravel()[:] = self._scores(action, (given.size,), "action")
+
+    def check(self, given: Floats, name: str) -> None:
+        link, flow, run = np.argwhere(~(np.abs(given) < 1e300))[0]
+        raise InputError(
+            f"{name} must be finite scores, but link {link}, flow {flow} has "
+            f"{given[link, flow, run]}"
+        )
+
+    def encode(self, actions: Ints) -> NDArray[np.float32]:
+        """Only the schedule's own pairs are positive, so any `resolve` takes them, in its order."""
+        places, runs = np.nonzero(np.logical_and.accumulate(actions != END))
+        links, flows = np.divmod(actions[places, runs], STRIDE)
+        scores = np.zeros((actions.shape[1], self.links * self.flows), np.float32)
+        scores[runs, links * self.flows + flows] = 1 - places / self.links
+        return scores
+
+    def first_state(self) -> dict[str, tuple[tuple[int, ...], Any, str]]:
+        """A packet cannot wait at its destination, nor where it has no way there."""
+        most = MAX_FIRST_QUEUE * (self.network.graph.hops > 0)
+        return {
+            "queues": (most.shape, most, "node and flow"),
+            "channels": ((self.links,), self.tops, "link"),
+        }
+
+    def set_first(self, state: Meshes, runs: Ints, first: Mapping[str, Ints]) -> None:
+        if "queues" in first:
+            state.queues[..., runs] = first["queues"]
+        if "channels" in first:  # a link with a capacity is ON for any number but 0
+            whole, given = state.capacities[:, None], first["channels"]
+            state.channels[:, runs] = np.where(whole > 1, whole * (given > 0), given)
+        state.outcome[BACKLOG] = state.queues.sum(axis=(0, 1))
+
+    def render(self, state: Meshes, given: Floats, run: int, slot: int, mode: str) -> Any:
+        from relay_gym.mesh import picture  # Matplotlib is slow to import
+
+        frame = picture.frame_of(self.network, state, run, slot)
+        return picture.text(frame) if mode == "ansi" else picture.picture(frame)

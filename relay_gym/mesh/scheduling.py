@@ -1,0 +1,169 @@
+"""From each link's weight to a schedule: a set of links without conflicts, by falling weight."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
+from relay_gym.mesh.diagram import LINK, SKIP, TAKE, diagram_of
+from relay_gym.mesh.rules import leads_on
+from relay_gym.mesh.search import Search, new_search, search_best
+from relay_gym.mesh.state import END, STRIDE, View
+
+RESOLVES = ("exact", "greedy")
+MAX_EXACT = 100
+"""Links, whatever their conflicts."""
+MAX_FOLDED = 256
+"""Links, if their conflicts fold into a diagram."""
+LANES = 32
+"""Runs that pass through the diagram together."""
+
+
+class Chooser(NamedTuple):
+    """With neither a diagram nor room for a search, it is greedy."""
+
+    weights: Floats  # (link, run): a link takes part if its weight is positive
+    flows: Ints  # (link, run): the flow that it would send
+    conflicts: Flags  # (link, link)
+    diagram: Ints  # (node, 3)
+    values: Floats  # (node, lane): scratch
+    links: Ints  # (link + 1,): scratch
+    search: Search
+
+
+@functools.lru_cache(maxsize=256)
+def _diagram(conflicts: bytes, links: int) -> Ints | None:
+    return diagram_of(np.frombuffer(conflicts, bool).reshape(links, links))
+
+
+def exact_method(conflicts: Flags) -> Ints | str | None:
+    """A diagram, "search", "greedy" where that is exact, or None where nothing is quick enough."""
+    links = len(conflicts)
+    if conflicts.sum() in (links, links**2):
+        return "greedy"
+    if links <= MAX_FOLDED and (diagram := _diagram(conflicts.tobytes(), links)) is not None:
+        return diagram
+    return "search" if links <= MAX_EXACT else None
+
+
+def new_chooser(mesh: Any, resolve: str, runs: int) -> Chooser:
+    conflicts = mesh.conflicts()
+    links, is_exact = len(conflicts), checks.choice("resolve", resolve, RESOLVES) == "exact"
+    method = exact_method(conflicts) if is_exact else "greedy"
+    if method is None:
+        raise InputError(
+            f"an exact schedule can take exponential time, so it is limited to {MAX_EXACT} links, "
+            f"or {MAX_FOLDED} whose conflicts are local. This mesh has {links:,}. Use greedy "
+            'schedules: resolve="greedy", or the policies gms, sp-bp:resolve=greedy and '
+            "tuned:resolve=greedy"
+        )
+    diagram = np.zeros((0, 3), np.int64) if isinstance(method, str) else method
+    return Chooser(
+        weights=np.zeros((links, runs)),
+        flows=np.zeros((links, runs), np.int64),
+        conflicts=conflicts,
+        diagram=diagram,
+        values=np.zeros((len(diagram), min(runs, LANES))),
+        links=np.zeros(links + 1, np.int64),
+        search=new_search(links if isinstance(method, str) and method == "search" else 0),
+    )
+
+
+@inlined
+def _take_greedily(chooser: Chooser, count: int, run: int, schedule: Ints) -> None:
+    """Schedule the heaviest of the listed links, drop its conflicts from the list, and repeat."""
+    links, weights, place = chooser.links, chooser.weights, 0
+    while count:
+        best, greatest = links[0], 0.0
+        for index in range(count):
+            link = links[index]
+            weight = weights[np.uint64(link), run]
+            wins = (weight > greatest) | ((weight == greatest) & (link < best))
+            best, greatest = link if wins else best, max(weight, greatest)
+        schedule[place, run] = best * STRIDE + chooser.flows[best, run]
+        clashes, kept, place = chooser.conflicts[best], 0, place + 1
+        for index in range(count):
+            links[np.uint64(kept)] = link = links[index]
+            kept += not clashes[np.uint64(link)]
+        count = kept
+    schedule[place, run] = END
+
+
+@inlined
+def _weigh_diagram(chooser: Chooser, first: int, lanes: int) -> None:
+    diagram, values = chooser.diagram, chooser.values
+    for node in range(1, len(diagram)):
+        weights = chooser.weights[np.uint64(diagram[node, LINK]), first:]
+        skipped, taken = (
+            values[np.uint64(diagram[node, SKIP])],
+            values[np.uint64(diagram[node, TAKE])],
+        )
+        for lane in range(lanes):
+            without, added = skipped[lane], taken[lane] + weights[lane]
+            values[node, lane] = added if added > without else without
+
+
+@inlined
+def _walk_diagram(chooser: Chooser, run: int, lane: int) -> int:
+    diagram, values = chooser.diagram, chooser.values
+    node, count = np.uint64(len(diagram) - 1), 0
+    while node:
+        link, skip, take = diagram[node, LINK], diagram[node, SKIP], diagram[node, TAKE]
+        weight = chooser.weights[np.uint64(link), run]
+        takes = (weight > 0) & (values[np.uint64(take), lane] + weight >= values[node, lane])
+        chooser.links[np.uint64(count)] = link
+        node, count = np.uint64(take if takes else skip), count + takes
+    return count
+
+
+@kernel
+def choose(chooser: Chooser, schedule: Ints) -> None:
+    (links, runs), folded = chooser.weights.shape, len(chooser.diagram) > 0
+    for run in range(runs):
+        if folded:
+            if run % LANES == 0:
+                _weigh_diagram(chooser, run, min(LANES, runs - run))
+            count = _walk_diagram(chooser, run, run % LANES)
+        else:
+            count = 0
+            for link in range(links):
+                chooser.links[np.uint64(count)] = link
+                count += chooser.weights[link, run] > 0
+            if len(chooser.search.pool) > 1:
+                weights = chooser.weights[:, run]
+                count = search_best(
+                    chooser.search, chooser.conflicts, weights, chooser.links, count
+                )
+        _take_greedily(chooser, count, run, schedule)
+
+
+@inlined
+def offer(chooser: Chooser, link: int, flow: int, run: int, packets: int, score: float) -> None:
+    """Make this the link's flow, if it has a packet and the greatest score so far."""
+    best, leader = chooser.weights[link, run], chooser.flows[link, run]
+    wins = (packets > 0) & (score > best)
+    chooser.weights[link, run] = score if wins else best
+    chooser.flows[link, run] = flow if wins else leader
+
+
+@kernel
+def decode(view: View, chooser: Chooser, scores: Floats, schedule: Ints) -> bool:
+    """The schedule for scores shaped (link, flow, run). False if one of them is not finite."""
+    (links, flows, runs), flat, wrong = scores.shape, scores.flat, False
+    for index in range(scores.size):
+        wrong |= not abs(flat[index]) < 1e300
+    if wrong:
+        return False
+    for link in range(links):
+        sender = view.graph.senders[link]
+        for run in range(runs):
+            chooser.weights[link, run] = 0
+        for flow in range(flows):
+            for run in range(runs if leads_on(view, link, flow) else 0):
+                score = scores[link, flow, run] if view.channels[link, run] > 0 else 0.0
+                offer(chooser, link, flow, run, view.queues[sender, flow, run], score)
+    choose(chooser, schedule)
+    return True
