@@ -11,7 +11,7 @@ import numpy as np
 from relay_gym.core.jit import Floats, Ints, Words, entry, kernel
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import leads_on
-from relay_gym.mesh.scheduling import Chooser, choose, new_chooser, offer
+from relay_gym.mesh.scheduling import Chooser, choose, is_quick, new_chooser, offer
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
 
@@ -68,6 +68,7 @@ class BackPressure(Scheduler):
         super().__init__(scenario)
         self.resolve = resolve
         new_chooser(scenario, resolve, 1)  # refuse now a mesh that is too large
+        self.slow = resolve == "exact" and not is_quick(scenario)
 
     def slope(self, mesh: Mesh) -> tuple[Ints, Floats]:
         return np.arange(len(mesh.flows)), np.zeros((len(mesh.links), len(mesh.flows)))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, kernel
-from relay_gym.mesh.scheduling import LANES, Chooser, choose, exact_method, new_chooser
+from relay_gym.mesh.scheduling import LANES, Chooser, choose, is_quick, new_chooser
 from relay_gym.mesh.state import END, STRIDE, new_schedule
 
 MAX_LISTED = 2**14
@@ -56,7 +56,7 @@ class LinkRates:
 
     def __init__(self, mesh: Any) -> None:
         self.laws = _laws(mesh)
-        self.is_exact = exact_method(mesh.conflicts()) is not None
+        self.is_exact = is_quick(mesh)
         self.is_listed = self.is_exact and math.prod(len(c) for _, c in self.laws) <= MAX_LISTED
         self.chooser = new_chooser(mesh, "exact" if self.is_exact else "greedy", LANES)
         self.schedule = new_schedule(mesh, LANES)

@@ -21,8 +21,9 @@ from relay_gym.mesh.graph import routes
 from relay_gym.mesh.link_rates import LinkRates, Vectors
 
 SAMPLES = 4096
-ROUNDS = 600
-GAP, EXACT_GAP = 0.001, 1e-9
+ROUNDS = 200
+WARM_FROM = 50  # links
+GAP, EXACT_GAP = 0.002, 1e-9
 ERROR = 0.008
 """The sample grows until the error is below this share."""
 REPLICATES, SIGMAS = 8, 3
@@ -86,6 +87,7 @@ class _Program:
             excess = (carried * (prices @ rates) / cost - rates) / np.maximum(self.alone, FLOOR)
             prices = prices * np.exp(np.clip(excess, -4, 4) / math.sqrt(step + 4))
         stretch = len(self.vectors.rates)
+        self.extend(prices)
         self.schedulers += list(
             np.reshape(service[steps // 2 :], (-1, stretch, len(prices))).mean(axis=1)
         )
@@ -129,6 +131,8 @@ def _solve(mesh: Any) -> Solution:
     while True:
         vectors = oracle.listed() if oracle.is_listed else oracle.sampled(count, generator)
         program = _Program(mesh, oracle, vectors)
+        if len(mesh.links) > WARM_FROM and not oracle.is_listed:
+            program.warm_up(max(1024, 2 * len(vectors.rates)))
         *_, (high, carried) = program.rounds(EXACT_GAP if oracle.is_listed else GAP)
         prices, error = program.prices, 0.0
         if not oracle.is_listed:

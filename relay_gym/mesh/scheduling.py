@@ -11,13 +11,14 @@ from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
 from relay_gym.mesh.diagram import LINK, SKIP, TAKE, diagram_of
 from relay_gym.mesh.rules import leads_on
 from relay_gym.mesh.search import Search, new_search, search_best
-from relay_gym.mesh.state import END, STRIDE, View
+from relay_gym.mesh.state import END, STRIDE, View, new_schedule
 
 RESOLVES = ("exact", "greedy")
 MAX_EXACT = 100
 """Links, whatever their conflicts."""
 MAX_FOLDED = 256
 """Links, if their conflicts fold into a diagram."""
+QUICK_BRANCHES = 400
 LANES = 32
 """Runs that pass through the diagram together."""
 
@@ -49,6 +50,19 @@ def exact_method(conflicts: Flags) -> Ints | str | None:
     return "search" if links <= MAX_EXACT else None
 
 
+@functools.lru_cache(maxsize=256)
+def is_quick(mesh: Any) -> bool:
+    """Whether exact schedules are fit for millions of slots. A search on sparse conflicts that
+    are not local can take milliseconds."""
+    if exact_method(mesh.conflicts()) is None:
+        return False
+    chooser = new_chooser(mesh, "exact", 4)
+    if len(chooser.search.ranks):
+        chooser.weights[:] = np.random.default_rng(0).uniform(-1, 3, chooser.weights.shape)
+        choose(chooser, new_schedule(mesh, 4))
+    return bool(chooser.search.visits[0] <= 4 * QUICK_BRANCHES)
+
+
 def new_chooser(mesh: Any, resolve: str, runs: int) -> Chooser:
     conflicts = mesh.conflicts()
     links, is_exact = len(conflicts), checks.choice("resolve", resolve, RESOLVES) == "exact"
@@ -68,7 +82,9 @@ def new_chooser(mesh: Any, resolve: str, runs: int) -> Chooser:
         diagram=diagram,
         values=np.zeros((len(diagram), min(runs, LANES))),
         links=np.zeros(links + 1, np.int64),
-        search=new_search(links if isinstance(method, str) and method == "search" else 0),
+        search=new_search(
+            conflicts if isinstance(method, str) and method == "search" else np.eye(0, dtype=bool)
+        ),
     )
 
 

@@ -19,22 +19,45 @@ class Search(NamedTuple):
     pool: Ints  # (link,): scratch
     clique: Ints  # (link,): scratch
     residues: Floats  # (link,): scratch
+    ranks: Ints  # (link,): by rising number of conflicts, so that the most awkward is tried first
+    visits: Ints  # (1,): branches so far
 
 
-def new_search(links: int) -> Search:
-    depths = links + 1
+def new_search(conflicts: Flags) -> Search:
+    links = len(conflicts)
     return Search(
-        *(np.zeros((depths, links), kind) for kind in (np.int64, float)),  # type: ignore[arg-type]
-        *(np.zeros(depths, kind) for kind in (np.int64, float, np.int64, np.int64, float)),  # type: ignore[arg-type]
+        free=np.zeros((links + 1, links), np.int64),
+        bounds=np.zeros((links + 1, links)),
+        counts=np.zeros(links + 1, np.int64),
+        totals=np.zeros(links + 1),
+        pool=np.zeros(links + 1, np.int64),
+        clique=np.zeros(links, np.int64),
+        residues=np.zeros(links),
+        ranks=_ranks(conflicts),
+        visits=np.zeros(1, np.int64),
     )
+
+
+def _ranks(conflicts: Flags) -> Ints:
+    """The last is the link with most conflicts, and so on among those that are left."""
+    ranks, left = np.zeros(len(conflicts), np.int64), np.ones(len(conflicts), bool)
+    for rank in range(len(conflicts))[::-1]:
+        link = ((conflicts & left).sum(axis=1) * left).argmax()
+        ranks[link], left[link] = rank, False
+    return ranks
 
 
 @inlined
 def _cover(search: Search, conflicts: Flags, weights: Floats, depth: int, count: int) -> None:
     """Order the first `count` links of the pool, so that each prefix has a bound."""
     pool, clique, residues = search.pool, search.clique, search.residues
+    search.visits[0] += 1
     for place in range(count):
-        residues[pool[place]] = weights[pool[place]]
+        link, before = pool[place], place
+        residues[link] = weights[link]
+        while before and search.ranks[pool[before - 1]] > search.ranks[link]:
+            pool[before], before = pool[before - 1], before - 1
+        pool[before] = link
     search.counts[depth], done, bound = count, 0, 0.0
     while count:
         size, least = 0, np.inf

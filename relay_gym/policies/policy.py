@@ -51,6 +51,8 @@ class Policy(abc.ABC):
     """Whether it was built from this scenario's own ρ and λ."""
     compiled = False
     """Whether all its deciders are kernels."""
+    slow = False
+    """Whether a slot can take milliseconds, so that it is played only when asked for."""
     window = 0
     """W for a distributed policy, and 0 for a central one."""
     default_guard: int | bool | None = None

@@ -35,6 +35,8 @@ def _fitting(
     made = {}
     for name in names:
         try:
+            if name in ("mws", "sp-bp", "tuned") and make_policy("mws", scenario).slow:
+                raise InputError("exact schedules are slow here, so they are played only if named")
             made[name] = make_policy(name, scenario)
         except InputError as reason:
             refusals[name] = str(reason)
