@@ -15,6 +15,7 @@ from relay_gym.agents.relay.central import CentralAgent
 from relay_gym.agents.relay.generalist import SHAPES, Generalist
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Singles
+from relay_gym.core.network import FULL_SENSING
 from relay_gym.files import PathLike, atomic, make_folder, read_versioned, write_json
 from relay_gym.policies.policy import Policy
 from relay_gym.relay.description import Scenario
@@ -84,6 +85,8 @@ class SavedAgent:
             policy = BackoffAgent(scenario, layers, activation)
         else:
             policy = CentralAgent(scenario, layers, activation, self.facts["masked"])
+        if not self.facts["scenario"].keys() & FULL_SENSING.keys():
+            policy.needs_channels = "it was trained with full sensing"
         if other := scenario.differences(self.facts["scenario"]):
             policy.notes = (f"{name} was trained with other {', '.join(other)}.",)
         return policy

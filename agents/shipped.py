@@ -11,10 +11,16 @@ FOLDER = Path(__file__).parent / "trained"
 
 
 def _for_named(name: str, scenario: Scenario, advice: str) -> Policy:
-    rates = {(each.on_probs, each.arrival_rates): label for label, each in NAMED.items()}
+    if not scenario.sees_all:
+        raise InputError(
+            f"{name} was trained with full sensing, and this network has partial sensing"
+        )
+    rates = {
+        (each.on_probs, each.arrival_rates): label for label, each in NAMED.items() if each.sees_all
+    }
     if (label := rates.get((scenario.on_probs, scenario.arrival_rates))) is None:
         raise InputError(
-            f"{name} is shipped for {', '.join(NAMED)}, with their own on_probs and "
+            f"{name} is shipped for {', '.join(rates.values())}, with their own on_probs and "
             f"arrival_rates. These differ, so {advice}"
         )
     return read(FOLDER / f"{name}-{label}").policy(scenario, name)

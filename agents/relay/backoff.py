@@ -11,8 +11,9 @@ import numpy as np
 
 from relay_gym.agents.mlp import Layer, Mlp, best_action, new_mlp
 from relay_gym.baselines.relay.distributed import Distributed
+from relay_gym.core.contending import SILENT, WINDOW
 from relay_gym.core.jit import Flags, Ints, Words, entry, inlined
-from relay_gym.relay.contention import SILENT, WINDOW, listen
+from relay_gym.relay.contention import listen
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.local import Medium, clear_medium, fill_local, new_medium, resolve
 from relay_gym.relay.rules import can_move

@@ -146,6 +146,7 @@ class Generalist(Scheduler):
     rule = staticmethod(generalist_rule)
     default_guard = True
     uses_rates = True
+    needs_channels = "it was trained with full sensing"
     choose_relay = True
 
     def __init__(self, scenario: Scenario, weights: Mapping[str, Singles]) -> None:

@@ -170,6 +170,10 @@ def _differences(agent: SavedAgent, model: Foreign) -> int:
 def faithful_export(model: Any, scenario: Scenario) -> SavedAgent:
     """`export` for a user's model, which is refused unless the agent would act as it does."""
     bare = Foreign(model, scenario, Calling())
+    if bare.needs_channels and not scenario.sees_all:
+        raise InputError(
+            "the model is trained with full sensing, and this network has partial sensing"
+        )
     if bare.normaliser is not None:
         raise refusal(model, "cannot be saved, as VecNormalize scales its observations")
     agent = export(model, scenario)

@@ -28,7 +28,7 @@ class Slope(NamedTuple):
 
 @kernel
 def weigh(view: View, slope: Slope) -> None:
-    """Give the chooser each link's flow of greatest pressure, and that pressure if positive."""
+    """Give the chooser each link's flow of greatest pressure, and the link's weight."""
     (nodes, flows, runs), chooser, heights = view.queues.shape, slope.chooser, slope.heights
     for cell in range(heights.size):
         heights.flat[cell] = 0
@@ -46,16 +46,14 @@ def weigh(view: View, slope: Slope) -> None:
             packets, lift = view.queues[sender, flow], slope.lifts[link, flow]
             for run in range(runs if leads_on(view, link, flow) else 0):
                 offer(chooser, link, flow, run, packets[run], here[run] - there[run] + lift)
+        success = view.graph.success_probs[link] * (1 - TIE * link)
+        for run in range(runs):
+            chooser.weights[link, run] *= view.channels[link, run] * success
 
 
 @entry
 def back_pressure(view: View, slope: Slope, random: Words, schedule: Ints) -> None:
     weigh(view, slope)
-    links, runs = view.channels.shape
-    for link in range(links):
-        success = view.graph.success_probs[link] * (1 - TIE * link)
-        for run in range(runs):
-            slope.chooser.weights[link, run] *= view.channels[link, run] * success
     choose(slope.chooser, schedule)
 
 

@@ -23,23 +23,18 @@ from relay_gym.baselines.relay.holders import (
 )
 from relay_gym.baselines.weight_function import resolve, tabulate
 from relay_gym.checks import InputError
+from relay_gym.core.contending import SILENT, WINDOW
 from relay_gym.core.jit import Floats, Ints, inlined, kernel
 from relay_gym.core.streams import HALF_RANGE
 from relay_gym.core.traffic import MOST_ARRIVALS
-from relay_gym.relay.contention import (
-    NOBODY,
-    SILENT,
-    WINDOW,
-    Radio,
-    contend,
-    new_radio,
-    senses_another,
-    transmit,
-)
+from relay_gym.relay.contention import NOBODY, Radio, contend, new_radio, senses_another, transmit
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.state import View
 
 NO_LOSS = -1
+# In a node's own table, these plus the number of nodes stand for a holder.
+ANOTHER = 0
+WARNED = 1  # the node itself, whose last packet under this vector collided
 
 
 class CsmaMemory(NamedTuple):
@@ -47,6 +42,7 @@ class CsmaMemory(NamedTuple):
     holders: Holders  # a table for each run and listener
     offset: float  # by default f(x) = log(offset + beta * x)
     beta: float
+    recovery: bool
     f: Floats  # the user's f, tabulated; empty for the default
     gains: Ints  # (node, run)
     losses: Ints  # (run,): the source's, or NO_LOSS
@@ -102,6 +98,17 @@ def _remember(memory: CsmaMemory, listener: int, run: int, holder: int) -> None:
     store(memory.holders, table, cell, key, source_on, holder)
 
 
+@inlined
+def _after_sending(view: View, memory: CsmaMemory, node: int, run: int, idle: bool) -> int:
+    """With recovery, a holder gives way at the second missing ACK in a row. One collision is
+    mostly a passing mistake of another node's, and letting go then would lose its turn."""
+    nodes, has_packet = len(view.queues), view.queues[node, run] + view.relayed[node, run] > 0
+    if not (memory.recovery and has_packet and idle):
+        return node
+    before = holder_at(memory.holders, run * nodes + node, memory.cells[node, run])
+    return nodes + (ANOTHER if before == nodes + WARNED else WARNED)
+
+
 @kernel
 def contend_and_send(view: View, memory: CsmaMemory, actions: Ints) -> None:
     radio = memory.radio
@@ -113,6 +120,7 @@ def contend_and_send(view: View, memory: CsmaMemory, actions: Ints) -> None:
             key, source_on = memory.vectors[0, listener, run], memory.vectors[1, listener, run]
             memory.cells[listener, run] = find(memory.holders, table, key, source_on)
             holder = before = holder_at(memory.holders, table, memory.cells[listener, run])
+            holder = listener if holder == nodes + WARNED else holder
             winner = radio.senders[listener, run]
             if (winner != NOBODY) & ((holder == NOBODY) | (holder == winner)):
                 holder = winner if _accepts(memory, winner, run) else NOBODY
@@ -124,12 +132,14 @@ def contend_and_send(view: View, memory: CsmaMemory, actions: Ints) -> None:
         # A node on its own cannot see who holds the channel. It senses only that another does.
         for node in range(nodes):
             for run in range(runs):
-                other = nodes if senses_another(radio, node, run) else NOBODY
-                _remember(memory, node, run, node if radio.senders[node, run] == node else other)
+                holder = nodes + ANOTHER if senses_another(radio, node, run) else NOBODY
+                if radio.senders[node, run] == node:
+                    holder = _after_sending(view, memory, node, run, actions[run] == nodes)
+                _remember(memory, node, run, holder)
 
 
 class Csma(Distributed):
-    """Settings: `window` (W), and either `beta` (β) or `f`, a name or a function of a length."""
+    """Settings: `window` (W), `recovery`, and `beta` (β) or `f`, a name or a function."""
 
     default_beta = 0.1
     offset = 0.0
@@ -141,8 +151,11 @@ class Csma(Distributed):
         window: int = WINDOW,
         beta: float | None = None,
         f: str | Callable[..., Any] | None = None,
+        recovery: bool = False,
     ) -> None:
         super().__init__(scenario, window)
+        self.recovery = checks.flag("recovery", recovery)
+        self.needs_channels = "it keeps a holder for each channel vector" * self.by_channels
         if beta is not None and f is not None:
             raise InputError("give beta or f, not both: beta is a part of the default f")
         self.beta = self.default_beta if beta is None else checks.positive("beta", beta)
@@ -155,7 +168,7 @@ class Csma(Distributed):
             if self.f is None
             else {"f": getattr(self.f, "__name__", str(self.f))}
         )
-        return {**super().settings(), **chosen}
+        return {**super().settings(), **chosen} | ({"recovery": True} if self.recovery else {})
 
     def new_memory(self, scenario: Scenario, runs: int) -> CsmaMemory:
         radio = new_radio(scenario, self.window, runs)
@@ -164,6 +177,7 @@ class Csma(Distributed):
             holders=new_holders(radio.senders.size),
             offset=self.offset,
             beta=self.beta,
+            recovery=self.recovery,
             f=self._table,
             gains=np.zeros_like(radio.backoffs),
             losses=np.full(runs, NO_LOSS),

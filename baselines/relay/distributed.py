@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from relay_gym.core.contending import WINDOW, check_window
 from relay_gym.core.jit import Ints
 from relay_gym.policies.compiled import Scheduler
-from relay_gym.relay.contention import WINDOW, Radio, check_window, new_radio, overhead, picks_relay
+from relay_gym.relay.contention import Radio, new_radio, overhead, picks_relay
 from relay_gym.relay.description import Scenario
 
 

@@ -1,30 +1,38 @@
 """The guard on a relay network."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from relay_gym.baselines.relay.mws import SCRATCH_ROWS, max_weight
+from relay_gym.baselines.relay.mws import Scratch, max_weight, new_scratch
 from relay_gym.core.jit import Ints, Words, entry
 from relay_gym.policies.compiled import Scheduler
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.state import View
 
 THRESHOLD = 300
-LIMIT, EXCESS, PROPOSAL, TAKEN = range(SCRATCH_ROWS, SCRATCH_ROWS + 4)
+
+
+class Guard(NamedTuple):
+    scratch: Scratch
+    threshold: int
+    backlog: Ints  # (run,): scratch
+    proposal: Ints  # (run,): scratch
+    taken: Ints  # (run,): slots so far
 
 
 @entry
-def overrule(view: View, memory: Ints, random: Words, actions: Ints) -> None:
-    nodes, runs = view.queues.shape
-    excess, proposal = memory[EXCESS], memory[PROPOSAL]
+def overrule(view: View, guard: Guard, random: Words, actions: Ints) -> None:
+    (nodes, runs), backlog = view.queues.shape, guard.backlog
     for run in range(runs):
-        excess[run] = -memory[LIMIT, run]
+        backlog[run] = 0
     for node in range(nodes):
         for run in range(runs):
-            excess[run] += view.queues[node, run] + view.relayed[node, run]
-    max_weight(view, memory, random, proposal)
+            backlog[run] += view.queues[node, run] + view.relayed[node, run]
+    max_weight(view, guard.scratch, random, guard.proposal)
     for run in range(runs):
-        actions[run] = proposal[run] if excess[run] > 0 else actions[run]
-        memory[TAKEN, run] += excess[run] > 0
+        actions[run] = guard.proposal[run] if backlog[run] > guard.threshold else actions[run]
+        guard.taken[run] += backlog[run] > guard.threshold
 
 
 class Overruler(Scheduler):
@@ -34,10 +42,8 @@ class Overruler(Scheduler):
         super().__init__(scenario)
         self.threshold = THRESHOLD if threshold is None else threshold
 
-    def new_memory(self, scenario: Scenario, runs: int) -> Ints:
-        memory = np.zeros((TAKEN + 1, runs), np.int64)
-        memory[LIMIT] = self.threshold
-        return memory
+    def new_memory(self, scenario: Scenario, runs: int) -> Guard:
+        return Guard(new_scratch(scenario, runs), self.threshold, *np.zeros((3, runs), np.int64))
 
-    def counters(self, memory: Ints) -> dict[str, Ints]:
-        return {"guarded": memory[TAKEN]}
+    def counters(self, memory: Guard) -> dict[str, Ints]:
+        return {"guarded": memory.taken}

@@ -1,20 +1,31 @@
 """MaxWeight: the node of greatest pressure, the lowest index on a tie, idle if all are 0."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from relay_gym.core.jit import Ints, Words, entry
+from relay_gym.core.jit import Floats, Ints, Words, entry
 from relay_gym.policies.compiled import Scheduler
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import find_shortest, pressure
 from relay_gym.relay.state import View
 
-SCRATCH_ROWS = 2
+
+class Scratch(NamedTuple):
+    shortest: Ints  # (run,)
+    greatest: Ints | Floats  # (run,): the pressure
+
+
+def new_scratch(scenario: Scenario, runs: int) -> Scratch:
+    return Scratch(
+        np.zeros(runs, np.int64), np.zeros(runs, np.int64 if scenario.sees_all else float)
+    )
 
 
 @entry
-def max_weight(view: View, scratch: Ints, random: Words, actions: Ints) -> None:
+def max_weight(view: View, scratch: Scratch, random: Words, actions: Ints) -> None:
     nodes, runs = view.queues.shape
-    shortest, greatest = scratch[0], scratch[1]
+    shortest, greatest = scratch
     find_shortest(view.relayed, shortest, actions)
     for run in range(runs):
         greatest[run] = pressure(view, shortest, 0, run)
@@ -29,5 +40,5 @@ def max_weight(view: View, scratch: Ints, random: Words, actions: Ints) -> None:
 class MaxWeight(Scheduler):
     rule = staticmethod(max_weight)
 
-    def new_memory(self, scenario: Scenario, runs: int) -> Ints:
-        return np.zeros((SCRATCH_ROWS, runs), np.int64)
+    def new_memory(self, scenario: Scenario, runs: int) -> Scratch:
+        return new_scratch(scenario, runs)

@@ -9,8 +9,9 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.baselines.relay.distributed import Distributed
+from relay_gym.core.contending import SILENT, WINDOW
 from relay_gym.core.jit import Ints, Words, entry
-from relay_gym.relay.contention import SILENT, WINDOW, Radio, contend, listen, new_radio, transmit
+from relay_gym.relay.contention import Radio, contend, listen, new_radio, transmit
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import pressure
 from relay_gym.relay.state import View
@@ -31,7 +32,7 @@ def priority_backoff(view: View, ladder: Ladder, random: Words, actions: Ints) -
     for node in range(nodes):
         backoffs = radio.backoffs[node]
         for run in range(runs):
-            ladder.weights[run] = pressure(view, radio.shortest, node, run)
+            ladder.weights[run] = -(-pressure(view, radio.shortest, node, run) // 1)  # rounded up
             backoffs[run] = len(ladder.rungs) * nodes + node if ladder.weights[run] else SILENT
         for rung in ladder.rungs:
             for run in range(runs):

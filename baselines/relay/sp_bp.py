@@ -2,7 +2,8 @@
 
 A move from u to v has the pressure Q_u − Q_v + bias × (d_u − d_v), where Q counts all of a node's
 packets and d is its distance from the destination. The greatest positive one is made. On a tie a
-delivery comes before a forward, and then the lowest index.
+delivery comes before a forward, and then the lowest index. Under partial sensing each pressure is
+weighed by the belief in it, and the source has those of both its moves.
 """
 
 import warnings
@@ -25,32 +26,52 @@ class Slope(NamedTuple):
     lifts: Floats  # (node,): bias times distance; infinite where there is no way
     choose_relay: bool
     shortest: Ints  # (2, run): R* and its relay
+    forward: Floats  # (run,): scratch, for the pressure of the best forward
+    forwarding: Ints  # (run,): scratch, for its action
     greatest: Floats  # (run,): scratch
 
 
 @entry
 def shortest_path_back_pressure(view: View, slope: Slope, random: Words, actions: Ints) -> None:
-    (nodes, runs), greatest = view.queues.shape, slope.greatest
+    (nodes, runs), greatest, forward = view.queues.shape, slope.greatest, slope.forward
     if not slope.choose_relay:
         find_shortest(view.relayed, slope.shortest[0], slope.shortest[1])
     for run in range(runs):
-        actions[run], greatest[run] = nodes, 0
-    for node in range(nodes):
-        lift = slope.lifts[node]
-        for run in range(runs):
-            packets = view.queues[node, run] + view.relayed[node, run]
-            weight, best, leader = packets + lift, greatest[run], actions[run]
-            wins = (packets > 0) & (view.channels[node, run] == 1) & (weight > best)
-            actions[run], greatest[run] = node if wins else leader, weight if wins else best
+        forward[run], slope.forwarding[run] = -np.inf, 0
     for relay in range(1, nodes):
         lift = slope.lifts[0] - slope.lifts[relay]
         action = nodes + relay if slope.choose_relay else 0
         for run in range(runs):
             own, theirs = view.queues[0, run], view.queues[relay, run] + view.relayed[relay, run]
-            weight, best, leader = own - theirs + lift, greatest[run], actions[run]
-            allowed = slope.choose_relay | (slope.shortest[1, run] == relay)
-            wins = (own > 0) & (view.channels[0, run] == 0) & allowed & (weight > best)
-            actions[run], greatest[run] = action if wins else leader, weight if wins else best
+            weight, best, leader = own - theirs + lift, forward[run], slope.forwarding[run]
+            wins = (slope.choose_relay | (slope.shortest[1, run] == relay)) & (weight > best)
+            slope.forwarding[run], forward[run] = (
+                action if wins else leader,
+                weight if wins else best,
+            )
+    for run in range(runs):
+        own, on = view.queues[0, run], view.channels[0, run]
+        weight = on * (own + slope.lifts[0]) + ((1 - on) * forward[run] if on < 1 else 0.0)
+        wins = (own > 0) & (on > 0) & (weight > 0)
+        action = slope.forwarding[run] if on < 1 else 0
+        actions[run], greatest[run] = action if wins else nodes, weight if wins else 0.0
+    for relay in range(1, nodes):
+        lift = slope.lifts[relay]
+        for run in range(runs):
+            packets, on = (
+                view.queues[relay, run] + view.relayed[relay, run],
+                view.channels[relay, run],
+            )
+            weight, best, leader = on * (packets + lift), greatest[run], actions[run]
+            wins = (packets > 0) & (weight > best)
+            actions[run], greatest[run] = relay if wins else leader, weight if wins else best
+    for run in range(runs):
+        wins = (
+            (view.queues[0, run] > 0)
+            & (view.channels[0, run] == 0)
+            & (forward[run] > greatest[run])
+        )
+        actions[run] = slope.forwarding[run] if wins else actions[run]
 
 
 def distances(scenario: Scenario, metric: str) -> Floats:
@@ -91,4 +112,5 @@ class ShortestPathBackPressure(Scheduler):
     def new_memory(self, scenario: Scenario, runs: int) -> Slope:
         lifts = distances(scenario, self.metric)
         lifts[np.isfinite(lifts)] *= self.bias
-        return Slope(lifts, self.choose_relay, np.zeros((2, runs), np.int64), np.zeros(runs))
+        whole = np.zeros((3, runs), np.int64)
+        return Slope(lifts, self.choose_relay, whole[:2], np.zeros(runs), whole[2], np.zeros(runs))

@@ -1,8 +1,9 @@
 """Uniform back-off: every node with a packet contends, whatever its channel. The winner sends."""
 
 from relay_gym.baselines.relay.distributed import Distributed
+from relay_gym.core.contending import SILENT
 from relay_gym.core.jit import Ints, Words, entry
-from relay_gym.relay.contention import SILENT, Radio, contend, draw_backoffs, listen, transmit
+from relay_gym.relay.contention import Radio, contend, draw_backoffs, listen, transmit
 from relay_gym.relay.state import View
 
 

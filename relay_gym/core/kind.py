@@ -7,18 +7,25 @@ A *state* is a named tuple of arrays for a batch of runs, which lie along the la
 
 import abc
 import dataclasses
+import math
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
+import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
 from relay_gym.core.jit import Flags, Ints, Words
 from relay_gym.core.network import Network
+from relay_gym.core.observing import counts_from, read_only, space_of
+from relay_gym.core.sensing import NEVER
 from relay_gym.reports.text import Section
+
+SHOWING = {"observation": ("log", "counts"), "channels": ("beliefs", "seen")}
+"""The options of every `Interface`."""
 
 State: TypeAlias = Any
 View: TypeAlias = Any
@@ -32,6 +39,8 @@ class Interface(abc.ABC):
     REWARDS: ClassVar[tuple[str, ...]]
     decode: ClassVar[Any]
     """A kernel `(view, decoder, given, actions)`. It returns False if `check` would refuse."""
+    fill: ClassVar[Any]
+    """A kernel `(view, observations)`."""
     play: ClassVar[Any]
     """A kernel `(state, decoder, given, reward, observations, rewards)` for an environment's whole
     step. It too may return False, and then changes nothing."""
@@ -48,9 +57,37 @@ class Interface(abc.ABC):
             checked = checks.flag(name, value) if is_flag else checks.choice(name, value, known)
             self.options[name] = checked
 
-    @abc.abstractmethod
+    def lay_out(self, queues: int, tops: ArrayLike) -> None:
+        """Make the observation space: the queues, then channels with these greatest capacities."""
+        observation, self.queues = self.options["observation"], queues
+        self.shows_reports = self.options["channels"] == "seen"
+        if self.shows_reports:
+            oldest = math.log1p(NEVER) if observation == "log" else NEVER
+            tops = np.append(tops, np.full(np.shape(tops), oldest))
+        self.observation_space = space_of(observation, queues, tops, self.network.sees_all)
+
     def observe(self, view: View) -> NDArray[Any]:
         """A fresh array, with a row for each run."""
+        space = self.observation_space
+        out = np.empty((view.channels.shape[1], *space.shape), space.dtype)
+        self.fill(view, out)
+        if self.shows_reports:
+            self.put_reports(view, out)
+        return out
+
+    def put_reports(self, view: View, out: NDArray[Any]) -> None:
+        """In place of the beliefs: each channel's last report, and then each report's age."""
+        reports, ages = (view.channels, 0 * view.channels) if self.network.sees_all else view.seen
+        is_log = self.options["observation"] == "log"
+        out[:, self.queues :] = np.vstack([reports, np.log1p(ages) if is_log else ages]).T
+
+    def parts_of(self, observations: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
+        """The queues and the channels in observations, with runs along the last axis."""
+        counts = counts_from(observations, self.queues, self.options["observation"])
+        channels = np.array(observations[:, self.queues :].T, float, order="C")
+        if self.network.sees_all:
+            channels = np.rint(channels).astype(np.int64)
+        return np.array(counts, np.int64, order="C"), read_only(channels)
 
     @abc.abstractmethod
     def masks(self, view: View) -> Flags: ...
@@ -98,7 +135,7 @@ class Access(abc.ABC):
     """The arguments of the `Interface` that it gives actions to."""
     window: int
     observation_spaces: list[spaces.Box]  # for each node
-    action_spaces: list[spaces.Space[Any]]
+    action_spaces: list["spaces.Discrete[np.int64]"]
 
     @abc.abstractmethod
     def __init__(self, network: Any, runs: int, window: int | None, observation: str) -> None: ...
@@ -107,12 +144,8 @@ class Access(abc.ABC):
     def restart(self, view: View, keys: Words) -> None: ...
 
     @abc.abstractmethod
-    def checked(self, node: int, choice: Any, name: str) -> Any:
-        """One node's action."""
-
-    @abc.abstractmethod
     def contend(self, view: View, choices: Ints, given: NDArray[Any]) -> None:
-        """From the nodes' actions, shaped (node, ..., run), to what a scheduler would give."""
+        """From the nodes' actions, shaped (node, run), to what a scheduler would give."""
 
     @abc.abstractmethod
     def listen(self, view: View) -> None:
@@ -123,8 +156,8 @@ class Access(abc.ABC):
         """Shaped (run, node, feature)."""
 
     @abc.abstractmethod
-    def mask(self, view: View) -> Sequence[Any]:
-        """Each node's mask in the first run, as its action space's `sample` takes it."""
+    def masks(self, view: View) -> NDArray[np.int8]:
+        """Shaped (run, node, action)."""
 
 
 class Load(NamedTuple):
@@ -164,7 +197,7 @@ class Kind:
     step: Any  # an entry (state, actions) that plays one slot
     follow: Any  # an entry (delays, state, actions, slot) that moves each packet's stamp alike
     interface: type[Interface]
-    access: type[Access] | None
+    access: type[Access]
     load: Callable[[Any], Load]  # raises InputError where it cannot be known
     least_load: Callable[[Any], float]  # quick: any lower bound, but the best one from 1 up
     capacity: Callable[[Any, Sequence[int] | None], Capacity]

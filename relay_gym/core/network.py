@@ -13,6 +13,9 @@ from relay_gym.core.jit import Floats
 from relay_gym.files import plain
 from relay_gym.traces.trace import Trace
 
+MAX_DELAY = 1000
+FULL_SENSING = {"sensing": "full", "sensing_delay": 0, "sensing_error": 0.0}
+
 
 class Checked:
     """A frozen dataclass that checks its fields as it is made."""
@@ -35,6 +38,9 @@ class Network(Checked, abc.ABC):
     PROTOCOL_SETTINGS: ClassVar[tuple[str, ...]]
     """The settings that only distributed policies heed."""
     traces: Sequence[Trace]
+    sensing: str
+    sensing_delay: int
+    sensing_error: float
 
     @property
     @abc.abstractmethod
@@ -60,6 +66,10 @@ class Network(Checked, abc.ABC):
         """The laws of the channels and of the arrivals, as `core.traffic` tabulates them."""
 
     @abc.abstractmethod
+    def mean_capacities(self) -> Sequence[float]:
+        """For each channel."""
+
+    @abc.abstractmethod
     def most_arrivals(self) -> int:
         """A bound on the packets that arrive in one slot."""
 
@@ -82,6 +92,16 @@ class Network(Checked, abc.ABC):
     @classmethod
     def made(cls, settings: Mapping[str, Any]) -> Self:
         return cls(**settings)
+
+    def settle_sensing(self) -> None:
+        self.settle("sensing", checks.choice, ("full", "ack"))
+        self.settle("sensing_delay", checks.whole, 0, MAX_DELAY)
+        self.settle("sensing_error", checks.number, 0, 1)
+
+    @property
+    def sees_all(self) -> bool:
+        """Whether the scheduler sees this slot's channels."""
+        return self.sensing == "full" and not self.sensing_delay and not self.sensing_error
 
     @property
     def traced_channels(self) -> int:

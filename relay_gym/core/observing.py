@@ -29,10 +29,12 @@ def queue_bound(observation: str) -> float:
     return math.log1p(MAX_QUEUE) if observation == "log" else MAX_QUEUE
 
 
-def space_of(observation: str, queues: int, others: ArrayLike) -> spaces.Box:
-    """For this many queues, followed by entries with these greatest values."""
-    high = np.append([queue_bound(observation)] * queues, others).astype(DTYPES[observation])
-    return spaces.Box(np.zeros_like(high), high, dtype=DTYPES[observation])
+def space_of(observation: str, queues: int, others: ArrayLike, whole: bool = True) -> spaces.Box:
+    """For this many queues, followed by entries with these greatest values. Beliefs are not
+    `whole` numbers."""
+    dtype = DTYPES[observation] if whole or observation == "log" else np.float64
+    high = np.append([queue_bound(observation)] * queues, others).astype(dtype)
+    return spaces.Box(np.zeros_like(high), high, dtype=dtype)
 
 
 @inlined

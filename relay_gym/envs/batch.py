@@ -104,6 +104,8 @@ class Batch:
         seen, rewards = np.empty(self._shape, self._dtype), np.empty(self.runs)
         if not self._play.call(self.state, self.decoder, self.given, self.reward, seen, rewards):
             self.interface.check(self.given, "actions")
+        if self.interface.shows_reports:
+            self.interface.put_reports(self.view, seen)
         self.clock += 1
         return seen, rewards
 

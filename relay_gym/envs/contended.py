@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats, Ints, Words
 from relay_gym.core.network import Network
 from relay_gym.envs.batch import Batch
@@ -25,8 +24,6 @@ class Contended:
         render_mode: str | None,
     ) -> None:
         access = kind_of(scenarios[0]).access
-        if access is None:
-            raise InputError("nodes cannot contend on this kind of network")
         options = {**access.OPTIONS, "observation": observation}
         self.batch = Batch(scenarios, reward, render_mode, **options)
         self.access = access(scenarios[0], len(scenarios), window, observation)

@@ -29,6 +29,9 @@ class RelayNetworkParallelEnv(ParallelEnv):
     ## Action
     `Discrete(W + 1)`: a back-off mini-slot from 0 to W − 1, or W for silence. `window` is W.
 
+    ## On a mesh
+    Node i is `node_i`. `mesh.local.MeshAccess` says what it observes and what its actions mean.
+
     ## Reward
     That of `RelayNetwork-v0`, the same for every node.
 
@@ -94,10 +97,9 @@ class RelayNetworkParallelEnv(ParallelEnv):
             raise error.ResetNeeded("call reset() before step(), and again after a truncation")
         checks.keys("agent", actions, agents)
         if absent := [agent for agent in agents if agent not in actions]:
-            raise InputError(f"actions has none for {absent[0]}; {self.window} is silence")
-        choices = [
-            self._access.checked(n, actions[a], f"{a}'s action") for n, a in enumerate(agents)
-        ]
+            raise InputError(f"actions has none for {absent[0]}; the last action is silence")
+        counts = {agent: int(space.n) for agent, space in self.action_spaces.items()}
+        choices = [checks.action(actions[a], counts[a], f"{a}'s action") for a in agents]
         reward = self._network.step(np.array(choices)[..., None]).item()
         self._slot += 1
         truncated = self._slot >= self._limit
@@ -111,8 +113,8 @@ class RelayNetworkParallelEnv(ParallelEnv):
 
     def _infos(self) -> ByAgent:
         batch = self._network.batch
-        masks = zip(self.possible_agents, self._access.mask(batch.view), strict=True)
-        return {agent: {"action_mask": mask, **batch.info(0)} for agent, mask in masks}
+        masks = zip(self.possible_agents, self._access.masks(batch.view)[0], strict=True)
+        return {agent: {"action_mask": mask.copy(), **batch.info(0)} for agent, mask in masks}
 
     def state(self) -> NDArray[Any]:
         self._network.batch.need_reset("state")

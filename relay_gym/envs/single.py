@@ -53,7 +53,8 @@ class RelayNetworkEnv(NetworkEnv):
     ## Observation
     One vector: the nodes' own queues Q_0..Q_N, the source's packets at the relays R_1..R_N, and
     the channels s_0..s_N (1 for ON). With `observation="log"` it is float32 and has log(1 + x)
-    for each queue; with `"counts"` it is int64.
+    for each queue; with `"counts"` it is int64. Under partial sensing the channels are beliefs,
+    and `"counts"` is float64. `channels="seen"` gives the last reports and their ages instead.
 
     ## Action
     `Discrete(N + 2)`: i schedules node i, and N + 1 is idle. An OFF source forwards to the relay
@@ -84,6 +85,7 @@ class RelayNetworkEnv(NetworkEnv):
         on_probs: Sequence[float] | None = None,
         arrival_rates: Sequence[float] | None = None,
         observation: str = "log",
+        channels: str = "beliefs",
         reward: str = "drift",
         choose_relay: bool = False,
         render_mode: str | None = None,
@@ -92,7 +94,12 @@ class RelayNetworkEnv(NetworkEnv):
         settings |= {"on_probs": on_probs, "arrival_rates": arrival_rates}
         network = load_for(RELAY, RELAY.env_id, scenario, **settings)
         super().__init__(
-            network, reward, render_mode, observation=observation, choose_relay=choose_relay
+            network,
+            reward,
+            render_mode,
+            observation=observation,
+            channels=channels,
+            choose_relay=choose_relay,
         )
 
 
@@ -102,6 +109,7 @@ class RelayMeshEnv(NetworkEnv):
     ## Observation
     One vector: the queues in (node, flow) order, then the packets that each link can carry. With
     `observation="log"` it is float32 and has log(1 + x) for each queue; `"counts"` is int64.
+    Partial sensing and `channels="seen"` work as in `RelayNetwork-v0`.
 
     ## Action
     `Box(-1, 1)`: a score for each link and flow, in that order. Each link takes its ready flow of
@@ -125,10 +133,18 @@ class RelayMeshEnv(NetworkEnv):
         scenario: ScenarioLike = None,
         *,
         observation: str = "log",
+        channels: str = "beliefs",
         reward: str = "drift",
         resolve: str = "exact",
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         network = load_for(MESH, MESH.env_id, scenario, **settings)
-        super().__init__(network, reward, render_mode, observation=observation, resolve=resolve)
+        super().__init__(
+            network,
+            reward,
+            render_mode,
+            observation=observation,
+            channels=channels,
+            resolve=resolve,
+        )

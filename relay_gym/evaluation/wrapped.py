@@ -17,7 +17,7 @@ from relay_gym.evaluation.run_env import RunEnv
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.workers import Progress, Totals, joined
 from relay_gym.policies.calling import Asker, Calling, Wrap, name_of
-from relay_gym.policies.foreign import Foreign, Given, env_options
+from relay_gym.policies.foreign import Foreign, Given, env_options, needs_channels
 from relay_gym.policies.model_checks import (
     check_wrapped,
     fit,
@@ -108,6 +108,7 @@ class Wrapped(Policy):
         super().__init__(scenario)
         self.agent, self.calling, self.name = agent, calling, name_of(agent)
         self.arguments, self._sample = self._best_fit()
+        self.needs_channels = needs_channels(agent)
         self.normaliser = check_wrapped(agent, self._sample.env, self._sample.wrappers)
         self.choose_relay = self.arguments.get("choose_relay", False)
 

@@ -44,6 +44,9 @@ class Mesh(Network):
         on_burst_lengths: Mean slots that a link stays ON. One number serves for all.
         traces: Measured channels. Their columns go to links 0, 1, ... in order.
         arrival_burst_lengths: Mean slots in a burst, for flows with `arrivals="bursts"`.
+        sensing: "ack" shows a channel only after a slot in which a packet was tried on it.
+        sensing_delay: The slots that a report on a channel takes to arrive.
+        sensing_error: The chance that a report has ON and OFF the wrong way round.
     """
 
     PROTOCOL_SETTINGS = ()
@@ -55,6 +58,9 @@ class Mesh(Network):
     on_burst_lengths: Sequence[float] | None = None
     traces: Sequence[Trace] = ()
     arrival_burst_lengths: Sequence[float] | None = None
+    sensing: str = "full"
+    sensing_delay: int = 0
+    sensing_error: float = 0.0
 
     def __post_init__(self) -> None:
         settle = self.settle
@@ -68,6 +74,11 @@ class Mesh(Network):
         # A share of 0 asks nothing of a burst's length.
         drawn = [0 if link.capacity_probs else link.on_prob for link in self.links]
         settle("on_burst_lengths", burst_lengths, drawn, self.traced_channels, "links")
+        self.settle_sensing()
+        if self.sensing_error and any(len(link.level_probs) > 2 for link in self.links):
+            raise InputError(
+                "sensing_error flips ON and OFF, so no link may have more capacity_probs than two"
+            )
         bursty = [flow.arrivals == "bursts" for flow in self.flows]
         if any(bursty) != (self.arrival_burst_lengths is not None):
             raise InputError('arrivals="bursts" and arrival_burst_lengths must be given together')
@@ -136,6 +147,9 @@ class Mesh(Network):
 
     def conflicts(self) -> Flags:
         return conflicts_of(self.graph, self.interference)
+
+    def mean_capacities(self) -> Sequence[float]:
+        return [link.mean_capacity for link in self.links]
 
     def mean_rates(self) -> Floats:
         """The packets a slot that each link would carry if it always sent."""

@@ -5,6 +5,7 @@ from relay_gym.mesh import rules, state
 from relay_gym.mesh.capacity import capacity
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.load import least_load, load
+from relay_gym.mesh.local import MeshAccess
 from relay_gym.mesh.named import NAMED
 from relay_gym.mesh.observation import MeshInterface
 
@@ -21,7 +22,7 @@ MESH = Kind(
     step=rules.step,
     follow=rules.follow,
     interface=MeshInterface,
-    access=None,
+    access=MeshAccess,
     load=load,
     least_load=least_load,
     capacity=capacity,

@@ -1,5 +1,6 @@
 """The mean rates that MaxWeight gives the links of a mesh, at given prices."""
 
+import functools
 import itertools
 import math
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, kernel
+from relay_gym.core.sensing import given_report, laws_of
 from relay_gym.mesh.scheduling import LANES, Chooser, choose, is_quick, new_chooser
 from relay_gym.mesh.state import END, STRIDE, new_schedule
 
@@ -18,12 +20,37 @@ class Vectors(NamedTuple):
     shares: Floats  # (block, lane): of the slots
 
 
+@functools.lru_cache(maxsize=1024)
+def _beliefs(share: float, memory: float, lasting: float, error: float) -> tuple[Floats, Floats]:
+    """The chances of ON that a channel is believed to have, and how often."""
+    if error and memory:  # a belief then hangs on all past reports, so it is sampled
+        generator, count = np.random.default_rng(0), 2**15
+        on, chances = generator.random(count) < share, np.full(count, share)
+        for _ in range(200):
+            on = generator.random(count) < share + (on - share) * memory
+            chances = share + (chances - share) * memory
+            if_on = np.where(on != (generator.random(count) < error), 1 - error, error)
+            chances = chances * if_on / (chances * if_on + (1 - chances) * (1 - if_on))
+        often = np.full(count, 1 / count)
+        chances = np.sort(chances * share / chances.mean())
+    else:
+        chances = np.array([given_report(share, on, error) for on in (False, True)])
+        reported_on = share * (1 - error) + (1 - share) * error
+        often = np.array([1 - reported_on, reported_on])
+    believed = share + (chances - share) * lasting
+    return (believed, often) if lasting else (np.array([share]), np.ones(1))
+
+
 def _laws(mesh: Any) -> list[tuple[Floats, Floats]]:
     """For each link, the packets that a transmission can expect to move, and their chances."""
     laws = []
-    for link in mesh.links:
-        chances = np.array(link.level_probs)
-        rates = np.arange(len(chances)) * link.capacity * link.success_prob
+    for link, (share, memory, lasting, size) in zip(mesh.links, laws_of(mesh).T, strict=True):
+        if mesh.sees_all:
+            chances = np.array(link.level_probs)
+            rates = np.arange(len(chances)) * link.capacity * link.success_prob
+        else:
+            believed, chances = _beliefs(share, memory, lasting, mesh.sensing_error)
+            rates = believed * size * link.success_prob
         laws.append((rates[chances > 0], chances[chances > 0] / chances.sum()))
     return laws
 
@@ -71,7 +98,7 @@ class LinkRates:
         for rates, chances in self.laws:
             evenly = (np.arange(count) + generator.random()) / count
             drawn = rates[np.searchsorted(np.cumsum(chances)[:-1], evenly)]
-            drawn[-1] = rates[-1]
+            drawn[drawn.argmax()] = rates.max()
             columns.append(generator.permutation(drawn * (rates @ chances / (drawn.mean() or 1))))
         return _in_blocks(np.transpose(columns), np.full(count, 1 / count))
 

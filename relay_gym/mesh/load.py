@@ -14,9 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from relay_gym.checks import InputError
 from relay_gym.core.cache import kept
 from relay_gym.core.jit import Floats
 from relay_gym.core.kind import Load
+from relay_gym.core.network import FULL_SENSING
 from relay_gym.mesh.graph import routes
 from relay_gym.mesh.link_rates import LinkRates, Vectors
 
@@ -158,7 +160,11 @@ def _unit(mesh: Any) -> Any:
         )
         for flow in mesh.flows
     ]
-    return dataclasses.replace(mesh, flows=flows, arrival_burst_lengths=None, traces=())
+    # Beliefs from a fitted chain need not be true of a trace, so there full sensing is the bound.
+    memoryless = FULL_SENSING | {"on_burst_lengths": None} if mesh.sees_all or mesh.traces else {}
+    return dataclasses.replace(
+        mesh, flows=flows, arrival_burst_lengths=None, traces=(), **memoryless
+    )
 
 
 @functools.lru_cache(maxsize=256)
@@ -169,10 +175,18 @@ def solution(mesh: Any) -> Solution:
 
 
 def load(mesh: Any) -> Load:
+    """With ACKs no exact region is known. Reports on every channel would give a lower bound."""
     mesh.need_independent_channels()
     found, total = solution(mesh), sum(mesh.arrival_rates)
     # Rounded, so that a point on the boundary does not fall to one side by the last bits.
-    return Load(*(float(f"{total * each:.8g}") for each in found[:3]))
+    value, low, high = (float(f"{total * each:.8g}") for each in found[:3])
+    if mesh.sensing == "ack" or (mesh.traces and not mesh.sees_all):
+        if not low and value:
+            raise InputError(
+                "under this sensing only a lower bound exists, and it needs exact schedules"
+            )
+        return Load(low, low, math.inf)
+    return Load(value, low, high)
 
 
 @functools.lru_cache(maxsize=256)
@@ -189,5 +203,7 @@ def is_overloaded(mesh: Any) -> bool:
 
 
 def least_load(mesh: Any) -> float:
+    """That of full sensing, as a clever scheduler could learn more than its reports say."""
     mesh.need_independent_channels()
+    mesh = mesh if mesh.sees_all else dataclasses.replace(mesh, **FULL_SENSING)
     return load(mesh).low if is_overloaded(mesh) else 0

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from relay_gym.checks import InputError
 from relay_gym.core import observing
 from relay_gym.core.jit import Flags, Floats, Ints, kernel
-from relay_gym.core.kind import Interface
+from relay_gym.core.kind import SHOWING, Interface
 from relay_gym.core.observing import BACKLOG, MAX_FIRST_QUEUE, put_count, read_only, reward_of
+from relay_gym.core.sensing import begin, known
 from relay_gym.mesh import scheduling
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import step
@@ -41,7 +42,8 @@ def _play(
     seen: NDArray[Any],
     rewards: Floats,
 ) -> bool:
-    view = View(meshes.queues, meshes.channels, meshes.graph)
+    channels: Any = known(meshes.senses, meshes.channels)
+    view = View(meshes.queues, channels, meshes.graph, None)
     if not scheduling.decode(view, chooser, scores, meshes.sent):
         return False
     step(meshes, meshes.sent)
@@ -55,24 +57,16 @@ def _play(
 
 
 class MeshInterface(Interface):
-    OPTIONS = {"observation": ("log", "counts"), "resolve": RESOLVES}  # noqa: RUF012
+    OPTIONS = SHOWING | {"resolve": RESOLVES}
     REWARDS = (*observing.REWARDS, "progress")
-    decode, play = staticmethod(scheduling.decode), staticmethod(_play)
+    decode, fill, play = map(staticmethod, (scheduling.decode, fill_observations, _play))
 
     def __init__(self, network: Mesh, **options: Any) -> None:
         super().__init__(network, **options)
         self.links, self.flows = len(network.links), len(network.flows)
         self.tops = np.array([x.capacity * max(len(x.level_probs) - 1, 1) for x in network.links])
         self.action_space = spaces.Box(-1, 1, (self.links * self.flows,), np.float32)
-        self.observation_space = observing.space_of(
-            self.options["observation"], network.queue_count, self.tops
-        )
-
-    def observe(self, view: View) -> NDArray[Any]:
-        space = self.observation_space
-        out = np.empty((view.channels.shape[1], *space.shape), space.dtype)
-        fill_observations(view, out)
-        return out
+        self.lay_out(network.queue_count, self.tops)
 
     def masks(self, view: View) -> Flags:
         """The pairs of link and flow that are ready."""
@@ -81,12 +75,9 @@ class MeshInterface(Interface):
         return ready.reshape(self.links * self.flows, -1).T.copy()
 
     def view_from(self, observations: NDArray[Any]) -> View:
-        count, runs = self.network.queue_count, len(observations)
-        queues = observing.counts_from(observations, count, self.options["observation"])
-        channels = np.rint(observations[:, count:].T)
-        arrays = queues.reshape(-1, self.flows, runs), channels
-        queues, channels = (read_only(np.array(each, np.int64, order="C")) for each in arrays)
-        return View(queues, channels, fixed(self.network.graph))
+        counts, channels = self.parts_of(observations)
+        queues = read_only(counts.reshape(-1, self.flows, len(observations)))
+        return View(queues, channels, fixed(self.network.graph), None)
 
     def new_given(self, runs: int) -> tuple[Chooser, Floats]:
         chooser = new_chooser(self.network, self.options["resolve"], runs)
@@ -140,6 +131,8 @@ class MeshInterface(Interface):
         if "channels" in first:  # a link with a capacity is ON for any number but 0
             whole, given = state.capacities[:, None], first["channels"]
             state.channels[:, runs] = np.where(whole > 1, whole * (given > 0), given)
+        for run in runs.tolist():
+            begin(state.senses, state.channels, state.random, run)
         state.outcome[BACKLOG] = state.queues.sum(axis=(0, 1))
 
     def render(self, state: Meshes, given: Floats, run: int, slot: int, mode: str) -> Any:

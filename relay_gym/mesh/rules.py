@@ -8,6 +8,7 @@ import numpy as np
 from relay_gym.core.delays import Delays, deliver, pop, push
 from relay_gym.core.jit import Ints, Words, entry, inlined, kernel
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
+from relay_gym.core.sensing import begin, note_try, sense
 from relay_gym.core.streams import HALF_RANGE, next_halves, rekey
 from relay_gym.core.traffic import draw_first, draw_next
 from relay_gym.mesh.state import END, PROGRESS, SPARE, STRIDE, Meshes, View
@@ -27,6 +28,7 @@ def restart(meshes: Meshes, runs: Ints, keys: Words) -> None:
         draw_first(meshes.traffic, meshes.random, meshes.channels, meshes.arrivals, run)
         for link in range(len(meshes.channels)):
             meshes.channels[link, run] *= meshes.capacities[link]
+        begin(meshes.senses, meshes.channels, meshes.random, run)
 
 
 @inlined
@@ -61,6 +63,7 @@ def _send(meshes: Meshes, schedule: Ints, run: int) -> None:
         packets = (
             min(meshes.channels[link, run], queues[sender, flow, run]) * meshes.works[link, run]
         )
+        note_try(meshes.senses, link, run, queues[sender, flow, run] > 0)
         queues[sender, flow, run] -= packets
         meshes.sent[count, run], meshes.moved[count, run] = schedule[count, run], packets
         progress += packets * graph.hops[sender, flow]
@@ -100,11 +103,13 @@ def step(meshes: Meshes, schedule: Ints) -> None:
     _draw_successes(meshes)
     for run in range(runs):
         _send(meshes, schedule, run)
+    sense(meshes.senses, meshes.channels, True)
     spare = meshes.outcome[SPARE]
     draw_next(meshes.traffic, meshes.random, meshes.channels, meshes.arrivals, spare)
     for link in range(links):
         for run in range(runs if meshes.capacities[link] > 1 else 0):
             meshes.channels[link, run] *= meshes.capacities[link]
+    sense(meshes.senses, meshes.channels, False)
     _join(meshes)
 
 

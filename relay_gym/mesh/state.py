@@ -7,6 +7,7 @@ import numpy as np
 
 from relay_gym.core.jit import Ints, Words
 from relay_gym.core.observing import read_only
+from relay_gym.core.sensing import Senses, known, new_senses
 from relay_gym.core.streams import HALF_RANGE, new_streams
 from relay_gym.core.traffic import Traffic, new_traffic
 from relay_gym.mesh.graph import Graph
@@ -25,8 +26,9 @@ class View(NamedTuple):
     """All that a scheduler may see. It cannot write to it."""
 
     queues: Ints  # (node, flow, run)
-    channels: Ints  # (link, run): the packets that each can carry
+    channels: Ints  # (link, run): the packets that each can carry; or beliefs, as floats
     graph: Graph
+    seen: Ints | None  # (2, link, run): under partial sensing, the last reports and their ages
 
 
 class Meshes(NamedTuple):
@@ -39,6 +41,7 @@ class Meshes(NamedTuple):
     outcome: Ints  # (row, run)
     random: Words  # (4, run)
     traffic: Traffic
+    senses: Senses | None
     graph: Graph
     capacities: Ints  # (link,)
     success_chances: Ints  # (link,): scaled by HALF_RANGE
@@ -63,6 +66,7 @@ def new_meshes(scenarios: Sequence[Any]) -> Meshes:
         outcome=np.zeros((SPARE + 1, runs), np.int64),
         random=new_streams(runs),
         traffic=new_traffic(scenarios),
+        senses=new_senses(scenarios),
         graph=mesh.graph,
         capacities=np.array([link.capacity for link in mesh.links], np.int64),
         success_chances=np.rint(mesh.graph.success_probs * HALF_RANGE).astype(np.int64),
@@ -75,4 +79,8 @@ def fixed(graph: Graph) -> Graph:
 
 
 def view_of(meshes: Meshes) -> View:
-    return View(read_only(meshes.queues), read_only(meshes.channels), fixed(meshes.graph))
+    channels, seen = (
+        known(meshes.senses, meshes.channels),
+        meshes.senses and read_only(meshes.senses.seen),
+    )
+    return View(read_only(meshes.queues), read_only(channels), fixed(meshes.graph), seen)

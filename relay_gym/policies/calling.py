@@ -27,6 +27,7 @@ class Calling:
         observation: "log" or "counts", unless its `observation_space` tells. "log" by default.
         choose_relay: Whether it names relays, unless its `action_space` tells.
         resolve: On a mesh, "exact" (the default) or "greedy", unless its own environment tells.
+        channels: "beliefs" (the default) or "seen", unless its `observation_space` tells.
         deterministic: Passed to `predict`. If False, `seed` also fixes what the model draws.
         batched: Whether it takes all runs' observations at once. By default a function does
             not, and `predict` is tried.
@@ -38,6 +39,7 @@ class Calling:
     observation: str | None = None
     choose_relay: bool | None = None
     resolve: str | None = None
+    channels: str | None = None
     deterministic: bool = True
     batched: bool | None = None
     wrap: Wrap | Mapping[str, Wrap | None] | None = None
@@ -49,6 +51,7 @@ class Calling:
             "observation": self.observation,
             "choose_relay": self.choose_relay or None,
             "resolve": self.resolve,
+            "channels": self.channels,
         }
         return {name: value for name, value in given.items() if value is not None}
 

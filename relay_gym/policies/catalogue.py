@@ -29,6 +29,10 @@ BUILT_IN = {
         "gms": f"{_MESH}.mws:GreedyMaximal",
         "sp-bp": f"{_MESH}.sp_bp:ShortestPathBackPressure",
         "tuned": "relay_gym.baselines.tuned:tuned",
+        "q-csma": f"{_MESH}.csma:QCsma",
+        "rq-csma-bp": f"{_MESH}.csma:RqCsmaBackPressure",
+        "ub": f"{_MESH}.ub:UniformBackoff",
+        "priority-backoff": f"{_MESH}.priority_backoff:PriorityBackoff",
     },
 }
 GUARDS = {"relay network": f"{_RELAY}.guard:Overruler", "mesh": f"{_MESH}.guard:Overruler"}

@@ -14,14 +14,20 @@ from relay_gym.policies.policy import Decider, Policy
 from relay_gym.scenarios.kinds import kind_of
 
 
-def _trained_with(owner: Any, interface: type[Interface]) -> dict[str, Any]:
-    """The arguments of a live model's environment, some of which no space shows."""
+def _of_its_env(owner: Any, name: str) -> Any:
+    """An attribute of a live model's environment, which no space need show."""
     bare = [owner, *training_layers(owner)][-1]
     try:
-        found = bare.get_attr("options")[0] if hasattr(bare, "get_attr") else bare.unwrapped.options
+        return (
+            bare.get_attr(name)[0] if hasattr(bare, "get_attr") else getattr(bare.unwrapped, name)
+        )
     except (AttributeError, EOFError, OSError):
-        return {}
-    return {name: value for name, value in found.items() if name in interface.OPTIONS}
+        return None
+
+
+def needs_channels(agent: Any) -> str:
+    trained_on = _of_its_env(agent, "scenario")
+    return "it is trained with full sensing" if getattr(trained_on, "sees_all", False) else ""
 
 
 def env_options(owner: Any, scenario: Network, calling: Calling) -> list[dict[str, Any]]:
@@ -32,11 +38,12 @@ def env_options(owner: Any, scenario: Network, calling: Calling) -> list[dict[st
     seen, actions = (getattr(owner, name, None) for name in ("observation_space", "action_space"))
     whole = getattr(getattr(seen, "dtype", None), "kind", "") == "i"
     interface = kind_of(scenario).interface
+    trained = {
+        k: v for k, v in (_of_its_env(owner, "options") or {}).items() if k in interface.OPTIONS
+    }
     asked = interface(
         scenario,
-        **{"observation": "counts" if whole else "log"}
-        | _trained_with(owner, interface)
-        | calling.options,
+        **{"observation": "counts" if whole else "log"} | trained | calling.options,
     )
 
     def distance(options: dict[str, Any]) -> tuple[Any, ...]:
@@ -56,6 +63,7 @@ class Foreign(Policy):
     def __init__(self, agent: Any, scenario: Network, calling: Calling) -> None:
         super().__init__(scenario)
         self.agent, self.calling, self.name = agent, calling, name_of(agent)
+        self.needs_channels = needs_channels(agent)
         self.interface = self.kind.interface(scenario, **env_options(agent, scenario, calling)[0])
         self.choose_relay = self.interface.options.get("choose_relay", False)
         ours = self.interface.observation_space

@@ -22,6 +22,7 @@ class Guarded(Policy):
         self.inner, self.overruler = inner, overruler(inner.scenario, threshold)
         self.name, self.notes, self.options = inner.name, inner.notes, inner.options
         self.notes += self.overruler.notes
+        self.needs_channels, self.slow = inner.needs_channels, inner.slow
         self.compiled, self.window = inner.compiled, inner.window
         self.choose_relay, self.uses_rates = inner.choose_relay, inner.uses_rates
 

@@ -45,7 +45,7 @@ def _could_be_bare(observations: Any, space: Any) -> bool:
     if not ((values >= space.low) & (values <= space.high)).all():
         return False
     values = values[..., space.high == space.high.max()]
-    nearest = np.log1p(np.rint(np.expm1(values))) if space.dtype.kind == "f" else np.rint(values)
+    nearest = np.log1p(np.rint(np.expm1(values))) if space.dtype == np.float32 else np.rint(values)
     return np.allclose(values, nearest, rtol=1e-6, atol=0)
 
 

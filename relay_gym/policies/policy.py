@@ -51,6 +51,8 @@ class Policy(abc.ABC):
     """Whether it was built from this scenario's own ρ and λ."""
     compiled = False
     """Whether all its deciders are kernels."""
+    needs_channels = ""
+    """Why it must see this slot's channels, if it must."""
     slow = False
     """Whether a slot can take milliseconds, so that it is played only when asked for."""
     window = 0
@@ -91,6 +93,8 @@ class Policy(abc.ABC):
 
     def fit(self, options: Mapping[str, Any]) -> None:
         """Prepare for an environment with these arguments, or refuse it."""
+        if options["channels"] == "seen":
+            raise InputError(f'{self.name} works from beliefs, so leave out channels="seen"')
         self.options, self._interfaces = options, {}
         if self.choose_relay and not options["choose_relay"]:
             self.keep_to_basic_actions()
@@ -120,7 +124,9 @@ class Policy(abc.ABC):
         `deterministic` changes nothing: where a scheduler draws lots, that is its rule.
         """
         given = np.asarray(observation)
-        interface = self._interface("log" if given.dtype.kind == "f" else "counts")
+        # Under partial sensing counts are floating-point too, but wider than logarithms.
+        is_wide = given.dtype == np.float64 and not self.scenario.sees_all and not self.options
+        interface = self._interface("log" if given.dtype.kind == "f" and not is_wide else "counts")
         (size,) = interface.observation_space.shape
         if given.ndim not in (1, 2) or given.shape[-1] != size or given.size == 0:
             raise InputError(

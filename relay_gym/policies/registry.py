@@ -4,7 +4,7 @@ import importlib.metadata
 import inspect
 import os
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -135,4 +135,22 @@ def make_policy(
         if settings:
             raise InputError(f"settings go with a name, not an object: {', '.join(settings)}")
         made = _from_object(policy, scenario, calling)
+    if made.needs_channels and not scenario.sees_all:
+        raise InputError(
+            f"{made.name} needs this slot's channels, as {made.needs_channels}. This network has "
+            "partial sensing"
+        )
     return made if guard is None else with_guard(made, guard)
+
+
+def fitting(names: Iterable[str], scenario: Network, refusals: dict[str, str]) -> dict[str, Policy]:
+    """Those of our own policies that can play here. `refusals` gets the others' reasons."""
+    made = {}
+    for name in names:
+        try:
+            if name in ("mws", "sp-bp", "tuned") and make_policy("mws", scenario).slow:
+                raise InputError("exact schedules are slow here, so they are played only if named")
+            made[name] = make_policy(name, scenario)
+        except InputError as reason:
+            refusals[name] = str(reason)
+    return made

@@ -33,5 +33,7 @@ def capacity(scenario: Scenario, nodes: Sequence[int] | None) -> Capacity:
     key = (
         "A greatest rate holds with the others' rates as they are. - means that they are too much."
     )
+    if not scenario.sees_all:
+        key += " These rates and the region are for full sensing, so they are upper bounds."
     table = Table(headings, rows, title="Each node's traffic")
     return Capacity({"greatest_rates": greatest}, [table, key], write)

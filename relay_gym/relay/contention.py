@@ -11,15 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.core import contending
+from relay_gym.core.contending import SILENT
 from relay_gym.core.jit import Flags, Ints, Words, inlined, kernel
 from relay_gym.core.streams import HALF_RANGE, next_halves
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import find_shortest
 from relay_gym.relay.state import View
 
-WINDOW = 48
-SILENT = 2**20
-"""The back-off of a node that does not contend: later than any mini-slot."""
 NOBODY = -1
 
 
@@ -42,10 +41,6 @@ class Radio(NamedTuple):
     spoke: Flags  # (node,): scratch
     ties: Ints  # (run,): slots so far in which INTENT messages collided
     collisions: Ints  # (run,): slots so far in which data transmissions overlapped
-
-
-def check_window(window: int) -> int:
-    return checks.whole("window", window, 1, 65_536)
 
 
 def overhead(scenario: Scenario, window: int) -> float:
@@ -105,7 +100,7 @@ def listen(view: View, radio: Radio, random: Words) -> None:
         for node in range(nodes):
             audible = hears(radio, listener, node)
             for run in range(runs):
-                radio.heard[listener, node, run] = view.channels[node, run] & audible
+                radio.heard[listener, node, run] = (2 * view.channels[node, run] >= 1) & audible
             if radio.mishear_chance and audible and node != listener:
                 for run in range(runs):
                     draw, _ = next_halves(random, run)
@@ -119,15 +114,9 @@ def listen(view: View, radio: Radio, random: Words) -> None:
     find_shortest(radio.acked, radio.shortest, radio.target)
 
 
-@kernel
+@inlined
 def draw_backoffs(radio: Radio, random: Words) -> None:
-    """Give every node a uniform mini-slot and a coin."""
-    nodes, runs = radio.backoffs.shape
-    window = np.int64(np.uint32(radio.window))  # tells the compiler that 32 bits will do
-    for node in range(nodes):
-        for run in range(runs):
-            draw, radio.coins[node, run] = next_halves(random, run)
-            radio.backoffs[node, run] = (draw * window) >> 32
+    contending.draw_backoffs(radio.window, radio.backoffs, radio.coins, random)
 
 
 @inlined

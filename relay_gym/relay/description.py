@@ -37,6 +37,9 @@ class Scenario(Network):
         mishear_prob: The chance that a node mishears another node's probe.
         ack_period: T; the source learns the relays' R_i every T slots.
         minislot_share: A mini-slot's length, as a share of the whole slot.
+        sensing: "ack" shows a channel only after a slot in which a packet was tried on it.
+        sensing_delay: The slots that a report on a channel takes to arrive.
+        sensing_error: The chance that a report has ON and OFF the wrong way round.
     """
 
     PROTOCOL_SETTINGS = (
@@ -61,6 +64,9 @@ class Scenario(Network):
     mishear_prob: float = 0.0
     ack_period: int = 1
     minislot_share: float = 0.0
+    sensing: str = "full"
+    sensing_delay: int = 0
+    sensing_error: float = 0.0
 
     def __post_init__(self) -> None:
         settle = self.settle
@@ -77,6 +83,7 @@ class Scenario(Network):
         if (self.arrivals == "bursts") != (self.arrival_burst_lengths is not None):
             raise InputError('arrivals="bursts" and arrival_burst_lengths must be given together')
         settle("hidden_pairs", _hidden_pairs, self.relays)
+        self.settle_sensing()
         settle("handshake", checks.flag)
         settle("mishear_prob", checks.number, 0, 1)
         settle("ack_period", checks.whole, 1, 10**9)
@@ -113,6 +120,9 @@ class Scenario(Network):
     def chances(self) -> tuple[Floats, Floats]:
         arrivals = arrival_chances(self.arrivals, self.arrival_rates, self.arrival_burst_lengths)
         return chain(self.on_probs, self.on_burst_lengths), arrivals
+
+    def mean_capacities(self) -> Sequence[float]:
+        return self.on_probs
 
     def most_arrivals(self) -> int:
         return self.nodes * most_events(self.arrivals, 1)
@@ -199,4 +209,7 @@ NAMED = {
     "one-relay-b": Scenario((0.4, 0.7), (0.39, 0.41)),
     "one-relay-c": Scenario((0.4, 0.7), (0.11, 0.69)),
     "three-relay": Scenario((0.4, 0.7, 0.8, 0.7), (0.6, 0.05, 0.05, 0.05)),
+    "three-relay-ack": Scenario(
+        (0.4, 0.7, 0.8, 0.7), (0.5, 0.05, 0.05, 0.05), on_burst_lengths=(20,) * 4, sensing="ack"
+    ),
 }

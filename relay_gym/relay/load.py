@@ -73,8 +73,9 @@ def greatest_rate(on_probs: Floats, rates: Floats, node: int) -> float:
 
 
 def load(scenario: Scenario) -> Load:
+    """Partial sensing can only add to it, by an amount that is not known."""
     found = load_of(*_checked(scenario))
-    return Load(found, found, found)
+    return Load(found, found, found if scenario.sees_all else math.inf)
 
 
 def greatest_rates(scenario: Scenario) -> tuple[float, ...]:

@@ -6,24 +6,22 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from relay_gym import checks
+from relay_gym.core.contending import SILENT, check_window
 from relay_gym.core.jit import Ints, Words, inlined, kernel
 from relay_gym.core.kind import Access
 from relay_gym.core.observing import put_count, space_of
 from relay_gym.core.streams import new_streams, rekey
 from relay_gym.relay.contention import (
-    SILENT,
-    WINDOW,
     Radio,
-    check_window,
     contend,
+    hears,
     listen,
     new_radio,
     senses_another,
     transmit,
 )
 from relay_gym.relay.description import Scenario
-from relay_gym.relay.rules import can_move
+from relay_gym.relay.observation import RelayInterface
 from relay_gym.relay.state import View
 
 # What a node heard of the last slot.
@@ -59,7 +57,10 @@ def fill_local(view: View, medium: Medium, node: int, run: int, out: NDArray[Any
     for relay in range(1, nodes):
         put_count(out, 1 + relay, 0 if node else radio.acked[relay, run])
     for other in range(nodes):
-        out[nodes + 1 + other] = radio.heard[node % len(radio.heard), other, run]
+        # A probe carries its sender's belief, which is turned round if it is misheard.
+        belief, heard = view.channels[other, run], radio.heard[node % len(radio.heard), other, run]
+        told = belief if heard == (2 * belief >= 1) else 1 - belief
+        out[nodes + 1 + other] = told * hears(radio, node, other)
         out[2 * nodes + 1 + other] = other == node
     for report in range(REPORTS):
         out[3 * nodes + 1 + report] = medium.last[node, run] == report
@@ -96,19 +97,19 @@ class RelayAccess(Access):
     OPTIONS = {"choose_relay": True}  # noqa: RUF012
 
     def __init__(self, network: Scenario, runs: int, window: int | None, observation: str) -> None:
-        nodes, self.window = network.nodes, check_window(WINDOW if window is None else window)
+        nodes, self.window = network.nodes, check_window(window)
         self.medium, self.random = new_medium(network, self.window, runs), new_streams(runs)
+        self.whole = RelayInterface(network)
         flags = [1] * (local_size(nodes) - nodes - 1)
-        self.observation_spaces = [space_of(observation, nodes + 1, flags) for _ in range(nodes)]
+        self.observation_spaces = [
+            space_of(observation, nodes + 1, flags, network.sees_all) for _ in range(nodes)
+        ]
         self.action_spaces = [spaces.Discrete(self.window + 1) for _ in range(nodes)]
 
     def restart(self, view: View, keys: Words) -> None:
         rekey(self.random, np.arange(len(keys)), keys)
         clear_medium(self.medium, np.arange(len(keys)))
         self.listen(view)
-
-    def checked(self, node: int, choice: Any, name: str) -> int:
-        return checks.action(choice, self.window + 1, name)
 
     def contend(self, view: View, choices: Ints, given: Ints) -> None:
         self.medium.radio.backoffs[:] = np.where(choices < self.window, choices, SILENT)
@@ -123,6 +124,7 @@ class RelayAccess(Access):
         fill_locals(view, self.medium, observations)
         return observations
 
-    def mask(self, view: View) -> list[NDArray[np.int8]]:
-        ready = (can_move(view, node, 0) for node in range(len(view.queues)))
-        return [np.array([each] * self.window + [1], np.int8) for each in ready]
+    def masks(self, view: View) -> NDArray[np.int8]:
+        ready = self.whole.masks(view)[:, : len(view.queues), None].repeat(self.window + 1, axis=-1)
+        ready[..., -1] = True
+        return ready.astype(np.int8)

@@ -11,11 +11,12 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core import observing
 from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
-from relay_gym.core.kind import Interface
+from relay_gym.core.kind import SHOWING, Interface
 from relay_gym.core.observing import BACKLOG, MAX_FIRST_QUEUE, put_count, read_only, reward_of
+from relay_gym.core.sensing import begin, known
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import action_count, fill_mask, play_slot
-from relay_gym.relay.state import Networks, View
+from relay_gym.relay.state import Networks, SensedView, View
 
 
 def observation_size(nodes: int) -> int:
@@ -67,44 +68,37 @@ def _play(
     if not _all_below(given, count):
         return False
     play_slot(networks, given)
-    _fill_observations(View(networks.queues, networks.relayed, networks.channels), seen)
+    channels: Any = known(networks.senses, networks.channels)
+    _fill_observations(View(networks.queues, networks.relayed, channels), seen)
     for run in range(len(rewards)):
         rewards[run] = reward_of(networks.outcome, run, reward)
     return True
 
 
 class RelayInterface(Interface):
-    OPTIONS = {"observation": ("log", "counts"), "choose_relay": (False, True)}  # noqa: RUF012
+    OPTIONS = SHOWING | {"choose_relay": (False, True)}
     REWARDS = observing.REWARDS
-    decode, play = staticmethod(_decode), staticmethod(_play)
+    decode, fill, play = map(staticmethod, (_decode, _fill_observations, _play))
 
     def __init__(self, network: Scenario, **options: Any) -> None:
         super().__init__(network, **options)
         self.nodes = nodes = network.nodes
         self.count = action_count(nodes, self.options["choose_relay"])
         self.action_space = spaces.Discrete(self.count)
-        self.observation_space = observing.space_of(
-            self.options["observation"], 2 * nodes - 1, [1] * nodes
-        )
-
-    def observe(self, view: View) -> NDArray[Any]:
-        space = self.observation_space
-        out = np.empty((view.queues.shape[1], *space.shape), space.dtype)
-        _fill_observations(view, out)
-        return out
+        self.lay_out(2 * nodes - 1, [1] * nodes)
 
     def masks(self, view: View) -> Flags:
         masks = np.empty((view.queues.shape[1], self.count), bool)
         _fill_masks(view, masks)
         return masks
 
-    def view_from(self, observations: NDArray[Any]) -> View:
-        nodes = self.nodes
-        counts = observing.counts_from(observations, 2 * nodes - 1, self.options["observation"])
-        state = np.zeros((3, nodes, len(observations)), np.int64)
-        state[0], state[1, 1:] = counts[:nodes], counts[nodes:]
-        state[2] = observations[:, 2 * nodes - 1 :].T > 0.5
-        return View(*map(read_only, state))
+    def view_from(self, observations: NDArray[Any]) -> View | SensedView:
+        counts, channels = self.parts_of(observations)
+        queues, relayed = counts[: self.nodes], counts[self.nodes - 1 :].copy()
+        relayed[0] = 0
+        if self.network.sees_all:
+            return View(read_only(queues), read_only(relayed), read_only(np.minimum(channels, 1)))
+        return SensedView(read_only(queues), read_only(relayed), channels, None)
 
     def new_given(self, runs: int) -> tuple[int, Ints]:
         return self.count, np.zeros(runs, np.int64)
@@ -137,6 +131,8 @@ class RelayInterface(Interface):
     def set_first(self, state: Networks, runs: Ints, first: Mapping[str, Ints]) -> None:
         for name, values in first.items():
             getattr(state, name)[-len(values) :, runs] = values
+        for run in runs.tolist():
+            begin(state.senses, state.channels, state.random, run)
         state.outcome[BACKLOG] = (state.queues + state.relayed).sum(axis=0)
 
     def render(self, state: Networks, given: Ints, run: int, slot: int, mode: str) -> Any:

@@ -8,6 +8,7 @@ so that they compile to vector instructions.
 from relay_gym.core.delays import Delays, deliver, pop, push
 from relay_gym.core.jit import Flags, Ints, Words, entry, inlined, kernel
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
+from relay_gym.core.sensing import Senses, begin, note_try, sense
 from relay_gym.core.streams import rekey
 from relay_gym.core.traffic import draw_first, draw_next
 from relay_gym.relay.state import (
@@ -34,6 +35,7 @@ def restart(networks: Networks, runs: Ints, keys: Words) -> None:
         for row in range(len(networks.outcome)):
             networks.outcome[row, run] = 0
         draw_first(networks.traffic, networks.random, networks.channels, networks.arrivals, run)
+        begin(networks.senses, networks.channels, networks.random, run)
 
 
 @inlined
@@ -52,11 +54,11 @@ def find_shortest(relayed: Ints, length: Ints, relay: Ints) -> None:
 
 @inlined
 def pressure(view: View, shortest: Ints, node: int, run: int) -> int:
-    """A node's pressure w, given each run's R*."""
+    """A node's pressure w, given each run's R*. It is a fraction if the channels are beliefs."""
     own, on = view.queues[node, run], view.channels[node, run]
     if node == 0:
-        return max(own - (shortest[run] & (on - 1)), 0)
-    return max(own, view.relayed[node, run]) & -on
+        return max(own - (1 - on) * shortest[run], 0)
+    return on * max(own, view.relayed[node, run])
 
 
 @inlined
@@ -85,6 +87,18 @@ def _send(networks: Networks, actions: Ints) -> None:
 
 
 @inlined
+def _note_tries(senses: Senses | None, networks: Networks, actions: Ints) -> None:
+    if senses is not None:
+        nodes = len(networks.queues)
+        for run in range(len(actions)):
+            if actions[run] != nodes:
+                node = actions[run] if actions[run] < nodes else 0
+                note_try(
+                    senses, node, run, networks.queues[node, run] + networks.relayed[node, run] > 0
+                )
+
+
+@inlined
 def _join(networks: Networks) -> None:
     arrived, backlog = networks.outcome[ARRIVED], networks.outcome[BACKLOG]
     nodes, runs = networks.queues.shape
@@ -102,9 +116,12 @@ def _join(networks: Networks) -> None:
 @inlined
 def play_slot(networks: Networks, actions: Ints) -> None:
     """Play one slot in every run."""
+    _note_tries(networks.senses, networks, actions)
     _send(networks, actions)
+    sense(networks.senses, networks.channels, True)
     spare = networks.outcome[SPARE]
     draw_next(networks.traffic, networks.random, networks.channels, networks.arrivals, spare)
+    sense(networks.senses, networks.channels, False)
     _join(networks)
 
 
@@ -133,14 +150,14 @@ def follow(delays: Delays, networks: Networks, actions: Ints, slot: int) -> None
 
 @inlined
 def can_move(view: View, node: int, run: int) -> bool:
-    """Whether scheduling this node would move a packet."""
+    """Whether scheduling this node could move a packet."""
     has_packet = view.queues[node, run] + view.relayed[node, run] > 0
-    return has_packet & ((node == 0) | (view.channels[node, run] == 1))
+    return has_packet & ((node == 0) | (view.channels[node, run] > 0))
 
 
 @inlined
 def fill_mask(view: View, run: int, mask: Flags) -> None:
-    """Mark the actions that would move a packet, and idle when nothing can be delivered."""
+    """Mark the actions that would move a packet, and idle unless one is sure to be delivered."""
     nodes = len(view.queues)
     can_deliver = False
     for node in range(nodes):

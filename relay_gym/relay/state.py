@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.core.jit import Ints, Words
+from relay_gym.core.jit import Floats, Ints, Words
 from relay_gym.core.observing import FORWARDED, read_only
+from relay_gym.core.sensing import Senses, new_senses
 from relay_gym.core.streams import new_streams
 from relay_gym.core.traffic import Traffic, new_traffic
 from relay_gym.relay.description import Scenario
@@ -25,6 +26,15 @@ class View(NamedTuple):
     channels: Ints  # s_i: 1 for ON
 
 
+class SensedView(NamedTuple):
+    """The view under partial sensing."""
+
+    queues: Ints
+    relayed: Ints
+    channels: Floats  # beliefs
+    seen: Ints | None  # (2, node, run): the last reports, and their ages
+
+
 class Networks(NamedTuple):
     queues: Ints
     relayed: Ints
@@ -33,6 +43,7 @@ class Networks(NamedTuple):
     outcome: Ints  # (row, run)
     random: Words  # (4, run)
     traffic: Traffic
+    senses: Senses | None
 
 
 def new_networks(scenarios: Sequence[Scenario]) -> Networks:
@@ -41,9 +52,19 @@ def new_networks(scenarios: Sequence[Scenario]) -> Networks:
     queues, relayed, channels, arrivals = np.zeros((4, scenarios[0].nodes, runs), np.int64)
     outcome = np.zeros((SPARE + 1, runs), np.int64)
     return Networks(
-        queues, relayed, channels, arrivals, outcome, new_streams(runs), new_traffic(scenarios)
+        queues,
+        relayed,
+        channels,
+        arrivals,
+        outcome,
+        new_streams(runs),
+        new_traffic(scenarios),
+        new_senses(scenarios),
     )
 
 
-def view_of(networks: Networks) -> View:
-    return View(*map(read_only, (networks.queues, networks.relayed, networks.channels)))
+def view_of(networks: Networks) -> View | SensedView:
+    queues, relayed, senses = networks.queues, networks.relayed, networks.senses
+    if senses is None:
+        return View(*map(read_only, (queues, relayed, networks.channels)))
+    return SensedView(*map(read_only, (queues, relayed, senses.beliefs, senses.seen)))

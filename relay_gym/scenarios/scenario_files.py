@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 YAML_SUFFIXES = (".yaml", ".yml")
 SUFFIXES = (".toml", ".json", *YAML_SUFFIXES)
 MAX_BYTES = 2**23
-WORDS = ("arrivals", "interference")
+WORDS = ("arrivals", "interference", "sensing")
 """Settings whose values are read in any letter case."""
 _YAML_START = re.compile(r"(\s*#.*\n)*\s*(---|[\w-]+:\s)")
 

@@ -32,11 +32,13 @@ def load_note(network: Network) -> str | None:
     except InputError as reason:
         return f"The load is not known: {reason}."
     if found.low > 1:
-        return f"No scheduler can be stable: the load is {found}, which is above 1."
+        which = "" if network.sees_all or found.high == math.inf else " that goes by the reports"
+        return f"No scheduler{which} can be stable: the load is {found}, which is above 1."
     if found.low == found.high == 1:
         return "The load is exactly 1, on the region's edge: no scheduler has room to be stable."
     if found.high >= 1:
-        return f"The load is {found}, so it is not known whether any scheduler can be stable."
+        why = "" if found.high < math.inf else " That is a lower bound, as sensing is partial."
+        return f"The load is {found}, so theory leaves open whether it can be carried.{why}"
     return None
 
 

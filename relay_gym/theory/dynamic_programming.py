@@ -53,6 +53,8 @@ def why_no_optimum(scenario: Network) -> str | None:
     """What rules out the dynamic program, short of its size."""
     if not isinstance(scenario, Scenario):
         return "it is solved only for the relay network"
+    if not scenario.sees_all:
+        return "it assumes full sensing, in which the scheduler sees this slot's channels"
     if scenario.relays >= NODES:
         return f"it is solved for up to {NODES - 1} relays, and this network has {scenario.relays}"
     if scenario.traces or scenario.on_burst_lengths:

@@ -51,6 +51,7 @@ class TablePolicy(Scheduler):
 
     rule = staticmethod(best_move)
     uses_rates = True
+    needs_channels = "its table was solved for them"
 
     def __init__(self, scenario: Scenario, values: Floats) -> None:
         super().__init__(scenario)

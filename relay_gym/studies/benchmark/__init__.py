@@ -14,7 +14,7 @@ from relay_gym.keywords import bundles
 from relay_gym.policies.calling import Calling
 from relay_gym.policies.catalogue import COMPARED, SHIPPED
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import make_policy
+from relay_gym.policies.registry import fitting, make_policy
 from relay_gym.reports.text import as_text
 from relay_gym.scenarios.kinds import kind_of, known_load, name_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
@@ -26,21 +26,6 @@ from relay_gym.theory.dynamic_programming import solving
 class Benchmark(Comparison):
     def __str__(self) -> str:
         return as_text(sections_of(self))
-
-
-def _fitting(
-    names: Iterable[str], scenario: Network, refusals: dict[str, str]
-) -> dict[str, Policy]:
-    """Those of our own policies that can play here. `refusals` gets the others' reasons."""
-    made = {}
-    for name in names:
-        try:
-            if name in ("mws", "sp-bp", "tuned") and make_policy("mws", scenario).slow:
-                raise InputError("exact schedules are slow here, so they are played only if named")
-            made[name] = make_policy(name, scenario)
-        except InputError as reason:
-            refusals[name] = str(reason)
-    return made
 
 
 def _labelled(given: Any) -> list[tuple[str | None, Any]]:
@@ -89,7 +74,7 @@ def benchmark(
     refusals: dict[str, str] = {}
     if policies is None:
         usual = [n for n in COMPARED[kind_of(network).name] if n not in SHIPPED or name_of(network)]
-        policies = list(_fitting(usual, network, refusals))
+        policies = list(fitting(usual, network, refusals))
     wanted = _labelled(policies)
     made = _policies(wanted, network, calling)
     with solving(network, in_background=jobs > 1) as optimum:
@@ -103,7 +88,7 @@ def benchmark(
             for (_, given), result in zip(wanted, results, strict=True):
                 if isinstance(given, str) and given == name:
                     return result
-            ours = _fitting([name], network, refusals).get(name)
+            ours = fitting([name], network, refusals).get(name)
             return ours and measure(ours, network, plan, jobs)
 
         mws, tuned, best = reference("mws"), reference("tuned"), optimum()

@@ -14,6 +14,7 @@ from relay_gym.evaluation.workers import Progress, job_count
 from relay_gym.files import PathLike, make_folder, plain
 from relay_gym.keywords import bundles
 from relay_gym.policies.catalogue import SWEPT
+from relay_gym.policies.registry import fitting
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.studies.sweeps.executors import connect, on_cluster, on_threads
@@ -66,7 +67,9 @@ def sweep(
     """
     jobs, axes, base = job_count(jobs), axes_of(vary), load_scenario(scenario)
     first = load_scenario(axes.get("scenario", [base])[0])
-    names = _names(SWEPT[kind_of(first).name] if policies is None else policies)
+    names = _names(
+        list(fitting(SWEPT[kind_of(first).name], first, {})) if policies is None else policies
+    )
     if "scenario" in axes and scenario is not None:
         raise InputError("give a scenario or vary it, not both. A setting may vary over one value")
     cells = cells_of(axes, names, first, plan)

@@ -1,0 +1,146 @@
+"""What a scheduler knows of the channels when it does not see them: reports, and beliefs.
+
+A channel is taken for a two-state chain with the ON share ρ and the memory m, which is
+P(ON→ON) − P(OFF→ON). In a slot the chance b that it is ON becomes ρ + (b − ρ)m, and a report
+changes it by Bayes' rule. Its belief is that chance times what it carries when ON.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relay_gym.core.jit import Flags, Floats, Ints, Words, inlined, kernel
+from relay_gym.core.network import Network
+from relay_gym.core.streams import new_streams, next_word, uniform
+from relay_gym.core.traffic import AFTER_NONE, AFTER_SOME, AT_START
+
+NEVER = 10_000
+"""The age of a channel that has not been reported, and the greatest age that is told."""
+NO_REPORT = -1
+REPORT, AGE = 0, 1
+SHARE, MEMORY, LASTING, SIZE = range(4)
+
+
+class Senses(NamedTuple):
+    beliefs: Floats  # (channel, run)
+    seen: Ints  # (2, channel, run): the last report, and its age in slots
+    chances: Floats  # (channel, run): of ON, in the latest slot that could have been reported
+    tried: Flags  # (channel, run): with ACKs, whether a packet was tried on it in this slot
+    post: Ints  # (delay + 1, channel, run): a ring of the reports on their way
+    clock: Ints  # (run,)
+    laws: Floats  # (4, channel, run): ρ, m, m ** lag, and the mean capacity when ON
+    random: Words  # a stream of its own, so that sensing changes no sample path
+    error: float
+    by_ack: bool
+
+
+def lag_of(network: Network) -> int:
+    """The age of a report when it arrives."""
+    return network.sensing_delay + (network.sensing == "ack")
+
+
+def laws_of(network: Network) -> Floats:
+    """A measured channel gets the chain that is fitted to its trace."""
+    table = network.chances()[0]
+    shares, memories = table[AT_START], table[AFTER_SOME] - table[AFTER_NONE]
+    for channel, on in enumerate(column for trace in network.traces for column in trace.states.T):
+        share, both = shares[channel], np.mean(on & np.roll(on, 1))
+        memories[channel] = (both - share**2) / (share - share**2) if 0 < share < 1 else 0
+    sizes = np.divide(network.mean_capacities(), shares, out=np.ones_like(shares), where=shares > 0)
+    return np.array([shares, memories, memories ** lag_of(network), sizes])
+
+
+def new_senses(scenarios: Sequence[Network]) -> Senses | None:
+    """None where the scheduler sees this slot's channels."""
+    network, runs = scenarios[0], len(scenarios)
+    if network.sees_all:
+        return None
+    distinct = {id(each): each for each in scenarios}
+    laws = {key: laws_of(each) for key, each in distinct.items()}
+    table = np.stack([laws[id(each)] for each in scenarios], axis=-1)
+    shape = table.shape[1:]
+    return Senses(
+        beliefs=np.zeros(shape),
+        seen=np.zeros((2, *shape), np.int64),
+        chances=np.zeros(shape),
+        tried=np.zeros(shape, bool),
+        post=np.zeros((network.sensing_delay + 1, *shape), np.int64),
+        clock=np.zeros(runs, np.int64),
+        laws=np.ascontiguousarray(table),
+        random=new_streams(runs),
+        error=network.sensing_error,
+        by_ack=network.sensing == "ack",
+    )
+
+
+@inlined
+def given_report(chance: float, on: bool, error: float) -> float:
+    """Bayes' rule. A report that could not happen is taken at its word."""
+    if_on = 1 - error if on else error
+    total = chance * if_on + (1 - chance) * (1 - if_on)
+    return chance * if_on / total if total > 0 else if_on
+
+
+@kernel
+def _sense(senses: Senses, channels: Ints, run: int) -> None:
+    """Send off reports on these channels, and take in those that arrive now."""
+    laws, places = senses.laws, len(senses.post)
+    sent = senses.clock[run]
+    due = senses.clock[run] = sent + 1 if sent + 1 < places else 0
+    for channel in range(len(channels)):
+        report, share = channels[channel, run], laws[SHARE, channel, run]
+        if senses.error and uniform(senses.random, run) < senses.error:
+            report = 0 if report else round(laws[SIZE, channel, run])
+        told = senses.tried[channel, run] or not senses.by_ack
+        senses.post[sent, channel, run] = report if told else NO_REPORT
+        senses.tried[channel, run] = False
+        chance = share + (senses.chances[channel, run] - share) * laws[MEMORY, channel, run]
+        report, age = senses.post[due, channel, run], min(senses.seen[AGE, channel, run] + 1, NEVER)
+        if report != NO_REPORT:
+            chance, age = given_report(chance, report > 0, senses.error), places - 1 + senses.by_ack
+            senses.seen[REPORT, channel, run] = report
+        senses.chances[channel, run], senses.seen[AGE, channel, run] = chance, age
+        now = share + (chance - share) * laws[LASTING, channel, run]
+        senses.beliefs[channel, run] = min(max(now, 0.0), 1.0) * laws[SIZE, channel, run]
+
+
+@kernel
+def begin(senses: Senses | None, channels: Ints, random: Words, run: int) -> None:
+    """Start an episode in which nothing has been seen yet. `random` is the network's own."""
+    if senses is not None:
+        for word in range(4):
+            senses.random[word, run] = ~random[word, run]
+        for _ in range(12):
+            next_word(senses.random, run)
+        senses.clock[run] = 0
+        for channel in range(len(channels)):
+            senses.chances[channel, run] = senses.laws[SHARE, channel, run]
+            senses.seen[REPORT, channel, run], senses.seen[AGE, channel, run] = 0, NEVER
+            senses.tried[channel, run] = False
+            for place in range(len(senses.post)):
+                senses.post[place, channel, run] = NO_REPORT
+        _sense(senses, channels, run)
+
+
+@inlined
+def note_try(senses: Senses | None, channel: Any, run: int, tried: bool) -> None:
+    if senses is not None:
+        senses.tried[channel, run] = tried
+
+
+@inlined
+def sense(senses: Senses | None, channels: Ints, are_used: bool) -> None:
+    """Called with the channels that a slot used, and again with the next slot's. ACKs tell of the
+    first, and other reports of the second."""
+    if senses is not None:
+        for run in range(channels.shape[1] if senses.by_ack == are_used else 0):
+            _sense(senses, channels, run)
+
+
+@inlined
+def known(senses: Senses | None, channels: Ints) -> Ints | Floats:
+    """The channels as a scheduler may know them."""
+    if senses is None:
+        return channels
+    return senses.beliefs
