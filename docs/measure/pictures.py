@@ -1,4 +1,4 @@
-"""The manual's pictures of a frame, and of where `ppo` and `mws` decide differently."""
+"""The manual's pictures of two frames, and of where `ppo` and `mws` decide differently."""
 
 from pathlib import Path
 
@@ -25,6 +25,14 @@ def frame() -> None:
     imsave(FOLDER / "frame.png", env.render())
 
 
+def mesh() -> None:
+    env = gym.make("RelayMesh-v0", scenario="grid-3", render_mode="rgb_array")
+    policy, (observation, _) = baselines.make("sp-bp", env), env.reset(seed=0)
+    for _ in range(200):
+        observation, *_ = env.step(policy.predict(observation)[0])
+    imsave(FOLDER / "mesh.png", env.render())
+
+
 def decisions() -> None:
     figure, grid = new_figure(2, 3, (9.5, 6.8), sharex=True, sharey=True)
     held, source = np.indices((SIDE, SIDE)).reshape(2, -1)
@@ -44,4 +52,5 @@ def decisions() -> None:
 
 
 frame()
+mesh()
 decisions()

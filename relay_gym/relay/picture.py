@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -12,8 +11,9 @@ from matplotlib.patches import Patch
 from relay_gym.core.jit import Bytes
 from relay_gym.core.observing import DELIVERED
 from relay_gym.relay.state import RECEIVER, Networks
+from relay_gym.reports.frames import OFF, ON, heading, pixels
 
-ON, OFF, OWN, RELAYED, MOVE = "#009E73", "#BBBBBB", "#0072B2", "#E69F00", "#D55E00"
+OWN, RELAYED, MOVE = "#0072B2", "#E69F00", "#D55E00"
 DESTINATION = (0.5, 0.9)
 NODE_HEIGHT, BAR_FLOOR, BAR_ROOM = 0.5, 0.04, 0.28
 
@@ -48,8 +48,7 @@ def frame_of(networks: Networks, run: int, slot: int, action: int) -> Frame:
 
 
 def _heading(frame: Frame) -> str:
-    backlog = sum(frame.queues) + sum(frame.relayed)
-    return f"Slot {frame.slot:,}    Backlog {backlog:,}    Last slot: {frame.story}"
+    return heading(frame.slot, sum(frame.queues) + sum(frame.relayed), frame.story)
 
 
 def text(frame: Frame) -> str:
@@ -107,7 +106,6 @@ def _draw_move(axes: Axes, frame: Frame, places: list[float], scale: float) -> N
 def picture(frame: Frame) -> Bytes:
     nodes = len(frame.queues)
     figure = Figure((9.6 if nodes <= 17 else 16, 5.6), dpi=100)
-    canvas = FigureCanvasAgg(figure)
     axes = figure.add_axes((0.02, 0.08, 0.96, 0.83), xlim=(0, 1), ylim=(0, 1))
     axes.set_axis_off()
     places = [(node + 0.5) / nodes for node in range(nodes)]
@@ -123,5 +121,4 @@ def picture(frame: Frame) -> Bytes:
         Patch(color=OWN, label="relay's own"),
     ]
     figure.legend(handles=legend, loc="lower center", ncols=5, frameon=False, fontsize=12)
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+    return pixels(figure)

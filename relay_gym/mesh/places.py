@@ -1,0 +1,45 @@
+"""Where a picture puts the nodes of a mesh."""
+
+import networkx as nx
+import numpy as np
+import scipy
+
+from relay_gym.core.jit import Floats
+from relay_gym.mesh.graph import Graph
+
+MAX_RELAXED = 300
+"""Nodes. Beyond this, Kamada and Kawai's method takes too long."""
+GRID_LIKE = 0.9
+
+
+def _upright(points: Floats, graph: Graph) -> Floats:
+    """Turn a grid's links onto the axes, and any other mesh onto its long side."""
+    spots = (points - points.mean(axis=0)) @ [1, 1j]
+    # Four times their angle is the same for all links of a grid.
+    lean = np.exp(4j * np.angle(spots[graph.senders] - spots[graph.receivers])).mean()
+    angle = np.angle(lean) / 4 if abs(lean) > GRID_LIKE else np.angle((spots**2).sum()) / 2
+    spots *= np.exp(-1j * angle)
+    points = np.column_stack([spots.real, spots.imag])
+    (width, height), (across, up) = np.ptp(points, axis=0), np.abs(points[1] - points[0])
+    if height > 1.1 * width or (height > 0.9 * width and up > across):
+        points = points[:, ::-1]
+    return points * np.where(points[0] > 0, -1, 1) * [1, -1]  # the first node is at the top left
+
+
+def places_of(graph: Graph) -> Floats:
+    """Shaped (node, 2), from 0 upwards, with the closest two nodes 1 apart along an axis."""
+    joined = nx.empty_graph(len(graph.hops))
+    joined.add_edges_from(zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True))
+    far = scipy.sparse.csgraph.shortest_path(nx.to_numpy_array(joined))
+    far = np.minimum(far, far[np.isfinite(far)].max() + 1)  # separate parts lie side by side
+    # Classical scaling gives a start without folds. The jitter parts nodes that it puts together.
+    squares = far**2 - (far**2).mean(axis=0)
+    values, vectors = np.linalg.eigh((squares.mean(axis=1, keepdims=True) - squares) / 2)
+    points = vectors[:, -2:] * np.sqrt(np.abs(values[-2:]))
+    points += np.random.default_rng(0).normal(0, 0.05, points.shape)
+    if len(points) <= MAX_RELAXED:
+        lengths = {node: dict(enumerate(row)) for node, row in enumerate(far)}
+        relaxed = nx.kamada_kawai_layout(joined, lengths, dict(enumerate(points)))
+        points = np.array([relaxed[node] for node in joined])
+    points = _upright(points, graph)
+    return (points - points.min(axis=0)) / scipy.spatial.distance.pdist(points, "chebyshev").min()
