@@ -11,6 +11,7 @@ import numpy as np
 
 ROOT = Path(__file__).parents[1]
 ENV = "relay_gym:RelayNetwork-v0"
+MESH_ENV = "relay_gym:RelayMesh-v0"
 NAMED = ("one-relay-a", "one-relay-b", "one-relay-c", "three-relay")
 SIGMAS = 4.5
 """Standard errors allowed. A right answer is that far off once in 150,000 times."""
@@ -18,6 +19,10 @@ SIGMAS = 4.5
 
 def make(**arguments):
     return gym.make(ENV, **arguments)
+
+
+def make_mesh(scenario=None, **arguments):
+    return gym.make(MESH_ENV, scenario=scenario, **arguments)
 
 
 def standard_error(values):
