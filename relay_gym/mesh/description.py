@@ -83,7 +83,7 @@ class Mesh(Network):
     def from_networkx(cls, graph: Any, flows: Sequence[Any], **settings: Any) -> "Mesh":
         """An undirected edge gives a link each way. Edge attributes that are named like a link's
         keys become them. A flow is a dictionary, or (source, destination, rate)."""
-        return cls(**making.from_networkx(graph, flows) | settings)
+        return cls.made(making.from_networkx(graph, flows) | settings)
 
     @classmethod
     def random(
@@ -220,6 +220,7 @@ class Mesh(Network):
 
     @classmethod
     def made(cls, settings: Mapping[str, Any]) -> "Mesh":
+        checks.keys("scenario setting", settings, cls.settings())
         return cls(**_spelt_out(settings))
 
     def changed(self, settings: Mapping[str, Any]) -> "Mesh":

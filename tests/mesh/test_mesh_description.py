@@ -94,3 +94,10 @@ def test_a_link_replays_its_trace_at_its_capacity():
 def test_a_fault_in_a_description_is_named(change, message):
     with pytest.raises(InputError, match=message):
         load_scenario({"links": LINKS, "flows": FLOWS} | change)
+
+
+def test_the_makers_name_a_misspelt_setting():
+    with pytest.raises(InputError, match="Did you mean 'interference'"):
+        Mesh.random(3, 1, interferance="all")
+    with pytest.raises(InputError, match="Did you mean 'interference'"):
+        Mesh.from_networkx(nx.path_graph(2), [(0, 1, 0.1)], interferance="all")
