@@ -18,7 +18,8 @@ _LINK_KEYS = [field.name for field in dataclasses.fields(Link)[2:]]
 
 def _label(node: Any) -> Node:
     """NetworkX takes anything for a node, such as a pair of coordinates. A file cannot."""
-    return int(node) if isinstance(node, numbers.Integral) and int(node) >= 0 else str(node)
+    is_whole = isinstance(node, numbers.Real) and float(node).is_integer() and float(node) >= 0
+    return int(node) if is_whole else str(node)
 
 
 def _flow(given: Any) -> Any:

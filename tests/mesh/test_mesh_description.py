@@ -101,3 +101,9 @@ def test_the_makers_name_a_misspelt_setting():
         Mesh.random(3, 1, interferance="all")
     with pytest.raises(InputError, match="Did you mean 'interference'"):
         Mesh.from_networkx(nx.path_graph(2), [(0, 1, 0.1)], interferance="all")
+
+
+def test_from_networkx_takes_flows_as_the_rows_of_an_array():
+    graph = nx.path_graph(3)
+    from_array = Mesh.from_networkx(graph, np.array([(0, 2, 0.1)]))
+    assert from_array == Mesh.from_networkx(graph, [(0, 2, 0.1)])
