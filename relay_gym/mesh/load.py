@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from relay_gym.checks import InputError
 from relay_gym.core.cache import kept
 from relay_gym.core.jit import Floats
 from relay_gym.core.kind import Load
@@ -106,6 +107,12 @@ class _Program:
         found = scipy.optimize.linprog(
             costs, sparse.hstack([uses, -serves]), np.zeros(links), meets, self.demand
         )
+        if not found.success:  # the solver takes a coefficient of 1e-9 for 0
+            weakest = np.where(self.alone > 0, self.alone, np.inf).argmin()
+            raise InputError(
+                f"the load cannot be found: links[{weakest}] carries only "
+                f"{self.alone[weakest]:g} packets a slot, and a flow may need a link so weak"
+            )
         return found.fun, -found.ineqlin.marginals, uses @ found.x[:count]
 
     def rounds(self, gap: float) -> Iterator[tuple[float, Floats]]:

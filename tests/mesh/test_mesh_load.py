@@ -9,7 +9,7 @@ from plain_mesh import INTERFERENCES, PlainMesh, random_settings, relay_settings
 from scipy.optimize import linprog
 from support import read_csv
 
-from relay_gym import Mesh, Scenario, theory
+from relay_gym import InputError, Mesh, Scenario, theory
 
 
 def levels(link):
@@ -96,3 +96,11 @@ def test_a_sampled_load_brackets_the_closed_form():
     network = [0.1] * 18, [0.3] + [0.02] * 17
     _, low, high = theory.load_bounds(Mesh(**relay_settings(*network)))
     assert low < theory.load(Scenario(*network)) < high < 1.03 * low
+
+
+def test_a_nearly_dead_link_is_passed_by_or_named():
+    links = [{"sender": 0, "receiver": 1}, {"sender": 0, "receiver": 2, "on_prob": 1e-12}]
+    flows = [{"source": 0, "destination": 2, "rate": 0.3}]
+    assert theory.load(Mesh([*links, {"sender": 1, "receiver": 2}], flows)) == pytest.approx(0.6)
+    with pytest.raises(InputError, match=r"links\[1\] carries only 1e-12"):
+        theory.load(Mesh(links, flows))
