@@ -110,6 +110,12 @@ class _Program:
         found = scipy.optimize.linprog(
             costs, sparse.hstack([uses, -serves]), np.zeros(links), meets, self.demand
         )
+        if not found.success:  # the solver takes a coefficient of 1e-9 for 0
+            weakest = np.where(self.alone > 0, self.alone, np.inf).argmin()
+            raise InputError(
+                f"the load cannot be found: links[{weakest}] carries only "
+                f"{self.alone[weakest]:g} packets a slot, and a flow may need a link so weak"
+            )
         return found.fun, -found.ineqlin.marginals, uses @ found.x[:count]
 
     def rounds(self, gap: float) -> Iterator[tuple[float, Floats]]:
