@@ -108,12 +108,12 @@ def draw_first(traffic: Traffic, random: Words, channels: Ints, arrivals: Ints, 
                 channels[index, run] += for_channel < traffic.channel_chances[row, index, run]
         if index < len(arrivals):
             arrivals[index, run] = for_arrival < traffic.arrival_chances[AT_START, index, run]
-    row = np.int64(0)
+    cursor = np.int64(0)
     for channel in range(len(traffic.trace)):
         if traffic.trace_layout[channel, 1]:
-            row = np.int64(next_word(random, run) % np.uint64(traffic.trace_layout[channel, 0]))
-        traffic.cursors[channel, run] = row
-        channels[channel, run] = traffic.trace[channel, row]
+            cursor = np.int64(next_word(random, run) % np.uint64(traffic.trace_layout[channel, 0]))
+        traffic.cursors[channel, run] = cursor
+        channels[channel, run] = traffic.trace[channel, cursor]
 
 
 @inlined

@@ -175,7 +175,8 @@ class Mesh(Network):
 
     @property
     def size(self) -> str:
-        return f"{self.nodes} nodes, {len(self.links)} links and {len(self.flows)} flows"
+        links, flows = len(self.links), len(self.flows)
+        return f"{self.nodes} nodes, {links:,} link{'s' * (links > 1)} and {flows} flow{'s' * (flows > 1)}"
 
     @property
     def cells(self) -> int:

@@ -59,7 +59,9 @@ def _play(
 class MeshInterface(Interface):
     OPTIONS = SHOWING | {"resolve": RESOLVES}
     REWARDS = (*observing.REWARDS, "progress")
-    decode, fill, play = map(staticmethod, (scheduling.decode, fill_observations, _play))
+    decode = staticmethod(scheduling.decode)
+    fill = staticmethod(fill_observations)
+    play = staticmethod(_play)
 
     def __init__(self, network: Mesh, **options: Any) -> None:
         super().__init__(network, **options)

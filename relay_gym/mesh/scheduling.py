@@ -18,7 +18,7 @@ MAX_EXACT = 100
 """Links, whatever their conflicts."""
 MAX_FOLDED = 256
 """Links, if their conflicts fold into a diagram."""
-QUICK_BRANCHES = 400
+QUICK_BRANCHES = 100
 LANES = 32
 """Runs that pass through the diagram together."""
 

@@ -78,7 +78,9 @@ def _play(
 class RelayInterface(Interface):
     OPTIONS = SHOWING | {"choose_relay": (False, True)}
     REWARDS = observing.REWARDS
-    decode, fill, play = map(staticmethod, (_decode, _fill_observations, _play))
+    decode = staticmethod(_decode)
+    fill = staticmethod(_fill_observations)
+    play = staticmethod(_play)
 
     def __init__(self, network: Scenario, **options: Any) -> None:
         super().__init__(network, **options)

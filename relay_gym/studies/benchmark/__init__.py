@@ -89,7 +89,7 @@ def benchmark(
                 if isinstance(given, str) and given == name:
                     return result
             ours = fitting([name], network, refusals).get(name)
-            return ours and measure(ours, network, plan, jobs)
+            return measure(ours, network, plan, jobs) if ours else None
 
         mws, tuned, best = reference("mws"), reference("tuned"), optimum()
         optimal = reference("optimal") if best else None

@@ -41,7 +41,7 @@ class Comparison:
 
     def difference_from_mws(self, result: Result) -> Estimate | None:
         """In mean backlog, paired run by run."""
-        return self.mws and paired_difference(result.mean_backlog, self.mws.mean_backlog)
+        return paired_difference(result.mean_backlog, self.mws.mean_backlog) if self.mws else None
 
     def ratio_to_tuned(self, result: Result) -> Estimate | None:
         """Mean backlog over that of `tuned`. Below 1 a policy beats the best classical rule."""

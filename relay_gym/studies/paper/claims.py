@@ -9,7 +9,6 @@ from scipy.special import ndtri
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import paired_difference
 from relay_gym.relay.description import Scenario
-from relay_gym.relay.load import boundary, load
 from relay_gym.reports.text import figure, interval
 from relay_gym.studies.paper.experiments import (
     CORNERS,
@@ -20,6 +19,7 @@ from relay_gym.studies.paper.experiments import (
     PRINTED_B,
     SHAPES,
 )
+from relay_gym.theory.capacity import boundary, load
 
 LEAST_SLOTS = 1_000_000
 """For a verdict on stability."""
