@@ -176,7 +176,8 @@ class Mesh(Network):
     @property
     def size(self) -> str:
         links, flows = len(self.links), len(self.flows)
-        return f"{self.nodes} nodes, {links:,} link{'s' * (links > 1)} and {flows} flow{'s' * (flows > 1)}"
+        counted = f"{links:,} link{'s' * (links > 1)} and {flows} flow{'s' * (flows > 1)}"
+        return f"{self.nodes} nodes, {counted}"
 
     @property
     def cells(self) -> int:
