@@ -24,16 +24,19 @@ def lengths(mesh: Mesh, metric: str) -> Floats:
     rates = mesh.mean_rates()
     alive, found = rates > 0, np.full(len(rates), np.inf)
     found[alive] = 1 if metric == "hops" else 1 / rates[alive]
-    if metric == "price":
-        prices = np.array(solution(mesh).prices)[alive]
-        # Rounded, so that the solver's last digits break no ties.
-        found[alive] = (found[alive] + found[alive].mean() * (prices / prices.mean()).round(3)) / 2
-    return found
+    return priced(found, np.array(solution(mesh).prices)) if metric == "price" else found
 
 
-def distances(mesh: Mesh, metric: str) -> Floats:
+def priced(times: Floats, prices: Floats) -> Floats:
+    """The mean of both, with the prices scaled to the same average."""
+    alive = np.isfinite(times)
+    # Rounded, so that the solver's last digits break no ties.
+    return (times + times[alive].mean() * (prices / prices[alive].mean()).round(3)) / 2
+
+
+def distances(mesh: Mesh, lengths: Floats) -> Floats:
     """Shaped (node, flow), and 0 where there is no way."""
-    return np.nan_to_num(routes(mesh.graph, lengths(mesh, metric))[0], posinf=0)
+    return np.nan_to_num(routes(mesh.graph, lengths)[0], posinf=0)
 
 
 class ShortestPathBackPressure(BackPressure):
@@ -49,13 +52,17 @@ class ShortestPathBackPressure(BackPressure):
         self.metric = checks.choice("metric", metric, METRICS)
         super().__init__(scenario, resolve)
         self.uses_rates = metric != "hops"
-        self._distances = distances(scenario, metric)
+        self._distances = distances(scenario, lengths(scenario, metric))
 
     def settings(self) -> dict[str, Any]:
         return {"bias": self.bias, "metric": self.metric, "resolve": self.resolve, **self.remarks}
 
     def slope(self, mesh: Mesh) -> tuple[Ints, Floats]:
         graph = mesh.graph
-        far = self._distances if mesh == self.scenario else distances(mesh, self.metric)
+        far = (
+            self._distances
+            if mesh == self.scenario
+            else distances(mesh, lengths(mesh, self.metric))
+        )
         groups = np.unique(graph.destinations, return_inverse=True)[1]
         return groups, np.ascontiguousarray(self.bias * (far[graph.senders] - far[graph.receivers]))

@@ -108,11 +108,7 @@ class Mesh(Network):
         """Nodes strewn over a square and linked to the nearest, with flows of this load."""
         nodes, target = checks.whole("nodes", nodes, 2, MAX_NODES), checks.positive("load", load)
         flows = checks.whole("flows", flows, 1, min(MAX_FLOWS, nodes * (nodes - 1)))
-        mesh = cls(**making.random(nodes, flows, seed)).changed(settings)
-        rates = np.array(mesh.arrival_rates) * target / load_of(mesh).value
-        sized = [{"rate": rate, "batch": math.ceil(rate)} for rate in rates]
-        pairs = zip(mesh.flows, sized, strict=True)
-        return mesh.changed({"flows": [dataclasses.replace(flow, **new) for flow, new in pairs]})
+        return with_load(cls(**making.random(nodes, flows, seed)).changed(settings), target)
 
     @functools.cached_property
     def labels(self) -> tuple[Node, ...]:
@@ -263,6 +259,15 @@ class Mesh(Network):
                 rest[name] = value[0] if len(set(value)) == 1 else f"up to {max(value):g}"
         traffic = f"{sum(self.arrival_rates):.4g} packets a slot"
         return "; ".join([self.size, traffic, *(f"{k} {shown(v)}" for k, v in rest.items())])
+
+
+def with_load(mesh: Mesh, target: float) -> Mesh:
+    """Scale the rates. One above 1 comes in batches."""
+    rates = np.array(mesh.arrival_rates) * target / load_of(mesh).value
+    pairs = zip(mesh.flows, rates, strict=True)
+    return mesh.changed(
+        {"flows": [dataclasses.replace(f, rate=r, batch=math.ceil(r)) for f, r in pairs]}
+    )
 
 
 def _ends(links: Sequence[Link]) -> list[tuple[Node, Node]]:

@@ -54,7 +54,9 @@ def from_networkx(graph: Any, flows: Sequence[Any]) -> dict[str, Any]:
     return made if is_plain else made | {"node_names": names}
 
 
-def random(nodes: int, flows: int, seed: int | None) -> dict[str, Any]:
+def random(
+    nodes: int, flows: int, seed: int | None, edges_a_node: float = EDGES_A_NODE
+) -> dict[str, Any]:
     """The shortest edges that join all nodes, and then the shortest of the rest."""
     generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed, 0))
     places = generator.random((nodes, 2))
@@ -62,7 +64,7 @@ def random(nodes: int, flows: int, seed: int | None) -> dict[str, Any]:
     in_tree = scipy.sparse.csgraph.minimum_spanning_tree(apart).toarray() > 0
     pairs = np.transpose(np.triu_indices(nodes, 1))
     urgency = np.where(in_tree | in_tree.T, 0, apart)[tuple(pairs.T)]
-    edges = pairs[np.sort(np.argsort(urgency, kind="stable")[: round(EDGES_A_NODE * nodes)])]
+    edges = pairs[np.sort(np.argsort(urgency, kind="stable")[: round(edges_a_node * nodes)])]
     links = [
         {"sender": u, "receiver": v, "on_prob": tenths / 10}
         for (one, other), tenths in zip(

@@ -3,6 +3,8 @@
 `scheduling` turns scores into the schedule that is played here.
 """
 
+from typing import Any
+
 import numpy as np
 
 from relay_gym.core.delays import Delays, deliver, pop, push
@@ -32,7 +34,7 @@ def restart(meshes: Meshes, runs: Ints, keys: Words) -> None:
 
 
 @inlined
-def leads_on(view: View, link: int, flow: int) -> bool:
+def leads_on(view: View, link: Any, flow: int) -> bool:
     """Whether the link's receiver can reach the flow's destination."""
     return view.graph.hops[view.graph.receivers[link], flow] >= 0
 

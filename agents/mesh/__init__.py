@@ -1,0 +1,1 @@
+"""The kinds of saved agent that run on a mesh."""
