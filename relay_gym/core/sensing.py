@@ -136,11 +136,3 @@ def sense(senses: Senses | None, channels: Ints, are_used: bool) -> None:
     if senses is not None:
         for run in range(channels.shape[1] if senses.by_ack == are_used else 0):
             _sense(senses, channels, run)
-
-
-@inlined
-def known(senses: Senses | None, channels: Ints) -> Ints | Floats:
-    """The channels as a scheduler may know them."""
-    if senses is None:
-        return channels
-    return senses.beliefs

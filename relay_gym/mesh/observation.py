@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from relay_gym.checks import InputError
 from relay_gym.core import observing
-from relay_gym.core.jit import Flags, Floats, Ints, kernel
+from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
 from relay_gym.core.kind import SHOWING, Interface
 from relay_gym.core.observing import BACKLOG, MAX_FIRST_QUEUE, put_count, read_only, reward_of
-from relay_gym.core.sensing import begin, known
+from relay_gym.core.sensing import Senses, begin
 from relay_gym.mesh import scheduling
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import step
@@ -33,6 +33,25 @@ def fill_observations(view: View, out: NDArray[Any]) -> None:
             row[nodes * flows + link] = view.channels[link, run]
 
 
+@inlined
+def _decode(senses: Senses | None, meshes: Meshes, chooser: Chooser, scores: Floats) -> bool:
+    """Channels and beliefs differ in type, so in a kernel each needs a call of its own."""
+    queues, graph, sent = meshes.queues, meshes.graph, meshes.sent
+    if senses is None:
+        return scheduling.decode(View(queues, meshes.channels, graph, None), chooser, scores, sent)
+    beliefs: Any = senses.beliefs
+    return scheduling.decode(View(queues, beliefs, graph, None), chooser, scores, sent)
+
+
+@inlined
+def _show(senses: Senses | None, meshes: Meshes, seen: NDArray[Any]) -> None:
+    if senses is None:
+        fill_observations(View(meshes.queues, meshes.channels, meshes.graph, None), seen)
+    else:
+        beliefs: Any = senses.beliefs
+        fill_observations(View(meshes.queues, beliefs, meshes.graph, None), seen)
+
+
 @kernel
 def _play(
     meshes: Meshes,
@@ -42,12 +61,10 @@ def _play(
     seen: NDArray[Any],
     rewards: Floats,
 ) -> bool:
-    channels: Any = known(meshes.senses, meshes.channels)
-    view = View(meshes.queues, channels, meshes.graph, None)
-    if not scheduling.decode(view, chooser, scores, meshes.sent):
+    if not _decode(meshes.senses, meshes, chooser, scores):
         return False
     step(meshes, meshes.sent)
-    fill_observations(view, seen)
+    _show(meshes.senses, meshes, seen)
     for run in range(len(rewards)):
         if reward == 3:
             rewards[run] = reward_of(meshes.outcome, run, 0) + meshes.outcome[PROGRESS, run]

@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.core.jit import Ints, Words
 from relay_gym.core.observing import read_only
-from relay_gym.core.sensing import Senses, known, new_senses
+from relay_gym.core.sensing import Senses, new_senses
 from relay_gym.core.streams import HALF_RANGE, new_streams
 from relay_gym.core.traffic import Traffic, new_traffic
 from relay_gym.mesh.graph import Graph
@@ -79,8 +79,7 @@ def fixed(graph: Graph) -> Graph:
 
 
 def view_of(meshes: Meshes) -> View:
-    channels, seen = (
-        known(meshes.senses, meshes.channels),
-        meshes.senses and read_only(meshes.senses.seen),
-    )
-    return View(read_only(meshes.queues), read_only(channels), fixed(meshes.graph), seen)
+    queues, graph, senses = read_only(meshes.queues), fixed(meshes.graph), meshes.senses
+    if senses is None:
+        return View(queues, read_only(meshes.channels), graph, None)
+    return View(queues, read_only(senses.beliefs), graph, read_only(senses.seen))

@@ -13,7 +13,7 @@ from relay_gym.core import observing
 from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
 from relay_gym.core.kind import SHOWING, Interface
 from relay_gym.core.observing import BACKLOG, MAX_FIRST_QUEUE, put_count, read_only, reward_of
-from relay_gym.core.sensing import begin, known
+from relay_gym.core.sensing import Senses, begin
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import action_count, fill_mask, play_slot
 from relay_gym.relay.state import Networks, SensedView, View
@@ -61,6 +61,16 @@ def _decode(view: View, count: int, given: Ints, actions: Ints) -> bool:
     return _all_below(given, count)
 
 
+@inlined
+def _show(senses: Senses | None, networks: Networks, seen: NDArray[Any]) -> None:
+    """Channels and beliefs differ in type, so in a kernel each needs a call of its own."""
+    if senses is None:
+        _fill_observations(View(networks.queues, networks.relayed, networks.channels), seen)
+    else:
+        beliefs: Any = senses.beliefs
+        _fill_observations(View(networks.queues, networks.relayed, beliefs), seen)
+
+
 @kernel
 def _play(
     networks: Networks, count: int, given: Ints, reward: int, seen: NDArray[Any], rewards: Floats
@@ -68,8 +78,7 @@ def _play(
     if not _all_below(given, count):
         return False
     play_slot(networks, given)
-    channels: Any = known(networks.senses, networks.channels)
-    _fill_observations(View(networks.queues, networks.relayed, channels), seen)
+    _show(networks.senses, networks, seen)
     for run in range(len(rewards)):
         rewards[run] = reward_of(networks.outcome, run, reward)
     return True
