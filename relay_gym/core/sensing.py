@@ -102,7 +102,9 @@ def _sense(senses: Senses, channels: Ints, run: int) -> None:
             senses.seen[REPORT, channel, run] = report
         senses.chances[channel, run], senses.seen[AGE, channel, run] = chance, age
         now = share + (chance - share) * laws[LASTING, channel, run]
-        senses.beliefs[channel, run] = min(max(now, 0.0), 1.0) * laws[SIZE, channel, run]
+        # Rounded as in a "log" observation, so that a rule breaks ties alike from either.
+        belief = min(max(now, 0.0), 1.0) * laws[SIZE, channel, run]
+        senses.beliefs[channel, run] = np.float32(belief)
 
 
 @kernel
