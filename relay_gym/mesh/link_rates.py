@@ -23,7 +23,7 @@ class Vectors(NamedTuple):
 @functools.lru_cache(maxsize=1024)
 def _beliefs(share: float, memory: float, lasting: float, error: float) -> tuple[Floats, Floats]:
     """The chances of ON that a channel is believed to have, and how often."""
-    if error and memory:  # a belief then hangs on all past reports, so it is sampled
+    if error and memory and 0 < share < 1:  # a belief hangs on all past reports, so is sampled
         generator, count = np.random.default_rng(0), 2**15
         on, chances = generator.random(count) < share, np.full(count, share)
         for _ in range(200):

@@ -10,7 +10,7 @@ from relay_gym.core.kind import Load
 from relay_gym.core.network import Network
 from relay_gym.relay import load as region
 from relay_gym.relay.kind import RELAY
-from relay_gym.scenarios.kinds import kind_of
+from relay_gym.scenarios.kinds import kind_of, least_load
 from relay_gym.scenarios.resolve import ScenarioLike, load_for, load_scenario
 
 
@@ -32,7 +32,8 @@ def load_note(network: Network) -> str | None:
     except InputError as reason:
         return f"The load is not known: {reason}."
     if found.low > 1:
-        which = "" if network.sees_all or found.high == math.inf else " that goes by the reports"
+        # Its queues can tell a scheduler more than late or wrong reports do.
+        which = "" if network.sees_all or least_load(network) > 1 else " that goes by the reports"
         return f"No scheduler{which} can be stable: the load is {found}, which is above 1."
     if found.low == found.high == 1:
         return "The load is exactly 1, on the region's edge: no scheduler has room to be stable."
