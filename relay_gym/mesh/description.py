@@ -236,7 +236,10 @@ class Mesh(Network):
     @classmethod
     def made(cls, settings: Mapping[str, Any]) -> "Mesh":
         checks.keys("scenario setting", settings, cls.settings())
-        return cls(**_spelt_out(settings))
+        mesh = cls(**_spelt_out(settings))
+        if "on_probs" in settings:
+            _check_on_probs(mesh, settings["on_probs"])
+        return mesh
 
     def changed(self, settings: Mapping[str, Any]) -> "Mesh":
         return self.made(self.given() | dict(settings))
@@ -281,9 +284,22 @@ def _spelt_out(settings: Mapping[str, Any]) -> dict[str, Any]:
                     f"{name} must have an entry for each of the {len(entries)} {where}"
                 )
             fields[where] = [
-                each | {key: value} for each, value in zip(entries, values, strict=True)
+                each if each.get("capacity_probs") else each | {key: value}
+                for each, value in zip(entries, values, strict=True)
             ]
     return fields
+
+
+def _check_on_probs(mesh: Mesh, given: Any) -> None:
+    """A trace or `capacity_probs` fixes a link's share, which `on_probs` may only repeat."""
+    wanted = list(given) if checks.is_list(given) else [given] * len(mesh.links)
+    for index, (share, value) in enumerate(zip(mesh.on_probs, wanted, strict=True)):
+        if not math.isclose(share, checks.number("on_probs", value, 0, 1), abs_tol=1e-6):
+            cause = "trace" if index < mesh.traced_channels else "capacity_probs"
+            raise InputError(
+                f"on_probs cannot give links[{index}] {value}, as it has {share:.7g} from its "
+                f"{cause}. Give a list that keeps this value"
+            )
 
 
 def _with_traces(name: str, links: Sequence[Link], traces: Sequence[Trace]) -> tuple[Link, ...]:

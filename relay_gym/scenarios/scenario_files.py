@@ -10,7 +10,7 @@ from typing import Any
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.files import check_version
-from relay_gym.traces.text_files import read_text
+from relay_gym.traces.text_files import TextFile
 
 FORMAT_VERSION = 1
 YAML_SUFFIXES = (".yaml", ".yml")
@@ -18,6 +18,7 @@ SUFFIXES = (".toml", ".json", *YAML_SUFFIXES)
 MAX_BYTES = 2**23
 WORDS = ("arrivals", "interference", "sensing")
 """Settings whose values are read in any letter case."""
+_NAMING = ("links", "flows", "node_names")
 _YAML_START = re.compile(r"(\s*#.*\n)*\s*(---|[\w-]+:\s)")
 
 
@@ -41,8 +42,9 @@ def _located(trace: Any, folder: Path) -> Any:
 
 def read_settings(path: Path) -> dict[str, Any]:
     """The file's settings, with its traces' paths taken from the file's own folder."""
-    text = read_text(path, MAX_BYTES)
-    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    file = TextFile(path, MAX_BYTES)
+    text = file.text()
+    is_json = text.lstrip().startswith("{") or (path.suffix.lower() == ".json" and text.strip())
     try:
         document = json.loads(text, object_pairs_hook=_table) if is_json else tomllib.loads(text)
         if not isinstance(document, dict):
@@ -63,4 +65,14 @@ def read_settings(path: Path) -> dict[str, Any]:
         kind = "JSON" if is_json else "TOML"
         raise InputError(f"{path} is not a scenario in {kind}: {error}") from None
     check_version(path, version, FORMAT_VERSION)
+    if not settings:
+        raise InputError(
+            f"{path} has no settings. A relay network needs on_probs and arrival_rates, and a "
+            "mesh links and flows"
+        )
+    if file.is_guessed and not str([settings.get(key) for key in _NAMING]).isascii():
+        raise InputError(
+            f"{path} is not in UTF-8 or UTF-16, so the letters in its nodes' names are ambiguous. "
+            "Save it as UTF-8"
+        )
     return settings

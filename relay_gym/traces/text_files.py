@@ -56,13 +56,13 @@ class TextFile:
         for mark, what in _NOT_TEXT.items():
             if start.startswith(mark):
                 raise InputError(f"{path} is {what}")
-        self._encoding = _encoding(start)
+        self._encoding, self.is_guessed = _encoding(start), False
         try:
             for _ in codecs.iterdecode(self._bytes(), self._encoding):
                 pass
         except UnicodeError:
             # Code pages agree on digits and separators, so a wrong guess can only garble a name.
-            self._encoding = "cp1252"
+            self._encoding, self.is_guessed = "cp1252", True
 
     def _check_size(self, size: int) -> None:
         if size > self._max_bytes:
@@ -109,7 +109,6 @@ class TextFile:
         if rest := rest.rstrip("\x1a"):
             yield _newlines(rest).removesuffix("\n").split("\n")
 
-
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, with every line ending as a newline."""
-    return "".join(f"{line}\n" for lines in TextFile(path, max_bytes).blocks() for line in lines)
+    def text(self) -> str:
+        """All of it, with every line ending as a newline."""
+        return "".join(f"{line}\n" for lines in self.blocks() for line in lines)

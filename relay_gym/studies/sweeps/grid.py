@@ -26,7 +26,6 @@ from relay_gym.theory.capacity import scale_to_load
 MAX_CELLS = 20_000
 MAX_ROWS = 1_000_000
 _ENTRY = re.compile(r"(\w+)\[(\d+)\]")
-_OF_NETWORK = ("scenario", "load", *SETTINGS)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,7 +102,7 @@ def cells_of(
         for name in split_settings(policy)[1]:
             if name in axes and not any(name in each for each in takes.values()):
                 raise InputError(f"{name} cannot vary, as {policy} fixes it")
-    known = dict.fromkeys([*_OF_NETWORK, *itertools.chain(*takes.values())])
+    known = dict.fromkeys(["scenario", "load", *base.settings(), *itertools.chain(*takes.values())])
     checks.keys("setting to vary", [name for name in axes if not _ENTRY.fullmatch(name)], known)
     names = {policy: split_settings(policy)[0] for policy in policies}
     prints = {p: "" if is_named(name) else fingerprint(Path(name)) for p, name in names.items()}
