@@ -18,6 +18,8 @@ from relay_gym.reports.fonts import add_fallbacks
 # and markers say the same again.
 _STYLES = {
     "mws": ("#0072B2", "-", "o"),
+    "gms": ("#88CCEE", ":", "h"),
+    "sp-bp": ("#999933", "-.", "p"),
     "tuned": ("#AA3377", (0, (3, 1)), "d"),
     "rq-csma": ("#D55E00", "--", "s"),
     "rq-csma-bp": ("#E69F00", "-.", "D"),
@@ -29,13 +31,21 @@ _STYLES = {
     "priority-backoff": ("#56B4E9", "--", "<"),
     "learned-backoff": ("#882255", "-.", ">"),
 }
-_SPARE = ("#44AA99", "#999933", "#117733", "#661100", "#6699CC")
+_SPARE = ("#44AA99", "#CC6677", "#117733", "#661100", "#6699CC")
+_VARIANTS = (("-", "x"), ("--", "+"), (":", "1"), ("-.", "2"), ((0, (6, 2)), "3"), ("-", "4"))
 
 
 def styles(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Matplotlib's line arguments for each policy."""
+    """Matplotlib's line arguments for each policy. One with settings has its family's colour."""
     spare = zip(itertools.cycle(_SPARE), itertools.cycle(("-", "--", ":")), itertools.cycle("hpd8"))
-    chosen = {name: _STYLES.get(name) or next(spare) for name in policies}
+    variants = {family: itertools.cycle(_VARIANTS) for family in _STYLES}
+    chosen = {}
+    for name in policies:
+        family, has_settings, _ = name.partition(":")
+        if family in _STYLES and has_settings:
+            chosen[name] = (_STYLES[family][0], *next(variants[family]))
+        else:
+            chosen[name] = _STYLES.get(name) or next(spare)
     return {name: {"color": c, "linestyle": d, "marker": m} for name, (c, d, m) in chosen.items()}
 
 
