@@ -102,7 +102,9 @@ def _sense(senses: Senses, channels: Ints, run: int) -> None:
             senses.seen[REPORT, channel, run] = report
         senses.chances[channel, run], senses.seen[AGE, channel, run] = chance, age
         now = share + (chance - share) * laws[LASTING, channel, run]
-        senses.beliefs[channel, run] = min(max(now, 0.0), 1.0) * laws[SIZE, channel, run]
+        # Rounded as in a "log" observation, so that a rule breaks ties alike from either.
+        belief = min(max(now, 0.0), 1.0) * laws[SIZE, channel, run]
+        senses.beliefs[channel, run] = np.float32(belief)
 
 
 @kernel
@@ -136,11 +138,3 @@ def sense(senses: Senses | None, channels: Ints, are_used: bool) -> None:
     if senses is not None:
         for run in range(channels.shape[1] if senses.by_ack == are_used else 0):
             _sense(senses, channels, run)
-
-
-@inlined
-def known(senses: Senses | None, channels: Ints) -> Ints | Floats:
-    """The channels as a scheduler may know them."""
-    if senses is None:
-        return channels
-    return senses.beliefs
