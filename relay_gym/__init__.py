@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from relay_gym.relay.fading import rayleigh_on_prob as rayleigh_on_prob
     from relay_gym.scenarios.resolve import load_scenario as load_scenario
     from relay_gym.studies.benchmark import benchmark as benchmark
+    from relay_gym.studies.suite.run import suite as suite
     from relay_gym.studies.sweeps.sweep import sweep as sweep
     from relay_gym.traces.trace import Trace as Trace
     from relay_gym.traces.trace_files import read_trace as read_trace
@@ -57,6 +58,7 @@ _HOMES = {
     "read_trace": "traces.trace_files",
     "register_policy": "policies.registry",
     "scheduler": "policies.custom",
+    "suite": "studies.suite.run",
     "sweep": "studies.sweeps.sweep",
     "uniform": "core.streams",
 }

@@ -4,6 +4,7 @@ The pressure is Q_u − Q_v + bias × (d_u − d_v), where Q counts all flows of
 is the distance to it.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.baselines.mesh.pressure import BackPressure
 from relay_gym.baselines.relay.sp_bp import MAX_BIAS
+from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats, Ints
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.graph import routes
@@ -31,31 +33,48 @@ def lengths(mesh: Mesh, metric: str) -> Floats:
     return found
 
 
-def distances(mesh: Mesh, metric: str) -> Floats:
-    """Shaped (node, flow), and 0 where there is no way."""
-    return np.nan_to_num(routes(mesh.graph, lengths(mesh, metric))[0], posinf=0)
+def _checked_lengths(mesh: Mesh, given: Any) -> tuple[float, ...]:
+    listed = checks.listed("lengths", given)
+    if len(listed) != len(mesh.links):
+        raise InputError(
+            f"lengths must have one for each of {len(mesh.links)} links, got {len(listed)}"
+        )
+    return tuple(checks.positive(f"lengths[{link}]", each) for link, each in enumerate(listed))
+
+
+def distances(mesh: Mesh, metric: str, given: Sequence[float] | None = None) -> Floats:
+    """Shaped (node, flow), and 0 where there is no way. Given lengths replace the metric's."""
+    each = lengths(mesh, metric) if given is None else lengths(mesh, "hops") * given
+    return np.nan_to_num(routes(mesh.graph, each)[0], posinf=0)
 
 
 class ShortestPathBackPressure(BackPressure):
-    """Settings: `bias`, the `metric` of a link's length, and `resolve`."""
+    """Settings: `bias`, `resolve`, and the `metric` of a link's length or all `lengths`."""
 
     metrics = METRICS
 
     def __init__(
-        self, scenario: Mesh, bias: float = 2, metric: str = "hops", resolve: str = "exact"
+        self,
+        scenario: Mesh,
+        bias: float = 2,
+        metric: str = "hops",
+        resolve: str = "exact",
+        lengths: Sequence[float] | None = None,
     ) -> None:
         self.remarks: dict[str, Any] = {}  # of the tuning that chose these settings
         self.bias = checks.number("bias", bias, 0, MAX_BIAS)
         self.metric = checks.choice("metric", metric, METRICS)
+        self.lengths = None if lengths is None else _checked_lengths(scenario, lengths)
         super().__init__(scenario, resolve)
-        self.uses_rates = metric != "hops"
-        self._distances = distances(scenario, metric)
+        self.uses_rates = metric != "hops" and lengths is None
+        self._distances = distances(scenario, metric, self.lengths)
 
     def settings(self) -> dict[str, Any]:
-        return {"bias": self.bias, "metric": self.metric, "resolve": self.resolve, **self.remarks}
+        measure = {"metric": self.metric} if self.lengths is None else {"lengths": self.lengths}
+        return {"bias": self.bias, **measure, "resolve": self.resolve, **self.remarks}
 
     def slope(self, mesh: Mesh) -> tuple[Ints, Floats]:
-        graph = mesh.graph
-        far = self._distances if mesh == self.scenario else distances(mesh, self.metric)
+        graph, is_own = mesh.graph, mesh == self.scenario
+        far = self._distances if is_own else distances(mesh, self.metric, self.lengths)
         groups = np.unique(graph.destinations, return_inverse=True)[1]
         return groups, np.ascontiguousarray(self.bias * (far[graph.senders] - far[graph.receivers]))

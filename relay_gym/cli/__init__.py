@@ -7,7 +7,7 @@ import warnings
 import typer
 
 from relay_gym.checks import InputError, MissingExtraError
-from relay_gym.cli import benchmark, capacity, reproduce, speed, sweep, train
+from relay_gym.cli import benchmark, capacity, reproduce, speed, suite, sweep, train
 
 __all__ = ["main"]
 
@@ -19,7 +19,7 @@ _app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _module in (benchmark, train, capacity, reproduce, sweep, speed):
+for _module in (benchmark, suite, train, capacity, reproduce, sweep, speed):
     _app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 

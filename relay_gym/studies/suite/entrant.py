@@ -1,0 +1,153 @@
+"""From what the user gave to a policy for each task, with a hash of what its results rest on."""
+
+import dataclasses
+import functools
+import hashlib
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from relay_gym import agents, baselines, checks
+from relay_gym.agents.saved import FACTS, WEIGHTS
+from relay_gym.checks import InputError
+from relay_gym.evaluation.evaluate import Plan, measure
+from relay_gym.evaluation.wrapped import with_wrappers
+from relay_gym.policies.calling import Calling, name_of
+from relay_gym.policies.catalogue import BUILT_IN
+from relay_gym.policies.policy import Policy
+from relay_gym.policies.registry import is_named, make_policy, settings_of, split_settings
+from relay_gym.studies.suite.tasks import TASKS, Task
+
+SLOW_TO_MAKE = ("optimal", "tuned", "learned")
+"""These solve or train, so they are made only once no task has been refused."""
+TRIAL = Plan(slots=200, runs=2)
+
+
+class CannotPlayError(InputError):
+    def __init__(self, message: str, playable: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.playable = list(playable)
+
+
+@dataclasses.dataclass(frozen=True)
+class Entry:
+    policy: Policy
+    fingerprint: str
+    reusable: bool  # whether the fingerprint changes whenever the policy does
+
+
+def _hash(files: Iterable[Path]) -> str:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+@functools.cache
+def package_hash() -> str:
+    """Of our code and shipped agents, which can change in a checkout under one version."""
+    roots = [Path(__file__).parents[2], Path(agents.__path__[0]), Path(baselines.__path__[0])]
+    files = (file for root in roots for file in sorted(root.rglob("*")))
+    return _hash(file for file in files if file.suffix in (".py", ".json", ".npz"))
+
+
+def _is_built_in(name: str) -> bool:
+    return any(name in names for names in BUILT_IN.values())
+
+
+def _split(given: Any) -> tuple[str, dict[str, Any]]:
+    """The name or path and the written settings. An object has neither."""
+    return split_settings(os.fspath(given)) if isinstance(given, str | os.PathLike) else ("", {})
+
+
+def _folder(given: Any) -> Path | None:
+    name = _split(given)[0]
+    return Path(name) if name and not (isinstance(given, str) and is_named(name)) else None
+
+
+@dataclasses.dataclass(frozen=True)
+class Entrant:
+    source: Any
+    guard: int | bool | None
+    calling: Calling
+    revision: str | None
+
+    @property
+    def name(self) -> str:
+        if isinstance(self.source, str | os.PathLike):
+            return os.fspath(self.source)
+        return str(getattr(self.source, "name", None) or name_of(self.source))
+
+    def entries(self, tasks: Sequence[Task]) -> list[Entry]:
+        """One for each task, or an error before any long work."""
+        if (folder := _folder(self.source)) and not folder.exists():
+            make_policy(self.source, tasks[0].scenario)  # says which names there are
+        made, refusals = {}, {}
+        for task in tasks:
+            try:
+                given = self._given(task)
+                made[task] = (
+                    given,
+                    None if self._can_wait(given, task) else self._entry(given, task),
+                )
+            except InputError as reason:
+                refusals[task.name] = str(reason)
+        if refusals:
+            raise self._refusal(refusals, [task.name for task in made])
+        return [entry or self._entry(given, task) for task, (given, entry) in made.items()]
+
+    def _refusal(self, refusals: dict[str, str], playable: list[str]) -> CannotPlayError:
+        by_reason: dict[str, list[str]] = {}
+        for name, reason in refusals.items():
+            by_reason.setdefault(reason, []).append(name)
+        lines = [f"{self.name} cannot play every task that was asked for."]
+        lines += [f"  {', '.join(names)}: {reason}" for reason, names in by_reason.items()]
+        subset = f"It can play this subset: --tasks {','.join(playable)} (tasks= in Python)"
+        lines.append(subset if playable else "It can play none of them.")
+        return CannotPlayError("\n".join(lines), playable)
+
+    def _given(self, task: Task) -> Any:
+        """What `evaluate` would be given for this task."""
+        source, folder = self.source, _folder(self.source)
+        if folder and not (folder / FACTS).exists() and any((folder / t).is_dir() for t in TASKS):
+            if not (folder / task.name).is_dir():
+                raise InputError(f"{folder} has no sub-folder of that name")
+            written = os.fspath(source).removeprefix(_split(source)[0])
+            return Path(f"{folder / task.name}{written}")
+        if not callable(source) or hasattr(source, "predict"):
+            return source
+        given = source(task.scenario)
+        if not (_split(given)[0] or callable(given) or hasattr(given, "predict")):
+            raise InputError(
+                "a function is called as factory(scenario) and must return a policy, got "
+                f"{checks.show(given)}. For a function of observations give lambda _: function"
+            )
+        return given
+
+    def _can_wait(self, given: Any, task: Task) -> bool:
+        """Whether it is slow to make. If so, what would refuse it is checked here."""
+        name, written = _split(given)
+        if not isinstance(given, str) or name not in SLOW_TO_MAKE:
+            return False
+        checks.keys(f"setting of {name}", written, settings_of(given, task.scenario))
+        if name == "optimal" and not task.scenario.sees_all:
+            raise InputError("optimal is known only with full sensing")
+        return True
+
+    def _entry(self, given: Any, task: Task) -> Entry:
+        (name, written), network = _split(given), task.scenario
+        guard = written.get("guard", False) if self.guard is None else self.guard
+        wrapped = with_wrappers(given, network, self.calling)
+        policy = make_policy(wrapped, network, {"guard": guard}, self.calling)
+        rests_on: list[Any] = [package_hash(), guard, written]
+        if folder := _folder(given):
+            folder = folder.parent if folder.name == FACTS else folder
+            return Entry(policy, repr([*rests_on, _hash([folder / FACTS, folder / WEIGHTS])]), True)
+        if _is_built_in(name):
+            return Entry(policy, repr([*rests_on, name]), True)
+        # Only its author knows whether an object has changed. A short trial shows its mistakes
+        # early, and catches most changes that were made without a new revision.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            trial = measure(policy, network, TRIAL, jobs=1).mean_backlog.per_run
+        rests_on += [self.name, self.revision, policy.settings(), trial]
+        return Entry(policy, repr(rests_on), self.revision is not None)

@@ -1,0 +1,134 @@
+"""Playing the suite, on this machine or a cluster, and keeping what is finished."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.evaluation.workers import Progress, job_count
+from relay_gym.files import PathLike, make_folder, plain, read_versioned
+from relay_gym.keywords import bundles
+from relay_gym.policies.calling import Calling
+from relay_gym.studies.suite.entrant import Entrant, Entry, package_hash
+from relay_gym.studies.suite.report import SUMMARY, write_files
+from relay_gym.studies.suite.scores import FORMAT_VERSION, Scores, score_of
+from relay_gym.studies.suite.tasks import Task, chosen
+from relay_gym.studies.sweeps.executors import connect, on_cluster, on_threads
+from relay_gym.studies.sweeps.grid import Cell
+from relay_gym.studies.sweeps.store import MANIFEST, Record, Store
+
+_classical: dict[str, Record] = {}
+"""The classical rules' results by their cells' keys, so that a process plays each once."""
+
+
+def _cell(task: Task, role: str, entry: Entry) -> Cell:
+    return Cell({}, task.scenario, role, {}, task.plan, entry.fingerprint)
+
+
+def _claim(out: PathLike, digest: str, overwrite: bool) -> Store:
+    folder = make_folder(out)
+    if (folder / MANIFEST).exists():
+        raise InputError(f"{folder} holds a sweep: choose another folder")
+    if not overwrite and (folder / SUMMARY).exists():
+        before = read_versioned(folder / SUMMARY, "suite result", FORMAT_VERSION)
+        if before.get("digest") != digest:
+            raise InputError(
+                f"{folder} holds the scores of another policy, agent, release or set of tasks. "
+                "Choose another folder, or give --overwrite, which keeps the cells that still apply"
+            )
+    make_folder(folder / "cells")
+    return Store(folder)
+
+
+def _play(
+    pending: Sequence[tuple[Cell, Entry]],
+    store: Store | None,
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> dict[str, Record]:
+    records: dict[str, Record] = {}
+    work = [(entry.policy, cell.scenario, cell.plan) for cell, entry in pending]
+
+    def finished(index: int, record: Record) -> None:
+        key = pending[index][0].key
+        records[key] = plain(record)
+        if store is not None:
+            store.write(key, record)
+        if progress is not None:
+            progress(len(records) / len(work))
+
+    if work and scheduler is not None:
+        with connect(scheduler) as client:
+            on_cluster(work, finished, client)
+    elif work:
+        # Python policies may share an object, and do share the global random generators.
+        on_threads(work, finished, jobs if all(policy.compiled for policy, *_ in work) else 1)
+    return records
+
+
+@bundles(calling=Calling)
+def suite(
+    policy: Any,
+    tasks: Iterable[str] | None = None,
+    *,
+    out: PathLike | None = None,
+    name: str | None = None,
+    guard: int | bool | None = None,
+    revision: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    calling: Calling,
+) -> Scores:
+    """Score a policy on fixed tasks: 1 is the best classical rule, and 0 is unstable.
+
+    Args:
+        policy: A name with any settings; a saved agent's folder, or a folder with one for each
+            task; or `factory(scenario)`, which returns anything that `evaluate` takes.
+        tasks: Some of the tasks' names. The result is then marked as a subset.
+        out: A folder for the tables, the plot and the page. Called again with it, this resumes.
+        name: What to call the policy in them.
+        guard: A backlog above which `mws` takes over, or True for the default. None unless asked.
+        revision: Your word that your own object or function is the same whenever this text is.
+            Without it, their tasks are always played anew.
+        scheduler: A Dask scheduler's address. By default the tasks run on this machine.
+        overwrite: Replace other scores in `out`, keeping the cells that still apply.
+
+    The rest say how to call a function or another library's object: `policies.calling.Calling`.
+    """
+    jobs, played = job_count(jobs), chosen(tasks)
+    if guard is not None and not isinstance(guard, bool):
+        checks.whole("guard (or true or false)", guard, 0)
+    if out is not None:
+        make_folder(out)
+    entrant = Entrant(policy, guard, calling, revision)
+    ours = [
+        (_cell(task, "entrant", entry), entry)
+        for task, entry in zip(played, entrant.entries(played), strict=True)
+    ]
+    rules = [Entry(task.classical(), package_hash(), True) for task in played]
+    theirs = [(_cell(t, "classical", rule), rule) for t, rule in zip(played, rules, strict=True)]
+    digest = hashlib.sha256("".join(cell.key for cell, _ in ours).encode()).hexdigest()
+    store = None if out is None else _claim(out, digest, overwrite)
+    records = dict(_classical)
+    for cell, entry in ours + theirs:
+        if store and entry.reusable and (record := store.read(cell)):
+            records[cell.key] = record
+        elif store and cell.key in records:
+            store.write(cell.key, records[cell.key])
+    reused = sum(cell.key in records for cell, _ in ours)
+    pending = [(cell, entry) for cell, entry in ours + theirs if cell.key not in records]
+    records |= _play(pending, store, jobs, scheduler, progress)
+    _classical.update({cell.key: records[cell.key] for cell, _ in theirs})
+    by_task = {
+        task.name: score_of(task, entry.policy, records[cell.key], records[rule.key])
+        for task, (cell, entry), (rule, _) in zip(played, ours, theirs, strict=True)
+    }
+    scores = Scores(entrant.name if name is None else str(name), by_task, reused)
+    if out is not None:
+        write_files(scores, Path(out), digest)
+    return scores
