@@ -9,21 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.agents.mlp import ACTIVATIONS, Layer
-from relay_gym.agents.relay.backoff import BackoffAgent
-from relay_gym.agents.relay.central import CentralAgent
-from relay_gym.agents.relay.generalist import SHAPES, Generalist
+from relay_gym.agents.kinds import KINDS, layers_of
+from relay_gym.agents.mlp import Layer
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Singles
-from relay_gym.core.network import FULL_SENSING
+from relay_gym.core.network import FULL_SENSING, Network
 from relay_gym.files import PathLike, atomic, make_folder, read_versioned, write_json
 from relay_gym.policies.policy import Policy
-from relay_gym.relay.description import Scenario
-from relay_gym.relay.kind import RELAY
-from relay_gym.relay.local import local_size
-from relay_gym.relay.observation import observation_size
-from relay_gym.relay.rules import action_count
-from relay_gym.scenarios.resolve import load_for as load_for_kind
+from relay_gym.scenarios.kinds import kind_of
 
 FORMAT_VERSION = 1
 FACTS, WEIGHTS, MODEL, CHECKPOINT = "agent.json", "weights.npz", "model.zip", "checkpoint.zip"
@@ -45,51 +38,44 @@ class SavedAgent:
         write_json(folder / FACTS, {"format_version": FORMAT_VERSION, **self.facts})
 
     def layers(self) -> list[Layer]:
-        count = len(self.arrays) // 2
-        return [(self.arrays[f"weights{i}"], self.arrays[f"biases{i}"]) for i in range(count)]
+        return layers_of(self.arrays)
 
     def fault(self) -> str | None:
-        """Kernels check no index, so every shape is checked here."""
         if not all(a.dtype == np.float32 and np.isfinite(a).all() for a in self.arrays.values()):
             return "the weights are not all finite float32 numbers"
-        if self.facts["kind"] == "generalist":
-            shapes = {name: array.shape for name, array in self.arrays.items()}
-            return None if shapes == SHAPES else "the arrays are not a generalist's"
-        if self.facts["kind"] not in ("central", "backoff"):
+        if (kind := KINDS.get(self.facts["kind"])) is None:
             return f"the kind {self.facts['kind']!r} is unknown"
-        if self.facts["activation"] not in ACTIVATIONS or type(self.facts["masked"]) is not bool:
-            return "its activation or masking is unknown"
-        nodes, central = self.facts["relays"] + 1, self.facts["kind"] == "central"
-        size = observation_size(nodes) if central else local_size(nodes)
-        for weights, biases in self.layers():
-            if biases.ndim != 1 or weights.shape != (size, len(biases)):
-                return "the layers do not fit each other or the number of relays"
-            size = len(biases)
-        actions = (action_count(nodes, False), action_count(nodes, True))
-        if not self.layers() or (size not in actions if central else size < 2):
-            return "the last layer does not fit the actions"
-        return None
+        if kind.sizes and not isinstance(self.facts["scenario"], dict):
+            return "its scenario is not a table"
+        return kind.fault(self.facts, self.arrays)
 
-    def policy(self, scenario: Scenario, name: str = "the agent") -> Policy:
-        load_for_kind(RELAY, name, scenario)
-        if self.facts["kind"] == "generalist":
-            return Generalist(scenario, self.arrays)
-        if self.facts["relays"] != scenario.relays:
-            raise InputError(
-                f"{name} was trained for {self.facts['relays']} relays, but this network has "
-                f"{scenario.relays}"
-            )
-        layers, activation = self.layers(), self.facts["activation"]
-        policy: Policy
-        if self.facts["kind"] == "backoff":
-            policy = BackoffAgent(scenario, layers, activation)
-        else:
-            policy = CentralAgent(scenario, layers, activation, self.facts["masked"])
-        if not self.facts["scenario"].keys() & FULL_SENSING.keys():
-            policy.needs_channels = "it was trained with full sensing"
-        if other := scenario.differences(self.facts["scenario"]):
-            policy.notes = (f"{name} was trained with other {', '.join(other)}.",)
+    def policy(self, scenario: Network, name: str = "the agent") -> Policy:
+        facts, kind = self.facts, KINDS[self.facts["kind"]]
+        if kind.network is not kind_of(scenario):
+            raise InputError(f"{name} is for a {kind.network.name}, not a {kind_of(scenario).name}")
+        for what, count in (kind.sizes(scenario) if kind.sizes else {}).items():
+            if facts[what] != count:
+                raise InputError(
+                    f"{name} was trained for {facts[what]} {what}, but this network has {count}"
+                )
+        policy = kind.policy(scenario, facts, self.arrays)
+        policy.training = _training(facts)
+        if kind.sizes:
+            if not facts["scenario"].keys() & FULL_SENSING.keys():
+                policy.needs_channels = "it was trained with full sensing"
+            if other := scenario.differences(facts["scenario"]):
+                policy.notes = (f"{name} was trained with other {', '.join(other)}.",)
         return policy
+
+
+def _training(facts: dict[str, Any]) -> dict[str, Any] | None:
+    """What it took up to the saved checkpoint, with any agent that it started from."""
+    stages = [facts, facts.get("start", {})]
+    try:
+        steps, seconds = (sum(each.get(key, 0) for each in stages) for key in ("steps", "seconds"))
+    except (TypeError, AttributeError):
+        return None
+    return {"slots": steps, "seconds": seconds or None} if steps else None
 
 
 def _read_arrays(path: Path) -> dict[str, Singles]:
@@ -116,8 +102,6 @@ def read(path: Path) -> SavedAgent:
     agent = SavedAgent(facts, _read_arrays(folder / WEIGHTS))
     try:
         fault = agent.fault()
-        if facts["kind"] != "generalist" and not isinstance(facts["scenario"], dict):
-            fault = "its scenario is not a table"
     except (KeyError, TypeError) as error:
         fault = f"an entry is missing or of the wrong type ({error})"
     if fault:
@@ -125,7 +109,7 @@ def read(path: Path) -> SavedAgent:
     return agent
 
 
-def load_for(scenario: Scenario, path: Path) -> Policy:
+def load_for(scenario: Network, path: Path) -> Policy:
     return read(path).policy(scenario, str(path))
 
 
@@ -133,6 +117,7 @@ def fingerprint(path: Path) -> str:
     """A hash of the agent, which training may change under the same name."""
     agent = read(path)
     rule = [agent.facts.get(name) for name in ("kind", "activation", "masked")]
+    rule += [agent.facts[name] for name in ("resolve", "on_top_of", "scale") if name in agent.facts]
     weights = b"".join(agent.arrays[name].tobytes() for name in sorted(agent.arrays))
     return hashlib.sha256(repr(rule).encode() + weights).hexdigest()
 

@@ -4,10 +4,19 @@ from pathlib import Path
 
 from relay_gym.agents.saved import read
 from relay_gym.checks import InputError
+from relay_gym.core.network import Network
 from relay_gym.policies.policy import Policy
 from relay_gym.relay.description import NAMED, Scenario
+from relay_gym.scenarios.kinds import name_of
 
 FOLDER = Path(__file__).parent / "trained"
+BEST = {
+    "one-relay-a": "ppo-one-relay-a",
+    "one-relay-b": "generalist",
+    "one-relay-c": "ppo-one-relay-c",
+    "three-relay": "generalist",
+}
+"""Where the best agent is one that has another name."""
 
 
 def _for_named(name: str, scenario: Scenario, advice: str) -> Policy:
@@ -33,6 +42,22 @@ def ppo(scenario: Scenario) -> Policy:
 def learned_backoff(scenario: Scenario) -> Policy:
     advice = "use priority-backoff, or run relay-gym train --decentralised"
     return _for_named("learned-backoff", scenario, advice)
+
+
+def mesh_generalist(scenario: Network) -> Policy:
+    return read(FOLDER / "mesh-generalist").policy(scenario)
+
+
+def learned(scenario: Network) -> Policy:
+    """The best shipped central agent for a task of the suite."""
+    name = name_of(scenario)
+    folder = FOLDER / BEST.get(name or "", f"learned-{name}")
+    if not folder.is_dir():
+        raise InputError(
+            "learned is shipped for the tasks of the suite, just as they are named. For this "
+            "network use generalist, or run relay-gym train"
+        )
+    return read(folder).policy(scenario, "learned")
 
 
 def generalist(scenario: Scenario) -> Policy:

@@ -66,7 +66,7 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("agents", "baselines", "theory"):
+    if name in ("agents", "baselines", "theory", "wrappers"):
         return importlib.import_module(f"{__name__}.{name}")
     if name == "__version__":
         return importlib.metadata.version("relay-gym")
@@ -77,4 +77,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "agents", "baselines", "theory"]
+    return [*__all__, "agents", "baselines", "theory", "wrappers"]

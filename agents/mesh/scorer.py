@@ -215,6 +215,7 @@ class Scorer(Scheduler):
 
     rule = staticmethod(scorer_rule)
     uses_rates = True
+    default_guard = True
 
     def __init__(
         self, scenario: Mesh, arrays: Mapping[str, Singles], chart: Chart | None = None

@@ -12,8 +12,8 @@ from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import PathLike, atomic
-from relay_gym.relay.kind import RELAY
-from relay_gym.scenarios.resolve import ScenarioLike, load_for, load_scenario
+from relay_gym.scenarios.kinds import kind_of
+from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
 
 def _resumed(
@@ -41,11 +41,11 @@ def train(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Path:
-    """Train with Stable-Baselines3, keep the best checkpoint in the folder `out`, and return that.
+    """Train an agent, keep the best checkpoint in the folder `out`, and return that.
 
     Args:
-        resume: Go on from the last checkpoint in `out`, with its scenario and settings. Episodes
-            and random streams start anew, so the weights differ from an unbroken run's.
+        resume: Go on from the last checkpoint in `out`, with its scenario and settings. With SB3,
+            episodes and random streams start anew, so the weights differ from an unbroken run's.
         overwrite: Replace an agent that is in `out`.
         progress: Called with the share of the steps done.
         settings: Fields of `TrainSettings`, such as `algorithm`, `steps` and `seed`.
@@ -55,14 +55,25 @@ def train(
         raise InputError("give resume or overwrite, not both")
     state = checkpoints.read_state(Path(out)) if resume else None
     if state is None:
-        network, chosen = load_for(RELAY, "train", scenario), with_defaults(given)
+        network = load_scenario(scenario)
+        chosen = with_defaults(given, kind_of(network).name)
     else:
         network, chosen = _resumed(state, scenario, given)
-    checks.extra("train", "stable_baselines3", "sb3_contrib", "tensorboard")
+    if chosen.algorithm != "es":
+        checks.extra("train", "stable_baselines3", "sb3_contrib", "tensorboard")
     folder = claim_folder(out, overwrite or resume)
-    from relay_gym.agents.training.trainer import Trainer  # torch is slow to import
+    # Matplotlib and torch are slow to import.
+    from relay_gym.agents.training.journal import Journal
 
-    Trainer(network, chosen, folder, state, progress).run()
+    journal = Journal(network, chosen, folder, state)
+    if chosen.algorithm == "es":
+        from relay_gym.agents.training.evolver import Evolver
+
+        Evolver(journal, progress).run()
+    else:
+        from relay_gym.agents.training.trainer import Trainer
+
+        Trainer(journal, progress).run()
     return folder
 
 
@@ -70,7 +81,7 @@ def save(model: Any, out: PathLike, scenario: ScenarioLike = None, overwrite: bo
     """Save an SB3 model with an `MlpPolicy` as an agent, which then runs compiled."""
     from relay_gym.agents.training.models import faithful_export
 
-    agent = faithful_export(model, load_for(RELAY, "agents.save", scenario))
+    agent = faithful_export(model, load_scenario(scenario))
     folder = claim_folder(out, overwrite)
     with atomic(folder / MODEL) as scratch:
         model.save(scratch)

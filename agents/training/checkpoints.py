@@ -1,6 +1,7 @@
 """`checkpoint.zip`: all that training needs to go on, in one file that is replaced whole.
 
-It is an SB3 zip with two more members. Reading it back touches none of the zip's pickles.
+It is an SB3 zip with two more members, or for evolution strategies those two alone.
+Reading it back touches none of the zip's pickles.
 """
 
 import io
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.agents.saved import CHECKPOINT, UNREADABLE
+from relay_gym.agents.training.strategy import Strategy
 from relay_gym.checks import InputError
 from relay_gym.files import atomic, parse_versioned, plain
 
@@ -23,6 +25,8 @@ REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "t
 
 def _extras(model: Any) -> tuple[Any, tuple[str, ...]]:
     """What SB3 leaves out of its zip: DQN's replay buffer, or the scale of PPO's rewards."""
+    if isinstance(model, Strategy):
+        return model, tuple(vars(model))
     if hasattr(model, "replay_buffer"):
         return model.replay_buffer, (*REPLAY, "pos", "full")
     return model.get_vec_normalize_env().ret_rms, ("mean", "var", "count")
@@ -31,7 +35,8 @@ def _extras(model: Any) -> tuple[Any, tuple[str, ...]]:
 def write(folder: Path, model: Any, state: dict[str, Any]) -> None:
     owner, names = _extras(model)
     with atomic(folder / CHECKPOINT) as scratch:
-        model.save(scratch)
+        if owner is not model:
+            model.save(scratch)
         with zipfile.ZipFile(scratch, "a") as archive:
             archive.writestr(STATE, json.dumps(plain({"format_version": FORMAT_VERSION, **state})))
             with archive.open(ARRAYS, "w", force_zip64=True) as member:
@@ -64,7 +69,8 @@ def _parameters(path: Path) -> dict[str, Any]:
 def restore(folder: Path, model: Any) -> None:
     path, (owner, names) = folder / CHECKPOINT, _extras(model)
     try:
-        model.set_parameters(_parameters(path), device="cpu")
+        if owner is not model:
+            model.set_parameters(_parameters(path), device="cpu")
         with zipfile.ZipFile(path) as archive, np.load(io.BytesIO(archive.read(ARRAYS))) as arrays:
             for name in names:
                 setattr(owner, name, arrays[name] if arrays[name].ndim else arrays[name].item())

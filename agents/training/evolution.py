@@ -1,4 +1,4 @@
-"""Training the generalist on random networks, by evolution strategies (Salimans et al., 2017).
+"""Training a generalist on random networks, by evolution strategies.
 
 Each trial plays a change of the weights and its opposite on one network and one sample path. The
 logarithm of their backlogs' ratio weighs every network alike, whatever its size and load.
@@ -7,13 +7,17 @@ logarithm of their backlogs' ratio weighs every network alike, whatever its size
 import concurrent.futures
 import dataclasses
 import math
+import time
+from typing import Any
 
 import numpy as np
 
 from relay_gym import checks
 from relay_gym.agents.relay.generalist import DELIVER, FORWARD, MAX_RELAYS, SHAPES, Generalist
 from relay_gym.agents.saved import MODEL, SavedAgent, claim_folder, remove_training
-from relay_gym.core.jit import Floats, Singles, Words
+from relay_gym.agents.training.mesh_generalist import MeshEvolutionSettings, evolve
+from relay_gym.agents.training.strategy import Strategy, named
+from relay_gym.core.jit import Floats, Words
 from relay_gym.core.streams import draw_keys
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.workers import Progress, job_count
@@ -33,6 +37,10 @@ class EvolutionSettings:
     learning_rate: float = 0.015  # Adam's; it falls to 0
     clip: float = 0.05  # on the logarithm of the ratio, so that no one trial dominates
     seed: int = 0
+
+    @property
+    def slots_in_all(self) -> int:
+        return self.generations * self.trials * 2 * self.slots
 
 
 def random_network(
@@ -54,7 +62,7 @@ def _training_network(generator: np.random.Generator) -> Scenario:
     return random_network(generator, relays, 1 - 0.5 * 0.04 ** generator.uniform())
 
 
-def _first_weights(generator: np.random.Generator) -> Floats:
+def _first_weights(generator: np.random.Generator) -> dict[str, Floats]:
     """Small random weights, and a plain rule to start from: deliver from long queues with poor
     channels, and forward from a long source queue to a short relay with a good one."""
     weights = {name: generator.normal(0, 0.25, shape) for name, shape in SHAPES.items()}
@@ -66,20 +74,47 @@ def _first_weights(generator: np.random.Generator) -> Floats:
     weights["fixed"][log_on, [DELIVER, FORWARD]] = -2, 2
     weights["fixed"][constant, FORWARD] = -0.5
     weights["shared"][0, FORWARD] = 1
-    return np.concatenate([part.ravel() for part in weights.values()])
-
-
-def _named(vector: Floats) -> dict[str, Singles]:
-    ends = np.cumsum([math.prod(shape) for shape in SHAPES.values()])
-    parts = np.split(vector.astype(np.float32), ends[:-1])
-    return {name: part.reshape(SHAPES[name]) for name, part in zip(SHAPES, parts, strict=True)}
+    return weights
 
 
 def _log_backlog(vector: Floats, scenario: Scenario, keys: Words, slots: int) -> float:
-    policy = with_guard(Generalist(scenario, _named(vector)), True)
+    policy = with_guard(Generalist(scenario, named(vector, SHAPES)), True)
     simulation = Simulation(policy, [scenario] * len(keys), keys, keys, slots // len(keys))
     simulation.advance(simulation.slots)
     return math.log1p(simulation.tally.backlog.sum())
+
+
+def _evolve(
+    settings: EvolutionSettings,
+    generator: np.random.Generator,
+    pool: concurrent.futures.Executor,
+    progress: Progress | None,
+) -> dict[str, Singles]:
+    networks = [_training_network(generator) for _ in range(settings.networks)]
+    strategy = Strategy.at(_first_weights(generator))
+
+    def trial(change: Floats, index: int, keys: Words) -> float:
+        plus, minus = (
+            _log_backlog(strategy.vector + side * change, networks[index], keys, settings.slots)
+            for side in (settings.noise, -settings.noise)
+        )
+        return float(np.clip(plus - minus, -settings.clip, settings.clip))
+
+    for age in range(1, settings.generations + 1):
+        noise = generator.normal(size=(settings.trials, len(strategy.vector)))
+        picks = generator.integers(len(networks), size=settings.trials)
+        keys = [draw_keys(generator, 2) for _ in picks]
+        losses = np.array(list(pool.map(trial, noise, picks, keys)))
+        strategy.update(noise, losses, settings.learning_rate * (1 - age / settings.generations))
+        if progress is not None:
+            progress(age / settings.generations)
+    return named(strategy.vector, SHAPES)
+
+
+RECIPES: dict[str, tuple[str, Any, Any]] = {
+    "relay": ("generalist", EvolutionSettings, _evolve),
+    "mesh": ("mesh-generalist", MeshEvolutionSettings, evolve),
+}
 
 
 def train_generalist(
@@ -88,42 +123,24 @@ def train_generalist(
     overwrite: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
+    kind: str = "relay",
     **changes: float,
 ) -> SavedAgent:
-    """Train and save a generalist. `changes` are fields of `EvolutionSettings`."""
-    checks.keys("setting", changes, vars(EvolutionSettings()))
-    settings = EvolutionSettings(**changes)  # type: ignore[arg-type]
+    """Train and save a generalist for the `kind` "relay" or "mesh". `changes` are fields of
+    `EvolutionSettings` or `MeshEvolutionSettings`."""
+    saved_as, defaults, train = RECIPES[checks.choice("kind", kind, RECIPES)]
+    checks.keys("training setting", changes, vars(defaults()))
+    settings = defaults(**changes)
     for name in ("generations", "trials", "slots", "networks"):
         checks.whole(name, getattr(settings, name), 2)
-    folder = claim_folder(out, overwrite)
+    folder, began = claim_folder(out, overwrite), time.perf_counter()
     seed = checks.whole("seed", settings.seed, 0)
     generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(4,)))
-    networks = [_training_network(generator) for _ in range(settings.networks)]
-    vector = _first_weights(generator)
-    momentum, power = np.zeros((2, len(vector)))
-
-    def trial(change: Floats, index: int, keys: Words) -> float:
-        plus, minus = (
-            _log_backlog(vector + side * change, networks[index], keys, settings.slots)
-            for side in (settings.noise, -settings.noise)
-        )
-        return float(np.clip(plus - minus, -settings.clip, settings.clip))
-
     with concurrent.futures.ThreadPoolExecutor(job_count(jobs)) as pool:
-        for age in range(1, settings.generations + 1):
-            noise = generator.normal(size=(settings.trials, len(vector)))
-            picks = generator.integers(len(networks), size=settings.trials)
-            keys = [draw_keys(generator, 2) for _ in picks]
-            losses = np.array(list(pool.map(trial, noise, picks, keys)))
-            gradient = (losses[:, None] * noise).mean(axis=0)
-            momentum += 0.1 * (gradient - momentum)
-            power += 0.01 * (gradient**2 - power)
-            step = momentum / (1 - 0.9**age) / (np.sqrt(power / (1 - 0.99**age)) + 1e-12)
-            vector -= settings.learning_rate * (1 - age / settings.generations) * step
-            if progress is not None:
-                progress(age / settings.generations)
-    facts = {"kind": "generalist", "settings": vars(settings), "versions": versions()}
-    agent = SavedAgent(facts, _named(vector))
+        arrays = train(settings, generator, pool, progress)
+    took = {"steps": settings.slots_in_all, "seconds": round(time.perf_counter() - began, 1)}
+    facts = {"kind": saved_as, **took, "settings": vars(settings), "versions": versions()}
+    agent = SavedAgent(facts, arrays)
     agent.write(folder)
     if overwrite:
         remove_training(folder, MODEL)

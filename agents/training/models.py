@@ -10,19 +10,21 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, FlattenExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
+from relay_gym.agents.kinds import facts_for
 from relay_gym.agents.mlp import forward, new_mlp
 from relay_gym.agents.saved import SavedAgent
 from relay_gym.agents.training.environments import make_vec_env
 from relay_gym.agents.training.node_vec_env import NodeVecEnv
 from relay_gym.agents.training.settings import TrainSettings
+from relay_gym.agents.training.vec_env import OnTopOfVecEnv
 from relay_gym.checks import InputError
 from relay_gym.files import versions
 from relay_gym.policies.calling import Asker, Calling
-from relay_gym.policies.foreign import Foreign
+from relay_gym.policies.foreign import Foreign, env_options
 from relay_gym.policies.model_checks import refusal
-from relay_gym.relay.description import Scenario
+from relay_gym.policies.registry import fitting
 from relay_gym.relay.local import local_size
-from relay_gym.relay.observation import RelayInterface
+from relay_gym.scenarios.kinds import kind_of
 
 PROBES = 4096
 
@@ -43,7 +45,7 @@ class Centred(BaseFeaturesExtractor):
         return (observations - self.centre) * self.scale
 
 
-def _environments(scenario: Scenario, settings: TrainSettings) -> VecEnv:
+def _environments(scenario: Any, settings: TrainSettings) -> VecEnv:
     if settings.decentralised:
         return NodeVecEnv(
             scenario, settings.n_envs, settings.levels, settings.reward, settings.episode_steps
@@ -54,11 +56,16 @@ def _environments(scenario: Scenario, settings: TrainSettings) -> VecEnv:
         reward=settings.reward,
         choose_relay=settings.choose_relay,
         max_episode_steps=settings.episode_steps,
+        **({"resolve": "greedy"} if "resolve" in kind_of(scenario).interface.OPTIONS else {}),
     )
 
 
-def new_model(scenario: Scenario, settings: TrainSettings, steps_done: int) -> Any:
-    envs = _environments(scenario, settings)
+def new_model(scenario: Any, settings: TrainSettings, steps_done: int) -> Any:
+    envs, beneath = _environments(scenario, settings), {}
+    if isinstance(envs.action_space, spaces.Box):  # scores are too many to learn from nothing
+        rule = "tuned" if fitting(["mws"], scenario, {}) else "tuned:resolve=greedy"
+        envs = on_top = OnTopOfVecEnv(envs, rule)
+        beneath = {"on_top_of": on_top.shifter.rule.frozen(), "scale": on_top.shifter.scale}
     shape = {"features_extractor_class": Centred, "net_arch": list(settings.hidden)}
     common: dict[str, Any] = {
         "learning_rate": settings.learning_rate,
@@ -90,6 +97,9 @@ def new_model(scenario: Scenario, settings: TrainSettings, steps_done: int) -> A
             policy_kwargs={**shape, "share_features_extractor": not settings.decentralised},
             **common,
         )
+    if beneath:
+        model.policy.log_std.data.fill_(-1.5)
+        model.beneath = beneath  # it is saved in the zip, so that `evaluate` asks for the wrapper
     if settings.decentralised:  # the actor is blind to the state that follows a node's own view
         model.policy.pi_features_extractor.scale[local_size(scenario.nodes) :] = 0
     envs.seed(settings.seed_for(1, steps_done))
@@ -107,15 +117,18 @@ def _actor(model: Any) -> tuple[Any, list[torch.nn.Module]]:
     raise InputError(f"only PPO, MaskablePPO, A2C and DQN can be saved, not {type(model).__name__}")
 
 
-def export(model: Any, scenario: Scenario, decentralised: bool = False) -> SavedAgent:
+def export(model: Any, scenario: Any, decentralised: bool = False) -> SavedAgent:
     """The model's deterministic policy."""
     features, modules = _actor(model)
     others = {type(module) for module in modules} - {torch.nn.Linear}
     plain_mlp = others <= {torch.nn.Tanh} or others == {torch.nn.ReLU}
     if not plain_mlp or type(features) not in (Centred, FlattenExtractor):
         raise InputError("only an MlpPolicy with Tanh or ReLU can be saved as plain arrays")
-    if not decentralised and model.observation_space != RelayInterface(scenario).observation_space:
-        raise InputError(f'the model must take observation="log" of {scenario.relays} relays')
+    if (
+        not decentralised
+        and model.observation_space != kind_of(scenario).interface(scenario).observation_space
+    ):
+        raise InputError(f'the model must take observation="log", with beliefs, of {scenario.size}')
     arrays = {}
     for index, layer in enumerate(m for m in modules if isinstance(m, torch.nn.Linear)):
         bias = torch.zeros(layer.out_features) if layer.bias is None else layer.bias
@@ -126,12 +139,15 @@ def export(model: Any, scenario: Scenario, decentralised: bool = False) -> Saved
             weights = weights[: local_size(scenario.nodes)] if decentralised else weights
         arrays[f"weights{index}"] = np.array(weights.numpy(), np.float32, order="C")
         arrays[f"biases{index}"] = np.array(biases.numpy(), np.float32)
+    kind, own = "backoff" if decentralised else "central", {}
+    if isinstance(model.action_space, spaces.Box):
+        resolve = env_options(model, scenario, Calling())[0]["resolve"]
+        kind, own = "scores", {"resolve": resolve, **getattr(model, "beneath", {})}
     facts = {
-        "kind": "backoff" if decentralised else "central",
-        "relays": scenario.relays,
+        **facts_for(kind, scenario),
+        **own,
         "activation": "relu" if torch.nn.ReLU in others else "tanh",
         "masked": isinstance(model, MaskablePPO),
-        "scenario": scenario.to_dict(),
         "steps": model.num_timesteps,
         "versions": versions(("stable-baselines3", "sb3-contrib", "torch")),
     }
@@ -147,7 +163,9 @@ def _probe_observations(space: spaces.Box) -> Any:
     shape = (PROBES, *space.shape)
     means = np.geomspace(0.3, 1000, PROBES)[:, None] * random.random(shape) ** 2
     queues = np.log1p(random.geometric(1 / (1 + means)) - 1)
-    return np.where(space.high == 1, random.integers(2, size=shape), queues).astype(np.float32)
+    return np.where(space.high < space.high.max(), random.integers(2, size=shape), queues).astype(
+        np.float32
+    )
 
 
 def _differences(agent: SavedAgent, model: Foreign) -> int:
@@ -161,13 +179,15 @@ def _differences(agent: SavedAgent, model: Foreign) -> int:
         network.signals[0, : len(observation)] = observation
         forward(network)
         scores[index] = network.signals[-1, : masks.shape[1]]
+    if agent.facts["kind"] == "scores":
+        return int((np.abs(np.clip(scores, -1, 1) - chosen) > 1e-4).any(axis=1).sum())
     rounding = 1e-6 + 1e-5 * np.abs(scores).max(axis=1)
     if agent.facts["masked"]:
         scores[~masks] = -np.inf
     return int((scores[np.arange(PROBES), chosen] < scores.max(axis=1) - rounding).sum())
 
 
-def faithful_export(model: Any, scenario: Scenario) -> SavedAgent:
+def faithful_export(model: Any, scenario: Any) -> SavedAgent:
     """`export` for a user's model, which is refused unless the agent would act as it does."""
     bare = Foreign(model, scenario, Calling())
     if bare.needs_channels and not scenario.sees_all:

@@ -10,14 +10,24 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.observing import REWARDS
 
-ALGORITHMS = ("maskable-ppo", "ppo", "dqn")
+ALGORITHMS = ("maskable-ppo", "ppo", "dqn", "es")
 MAX_ROLLOUT = 2**22
 # Without masks a learner must find out that a wasted slot is bad, which a long horizon hides.
-SUITED: dict[str, dict[str, Any]] = {
-    "ppo": {"gamma": 0.99, "n_envs": 64, "rollout_steps": 128, "batch_size": 1024},
-    "dqn": {"gamma": 0.99, "batch_size": 512, "learning_rate": 5e-4},
-    "decentralised": {"steps": 2_000_000, "n_envs": 64, "checkpoint_steps": 200_000},
+SUITED: dict[str, dict[str, dict[str, Any]]] = {
+    "relay network": {
+        "maskable-ppo": {},
+        "ppo": {"gamma": 0.99, "n_envs": 64, "rollout_steps": 128, "batch_size": 1024},
+        "dqn": {"gamma": 0.99, "batch_size": 512, "learning_rate": 5e-4},
+        "decentralised": {"steps": 2_000_000, "n_envs": 64, "checkpoint_steps": 200_000},
+    },
+    "mesh": {
+        "es": {"steps": 20_000_000, "episode_steps": 1500, "learning_rate": 0.01}
+        | {"checkpoint_steps": 2_500_000, "evaluation_slots": 20_000},
+        "ppo": {"gamma": 0.99, "n_envs": 64, "rollout_steps": 128, "batch_size": 1024}
+        | {"reward": "progress", "learning_rate": 3e-4, "evaluation_slots": 10_000},
+    },
 }
+"""The ways to train on each kind of network, the default first, and the defaults that suit each."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,6 +51,8 @@ class TrainSettings:
     levels: int = 8  # decentralised: back-off levels to choose from
     checkpoint_steps: int = 100_000
     evaluation_slots: int = 40_000  # in each of the 16 runs that judge a checkpoint
+    noise: float = 0.04  # es: the size of the changes that are tried
+    start: str = "generalist"  # es: or "scratch", which begins as sp-bp
 
     def __post_init__(self) -> None:
         def settle(name: str, check: Any, *allowed: Any) -> None:
@@ -50,7 +62,9 @@ class TrainSettings:
             spelt = self.algorithm.lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
             object.__setattr__(self, "algorithm", spelt)
         settle("algorithm", checks.choice, ALGORITHMS)
-        settle("reward", checks.choice, REWARDS)
+        settle("reward", checks.choice, (*REWARDS, "progress"))
+        settle("start", checks.choice, ("generalist", "scratch"))
+        settle("noise", checks.positive)
         settle("seed", checks.whole, 0)
         settle("learning_rate", checks.positive)
         settle("hidden", _layer_sizes)
@@ -68,6 +82,9 @@ class TrainSettings:
         if self.decentralised and (self.algorithm != "maskable-ppo" or self.choose_relay):
             raise InputError("decentralised training uses maskable-ppo, and no choose_relay")
 
+    def rate_at(self, steps: int) -> float:
+        return self.learning_rate * max(0.02, min(1, 2 * (1 - steps / self.steps)))
+
     def seed_for(self, *purpose: int) -> int:
         """A 63-bit seed, far from other purposes' and from any that a person would type."""
         sequence = np.random.SeedSequence(self.seed, spawn_key=(2, *purpose))
@@ -79,9 +96,14 @@ def _layer_sizes(name: str, sizes: Any) -> tuple[int, ...]:
     return tuple(checks.whole(f"each of {name}", size, 1, 4096) for size in sizes)
 
 
-def with_defaults(given: dict[str, Any]) -> TrainSettings:
-    """The settings, with the defaults that suit the kind of training asked for."""
+def with_defaults(given: dict[str, Any], kind: str = "relay network") -> TrainSettings:
+    """The settings, with the defaults that suit the network and the way of training."""
     checks.keys("training setting", given, vars(TrainSettings()))
+    ways = SUITED[kind]
+    given = {
+        "algorithm": "maskable-ppo" if given.get("decentralised") else next(iter(ways))
+    } | given
     first = TrainSettings(**given)
-    suited = SUITED.get("decentralised" if first.decentralised else first.algorithm, {})
-    return TrainSettings(**{**suited, **given})
+    if (way := "decentralised" if first.decentralised else first.algorithm) not in ways:
+        raise InputError(f"{way} cannot train on a {kind}. These can: {', '.join(ways)}")
+    return TrainSettings(**ways[way] | given)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from relay_gym import checks
 from relay_gym.envs.batch import RENDER_MODES, Batch
 from relay_gym.envs.episodes import Episodes
+from relay_gym.wrappers.on_top_of import SCALE, Shifter
 
 
 class KernelVecEnv(VecEnv):
@@ -109,3 +110,20 @@ class RelayVecEnv(KernelVecEnv):
 
     def get_images(self) -> list[Any]:
         return [self._batch.render(run) for run in range(self.num_envs)]
+
+
+class OnTopOfVecEnv(VecEnvWrapper):
+    """`wrappers.OnTopOf`, for a `RelayVecEnv`."""
+
+    def __init__(self, envs: Any, rule: str) -> None:
+        super().__init__(envs)
+        self.shifter = Shifter(envs._batch, rule, SCALE)
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self.venv.step_async(self.shifter(actions))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        return self.venv.step_wait()

@@ -12,7 +12,7 @@ from relay_gym.core.jit import Floats, Ints, Words, entry, kernel
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import leads_on
 from relay_gym.mesh.scheduling import Chooser, choose, is_quick, new_chooser, offer
-from relay_gym.mesh.state import View
+from relay_gym.mesh.state import View, new_schedule
 from relay_gym.policies.compiled import Scheduler
 
 TIE = 2.0**-40
@@ -27,8 +27,11 @@ class Slope(NamedTuple):
 
 
 @kernel
-def weigh(view: View, slope: Slope) -> None:
-    """Give the chooser each link's flow of greatest pressure, and the link's weight."""
+def weigh(view: View, slope: Slope, shifts: Floats | None) -> None:
+    """Give the chooser each link's flow of greatest pressure, and the link's weight.
+
+    `shifts`, shaped (link, flow, run), is added to the pressures.
+    """
     (nodes, flows, runs), chooser, heights = view.queues.shape, slope.chooser, slope.heights
     for cell in range(heights.size):
         heights.flat[cell] = 0
@@ -45,7 +48,10 @@ def weigh(view: View, slope: Slope) -> None:
             here, there = heights[sender, slope.groups[flow]], heights[receiver, slope.groups[flow]]
             packets, lift = view.queues[sender, flow], slope.lifts[link, flow]
             for run in range(runs if leads_on(view, link, flow) else 0):
-                offer(chooser, link, flow, run, packets[run], here[run] - there[run] + lift)
+                pressure = here[run] - there[run] + lift
+                if shifts is not None:
+                    pressure += shifts[link, flow, run]
+                offer(chooser, link, flow, run, packets[run], pressure)
         success = view.graph.success_probs[link] * (1 - TIE * link)
         for run in range(runs):
             chooser.weights[link, run] *= view.channels[link, run] * success
@@ -53,7 +59,7 @@ def weigh(view: View, slope: Slope) -> None:
 
 @entry
 def back_pressure(view: View, slope: Slope, random: Words, schedule: Ints) -> None:
-    weigh(view, slope)
+    weigh(view, slope, None)
     choose(slope.chooser, schedule)
 
 
@@ -75,3 +81,10 @@ class BackPressure(Scheduler):
         groups, lifts = self.slope(scenario)
         heights = np.zeros((scenario.nodes, groups.max() + 1, runs))
         return Slope(groups, lifts, heights, new_chooser(scenario, self.resolve, runs))
+
+    def shifted(self, view: View, slope: Slope, shifts: Floats) -> Ints:
+        """Its schedule, with these added to the pressures."""
+        schedule = new_schedule(self.scenario, shifts.shape[-1])
+        weigh(view, slope, shifts)
+        choose(slope.chooser, schedule)
+        return schedule

@@ -35,7 +35,7 @@ def priority_backoff(view: View, ladder: Ladder, random: Words, schedule: Ints) 
         ladder.slope.chooser,
         view.channels.shape,
     )
-    weigh(view, ladder.slope)
+    weigh(view, ladder.slope, None)
     for link in range(links):
         weights, backoffs = chooser.weights[link], contest.backoffs[link]
         for run in range(runs):

@@ -80,6 +80,13 @@ class ShortestPathBackPressure(BackPressure):
         measure = {"metric": self.metric} if self.lengths is None else {"lengths": self.lengths}
         return {"bias": self.bias, **measure, "resolve": self.resolve, **self.remarks}
 
+    def frozen(self) -> dict[str, Any]:
+        """Settings that give this very rule, whatever a later solver makes of the prices."""
+        found = (
+            self.lengths or np.nan_to_num(lengths(self.scenario, self.metric), posinf=1).tolist()
+        )
+        return {"bias": self.bias, "lengths": found, "resolve": self.resolve}
+
     def slope(self, mesh: Mesh) -> tuple[Ints, Floats]:
         graph, far = mesh.graph, self._distances if mesh == self.scenario else self._far(mesh)
         groups = np.unique(graph.destinations, return_inverse=True)[1]

@@ -70,7 +70,9 @@ def markdown(headings: list[str], rows: list[list[str]]) -> str:
 def overall(row: str, document: Document) -> list[str]:
     score, geometric, tasks = document["score"], document["geometric_mean"], document["tasks"]
     trainings = [task["training"] for task in tasks if task["training"]]
-    slots, seconds = (max((t[key] for t in trainings), default=0) for key in ("slots", "seconds"))
+    slots, seconds = (
+        max((t[key] or 0 for t in trainings), default=0) for key in ("slots", "seconds")
+    )
     return [
         f"`{row}`",
         f"subset of {len(tasks)}" if document["subset"] else "all",

@@ -44,10 +44,15 @@ def command(
     *,
     out: Annotated[Path, Option(help="The agent's folder.")] = Path("runs/agent"),
     algorithm: Annotated[
-        str | None, Option("--algorithm", "--algo", help="maskable-ppo (default), ppo or dqn.")
+        str | None,
+        Option(
+            "--algorithm",
+            "--algo",
+            help="maskable-ppo (default), ppo or dqn. On a mesh, es (default) or ppo.",
+        ),
     ] = None,
     steps: Annotated[
-        int | None, Option(help="Default: 1000000, or 2000000 if decentralised.")
+        int | None, Option(help="Default: 1000000; 2000000 if decentralised; 20000000 for es.")
     ] = None,
     seed: Annotated[int | None, Option(help="Default: 0.")] = None,
     decentralised: Annotated[
@@ -55,7 +60,10 @@ def command(
         Option("--decentralised", "--decentralized", help="Learn a back-off rule for each node."),
     ] = False,
     generalist: Annotated[
-        bool, Option("--generalist", help="Learn one agent for all networks.")
+        bool,
+        Option(
+            "--generalist", help="Learn one agent for all networks. For meshes: --hyper kind=mesh."
+        ),
     ] = False,
     hyper: Annotated[
         list[str] | None,
@@ -68,7 +76,6 @@ def command(
 ) -> None:
     """Train an agent, and save it in a folder that benchmark --policies takes."""
     from relay_gym.agents import TrainSettings, saved, train, train_generalist
-    from relay_gym.agents.training.evolution import EvolutionSettings
 
     flags = {
         "algorithm": algorithm,
@@ -82,9 +89,9 @@ def command(
         raise InputError("--generalist trains on random networks, so it takes no scenario")
     if generalist and resume:
         raise InputError("--generalist keeps no checkpoints, so it cannot resume")
-    checks.keys(
-        "training setting", given, vars(EvolutionSettings() if generalist else TrainSettings())
-    )
+    # Settings must not pass for the functions' own arguments.
+    known = [*vars(TrainSettings()), "kind", "generations", "trials", "slots", "networks", "clip"]
+    checks.keys("training setting", given, known)
     try:
         with progress_bar("Training") as progress:
             if generalist:

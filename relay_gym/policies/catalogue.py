@@ -22,6 +22,7 @@ BUILT_IN = {
         "optimal": f"{_RELAY}.optimal:Optimal",
         "ppo": f"{_SHIPPED}:ppo",
         "generalist": f"{_SHIPPED}:generalist",
+        "learned": f"{_SHIPPED}:learned",
         "learned-backoff": f"{_SHIPPED}:learned_backoff",
     },
     "mesh": {
@@ -33,6 +34,8 @@ BUILT_IN = {
         "rq-csma-bp": f"{_MESH}.csma:RqCsmaBackPressure",
         "ub": f"{_MESH}.ub:UniformBackoff",
         "priority-backoff": f"{_MESH}.priority_backoff:PriorityBackoff",
+        "learned": f"{_SHIPPED}:learned",
+        "generalist": f"{_SHIPPED}:mesh_generalist",
     },
 }
 GUARDS = {"relay network": f"{_RELAY}.guard:Overruler", "mesh": f"{_MESH}.guard:Overruler"}
@@ -40,7 +43,10 @@ CLASSICAL = ("mws", "rq-csma", "rq-csma-bp", "q-csma", "ub")
 """The paper's schedulers."""
 SWEPT = {"relay network": CLASSICAL, "mesh": ("gms", "mws", "tuned")}
 """What `sweep` runs by default."""
-COMPARED = {"relay network": (*CLASSICAL, "ppo", "tuned"), "mesh": ("gms", "mws", "sp-bp", "tuned")}
+COMPARED = {
+    "relay network": (*CLASSICAL, "ppo", "tuned"),
+    "mesh": ("gms", "mws", "sp-bp", "learned", "tuned"),
+}
 """What `benchmark` runs by default, as far as each applies."""
-SHIPPED = ("ppo",)
+SHIPPED = ("ppo", "learned")
 """Trained for the named scenarios alone."""

@@ -23,6 +23,7 @@ class Guarded(Policy):
         self.name, self.notes, self.options = inner.name, inner.notes, inner.options
         self.notes += self.overruler.notes
         self.needs_channels, self.slow = inner.needs_channels, inner.slow
+        self.training = inner.training
         self.compiled, self.window = inner.compiled, inner.window
         self.choose_relay, self.uses_rates = inner.choose_relay, inner.uses_rates
 

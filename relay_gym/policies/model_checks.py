@@ -78,6 +78,8 @@ def check_bare(agent: Any, observations: spaces.Space[Any], actions: spaces.Spac
     if not is_model(agent):
         return getattr(agent, "get_vec_normalize_env", lambda: None)()
     _check_spaces(agent, observations, actions)
+    if hasattr(agent, "beneath"):
+        raise refusal(agent, "was trained behind relay_gym.wrappers.OnTopOf")
     layers = training_layers(agent)
     changes = _changes(agent, layers)
     if len(changes) == 1 and normalises(changes[0].layer):

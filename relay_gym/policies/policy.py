@@ -53,6 +53,8 @@ class Policy(abc.ABC):
     """Whether all its deciders are kernels."""
     needs_channels = ""
     """Why it must see this slot's channels, if it must."""
+    training: dict[str, Any] | None = None
+    """The `slots` and `seconds` that a learned policy took, as far as they are known."""
     slow = False
     """Whether a slot can take milliseconds, so that it is played only when asked for."""
     window = 0

@@ -20,8 +20,8 @@ from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import is_named, make_policy, settings_of, split_settings
 from relay_gym.studies.suite.tasks import TASKS, Task
 
-SLOW_TO_MAKE = ("optimal", "tuned", "learned")
-"""These solve or train, so they are made only once no task has been refused."""
+SLOW_TO_MAKE = ("optimal", "tuned")
+"""These solve or tune, so they are made only once no task has been refused."""
 TRIAL = Plan(slots=200, runs=2)
 
 

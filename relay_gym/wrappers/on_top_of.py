@@ -1,0 +1,56 @@
+"""Learning a correction to a classical rule, in place of the whole schedule."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_gym import checks
+from relay_gym.checks import InputError
+from relay_gym.envs.batch import Batch
+from relay_gym.policies.registry import make_policy
+
+SCALE = 4.0
+
+
+class Shifter:
+    """Turns a batch's corrections into the scores of the corrected rule's schedule."""
+
+    def __init__(self, batch: Batch, rule: str, scale: float) -> None:
+        self.batch, self.scale = batch, checks.positive("scale", scale)
+        self.rule: Any = make_policy(rule, batch.scenarios[0])
+        if not hasattr(self.rule, "shifted"):
+            raise InputError(
+                "OnTopOf adds to the pressures of mws, gms, sp-bp or tuned on a mesh, not to "
+                f"{rule} on a {batch.kind.name}"
+            )
+        self.memory = self.rule.new_memory(batch.scenarios[0], batch.runs)
+        self.shifts = np.zeros_like(batch.given)
+
+    def __call__(self, rows: Any) -> NDArray[Any]:
+        interface = self.batch.interface
+        self.batch.need_reset("step")
+        interface.put(self.shifts, rows, "actions")
+        if not np.isfinite(self.shifts).all():
+            interface.check(self.shifts, "actions")
+        shifts = self.scale * np.clip(self.shifts, -1, 1)
+        return interface.encode(self.rule.shifted(self.batch.view, self.memory, shifts))
+
+
+class OnTopOf(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    """An action, times `scale` packets, is added to a rule's pressure on each link and flow.
+
+    So an action of zeros plays the rule itself, and any policy keeps the rule's stability.
+    """
+
+    def __init__(
+        self, env: gymnasium.Env[Any, Any], rule: str = "tuned", scale: float = SCALE
+    ) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, rule=rule, scale=scale)
+        gymnasium.ActionWrapper.__init__(self, env)
+        self.rule, self.scale = rule, scale
+        self._shifter = Shifter(env.unwrapped._batch, rule, scale)  # type: ignore[attr-defined]
+
+    def action(self, action: Any) -> NDArray[Any]:
+        return self._shifter([action])[0]
