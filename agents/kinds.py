@@ -69,10 +69,15 @@ def _has_shapes(arrays: Arrays, shapes: Mapping[str, tuple[int, ...]]) -> str | 
 
 
 def _scorer_fault(facts: Facts, arrays: Arrays) -> str | None:
-    own = {"offsets": (facts["links"] * facts["flows"], 2), "prices": (facts["links"],)}
+    own: dict[str, Any] = {"offsets": (facts["links"] * facts["flows"], 2)}
+    own |= dict.fromkeys(("prices", "drops"), (facts["links"],))
     if fault := _has_shapes(arrays, scorer.SHAPES | own):
         return fault
-    return None if arrays["prices"].min() >= 0 < arrays["prices"].max() else "its prices are wrong"
+    return (
+        None
+        if arrays["prices"].min() >= 0 < arrays["drops"].min()
+        else "its prices or drops are negative"
+    )
 
 
 def _relays(scenario: Any) -> dict[str, int]:

@@ -7,9 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.core.jit import Floats, Ints
+from relay_gym.baselines.mesh.sp_bp import lengths
+from relay_gym.baselines.tuning import tune
+from relay_gym.core.jit import Ints, Singles
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.load import solution
+from relay_gym.mesh.scheduling import is_quick
+
+BIASES = (0.5, 32)
+"""Beyond these a bias changes little."""
 
 
 def _ranks(keys: Sequence[Any]) -> list[int]:
@@ -46,27 +52,37 @@ def _places(mesh: Mesh) -> Ints:
 
 @functools.lru_cache(maxsize=256)
 def canonical(mesh: Mesh) -> tuple[Mesh, Ints]:
-    """The mesh in that order, with full sensing and no bursts, and each link's place in it."""
+    """The mesh in that order, and each link's place in it. Of a trace only its ON share is kept."""
     graph, places = mesh.graph, _places(mesh)
     ends = np.column_stack([places[graph.senders], places[graph.receivers]])
     order = np.lexsort(ends.T[::-1])
     links = [
         dataclasses.replace(mesh.links[n], sender=ends[n, 0], receiver=ends[n, 1]) for n in order
     ]
+    flow_ends = np.column_stack([places[graph.sources], places[graph.destinations]])
+    turns = np.lexsort([mesh.arrival_rates, *flow_ends.T[::-1]])
     flows = [
-        dataclasses.replace(flow, source=source, destination=destination, arrivals="poisson")
-        for flow, source, destination in zip(
-            mesh.flows, places[graph.sources], places[graph.destinations], strict=True
-        )
+        dataclasses.replace(mesh.flows[n], source=flow_ends[n, 0], destination=flow_ends[n, 1])
+        for n in turns
     ]
-    flows.sort(key=lambda flow: (flow.source, flow.destination, flow.rate))
     ranks, interference = np.argsort(order), mesh.interference
     if not isinstance(interference, str):
         interference = [ranks[list(pair)] for pair in interference]
-    return Mesh(links, flows, interference), ranks
+    on_bursts, bursts = None if mesh.traces else mesh.on_burst_lengths, mesh.arrival_burst_lengths
+    settings = {"links": links, "flows": flows, "interference": interference, "node_names": None}
+    settings |= {"traces": (), "on_burst_lengths": on_bursts and [on_bursts[n] for n in order]}
+    settings["arrival_burst_lengths"] = bursts and [bursts[n] for n in turns]
+    return dataclasses.replace(mesh, **settings), ranks
 
 
-def prices_of(mesh: Mesh) -> Floats:
-    """The load's linear program has many solutions, so it is given the mesh in that order."""
+def footing(mesh: Mesh) -> dict[str, Singles]:
+    """What the scorer builds on: each link's price, and its length times the bias of `tuned`.
+
+    Both could change with the numbering, so they are found for the mesh in that order. A mesh that
+    is too large to tune quickly gets a usual setting.
+    """
     ordered, ranks = canonical(mesh)
-    return np.array(solution(ordered).prices)[ranks]
+    picked = (tune(ordered) if is_quick(ordered) else None) or {"bias": 2, "metric": "price"}
+    drops = np.clip(picked["bias"], *BIASES) * lengths(ordered, picked.get("metric", "time"))
+    found = {"prices": solution(ordered).prices, "drops": np.nan_to_num(drops, posinf=1)}
+    return {name: np.array(values, np.float32)[ranks] for name, values in found.items()}

@@ -1,23 +1,23 @@
 """What the scorer knows of a mesh before it starts: distances, prices and likely traffic."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from relay_gym.agents.mesh.canonical import canonical
-from relay_gym.baselines.mesh.sp_bp import distances, lengths, priced
+from relay_gym.baselines.mesh.sp_bp import distances, lengths
 from relay_gym.core.jit import Floats, Ints, Singles
 from relay_gym.core.sensing import LASTING, MEMORY, SIZE, laws_of
 from relay_gym.mesh.description import Mesh
 
-FIXED = 22
-LIFT = 3
-"""Packets for a link of mean length, in the `sp-bp` that the scorer corrects."""
+FIXED = 23
 
 
 class Chart(NamedTuple):
     inputs: Singles  # (link * flows + flow, FIXED)
     lifts: Floats  # (link, flow)
+    level: float  # the unit of pressure, which grows with the bias
     onward: Ints  # (node, flow): the first link of the shortest way, or -1
     means: Floats  # (link,): the mean capacity
     sizes: Floats  # (link,): the same when ON
@@ -39,15 +39,22 @@ def _squashed(values: Floats) -> Floats:
     return values / (1 + np.abs(values))
 
 
-def chart_of(mesh: Mesh, prices: Floats) -> Chart:
+def chart_of(mesh: Mesh, footing: Mapping[str, Singles]) -> Chart:
     graph, rates, laws = mesh.graph, mesh.mean_rates(), laws_of(mesh)
     senders, receivers, demand = graph.senders, graph.receivers, np.array(mesh.arrival_rates)
     times, alive = lengths(mesh, "time"), rates > 0
-    length, unit = priced(times, prices), times[alive].mean()
-    far, soon = distances(mesh, length), distances(mesh, times)
+    prices, length = (
+        footing["prices"].astype(float),
+        np.where(alive, footing["drops"].astype(float), np.inf),
+    )
+    unit, far, soon = (
+        length[alive].mean(),
+        distances(mesh, length),
+        distances(mesh, times / times[alive].mean()),
+    )
     cost = distances(mesh, np.where(alive, prices + 1e-9, np.inf))
     gain, usable = far[senders] - far[receivers], alive[:, None] & (graph.hops[receivers] >= 0)
-    detour = np.where(usable, length[:, None] - gain, np.inf).round(9) / unit
+    detour = np.where(usable, length[:, None] - gain, np.inf).round(4) / unit
     share, visits = _visits(mesh, np.exp(-3 * detour) * (gain > 1e-9))
     conflicts, busy = mesh.conflicts(), share @ demand / np.where(alive, rates, 1)
     onward = np.full(graph.hops.shape, -1)
@@ -59,7 +66,7 @@ def chart_of(mesh: Mesh, prices: Floats) -> Chart:
     by_pair = [
         np.clip(graph.hops[senders] - graph.hops[receivers], -1, 1),
         np.clip(gain / unit, -2, 2),
-        np.clip((soon[senders] - soon[receivers]) / unit, -2, 2),
+        np.clip(soon[senders] - soon[receivers], -2, 2),
         2 * _squashed(np.minimum(detour, 100)) - 0.5,
         2 * _squashed(4 * (prices[:, None] - cost[senders] + cost[receivers]) * demand.sum()),
         np.log1p(np.maximum(graph.hops[receivers], 0)) - 1,
@@ -79,8 +86,14 @@ def chart_of(mesh: Mesh, prices: Floats) -> Chart:
         2 * _squashed(2 * (visits @ demand)[receivers] / rates[alive].mean()) - 1,
     ]
     load = cost[graph.sources, np.arange(len(demand))] @ demand
-    overall = [1, mesh.sensing == "ack", 2 * conflicts.mean() - 1, 4 * (min(load, 1.1) - 0.8)]
+    overall = [
+        1,
+        mesh.sensing == "ack",
+        2 * conflicts.mean() - 1,
+        4 * (min(load, 1.1) - 0.8),
+        np.log(unit) / 2 - 1,
+    ]
     columns = np.broadcast_arrays(*by_pair, *(each[:, None] for each in by_link), *overall)
     inputs = np.stack(columns, axis=-1).reshape(-1, FIXED).astype(np.float32)
-    lifts = np.ascontiguousarray(LIFT * gain / unit)
-    return Chart(inputs, lifts, onward, np.array(mesh.mean_capacities()), laws[SIZE].copy())
+    lifts, means = np.ascontiguousarray(gain), np.array(mesh.mean_capacities())
+    return Chart(inputs, lifts, 1 + unit / 8, onward, means, laws[SIZE].copy())

@@ -1,6 +1,6 @@
 """One small network that scores every pair of link and flow from what lies around it.
 
-It corrects `sp-bp`: the score is expected rate × (pressure + a) × g. The shift a is bounded, and
+It corrects `tuned`: the score is expected rate × (pressure + a) × g. The shift a is bounded, and
 the factor g goes to 1 as the backlog grows, so with long queues it is MaxWeight. Its inputs are
 the pair's own queues and channel, and messages from the conflicting links, from the other ways out
 of the sender, and from further along the route. None of them is an index.
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relay_gym.agents.mesh.canonical import prices_of
+from relay_gym.agents.mesh.canonical import footing
 from relay_gym.agents.mesh.features import FIXED, Chart, chart_of
 from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, fused, inlined
 from relay_gym.core.observing import log_count
@@ -41,6 +41,7 @@ class Mind(NamedTuple):
     offsets: Singles  # (set, pair, 2): added to a and g
     floors: Singles  # (WIDTH,)
     lifts: Floats
+    unit: float  # of pressure, in which a packet is this much
     onward: Ints
     means: Floats
     sizes: Floats
@@ -85,7 +86,9 @@ def _list_pairs(view: View, mind: Mind, run: int) -> int:
                 for place in range(mind.firsts[node], mind.firsts[node + 1]):
                     link = np.uint64(mind.outgoing[np.uint64(place)])
                     beyond = mind.heights[np.uint64(graph.receivers[link]), group]
-                    pressure = mind.heights[node, group] - beyond + mind.lifts[link, flow]
+                    pressure = mind.unit * (
+                        mind.heights[node, group] - beyond + mind.lifts[link, flow]
+                    )
                     rate = view.channels[link, run] * graph.success_probs[link]
                     ready = (rate > 0) & leads_on(view, link, flow) & (pressure > LEAST_PRESSURE)
                     weight, at = ready * rate * max(pressure, 0.0), np.uint64(count)
@@ -210,8 +213,8 @@ def scorer_rule(view: View, mind: Mind, random: Words, schedule: Ints) -> None:
 
 
 class Scorer(Scheduler):
-    """`arrays` has those of `SHAPES`, and for one mesh alone its `prices` and `offsets`. All but
-    the prices may have a first axis more, with a set of weights for each run."""
+    """`arrays` has those of `SHAPES`, and for one mesh alone its `footing` and `offsets`. All but
+    the footing may have a first axis more, with a set of weights for each run."""
 
     rule = staticmethod(scorer_rule)
     uses_rates = True
@@ -225,8 +228,7 @@ class Scorer(Scheduler):
         self.chart = chart or self._chart(scenario)
 
     def _chart(self, mesh: Mesh) -> Chart:
-        own = self.arrays.get("prices")
-        return chart_of(mesh, prices_of(mesh) if own is None else own.astype(float))
+        return chart_of(mesh, self.arrays if "prices" in self.arrays else footing(mesh))
 
     def settings(self) -> dict[str, Any]:
         return {"resolve": self.resolve}
@@ -245,6 +247,7 @@ class Scorer(Scheduler):
             offsets=np.array(offsets, np.float32).reshape(-1, pairs, 2),
             floors=np.where(np.arange(WIDTH) < LINEAR, -np.inf, 0).astype(np.float32),
             lifts=chart.lifts,
+            unit=1 / chart.level,
             onward=chart.onward,
             means=chart.means,
             sizes=chart.sizes,

@@ -17,7 +17,7 @@ from relay_gym.agents.relay.generalist import DELIVER, FORWARD, MAX_RELAYS, SHAP
 from relay_gym.agents.saved import MODEL, SavedAgent, claim_folder, remove_training
 from relay_gym.agents.training.mesh_generalist import MeshEvolutionSettings, evolve
 from relay_gym.agents.training.strategy import Strategy, named
-from relay_gym.core.jit import Floats, Words
+from relay_gym.core.jit import Floats, Singles, Words
 from relay_gym.core.streams import draw_keys
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.workers import Progress, job_count

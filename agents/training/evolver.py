@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.agents.kinds import facts_for
-from relay_gym.agents.mesh.canonical import prices_of
+from relay_gym.agents.mesh.canonical import footing
 from relay_gym.agents.mesh.features import chart_of
 from relay_gym.agents.mesh.scorer import SHAPES
 from relay_gym.agents.saved import SavedAgent, read
@@ -49,8 +49,8 @@ class Evolver:
     def __init__(self, journal: Journal, progress: Progress | None) -> None:
         self.journal, self.settings, self.progress = journal, journal.settings, progress
         self.mesh: Any = journal.scenario
-        self.prices = prices_of(self.mesh).astype(np.float32)
-        self.chart = chart_of(self.mesh, self.prices.astype(float))
+        self.footing = footing(self.mesh)
+        self.chart = chart_of(self.mesh, self.footing)
         self.start: dict[str, Any] = {}
         weights: Any = first_weights(np.random.default_rng(self.settings.seed_for(0)))
         if self.settings.start == "generalist":
@@ -66,7 +66,7 @@ class Evolver:
         offsets, heights = arrays.pop("pairs"), arrays.pop("heights")
         slopes = heights[..., graph.senders, :] - heights[..., graph.receivers, :]
         offsets[..., 0] += slopes.reshape(offsets.shape[:-1])
-        return arrays | {"offsets": OWN_SCALE * offsets, "prices": self.prices}
+        return arrays | {"offsets": OWN_SCALE * offsets} | self.footing
 
     def _trial(self, noise: Floats, keys: Words) -> Floats:
         arrays = self._arrays(both_ways(self.strategy.vector, self.settings.noise * noise))

@@ -5,7 +5,7 @@ import dataclasses
 
 import numpy as np
 
-from relay_gym.agents.mesh.canonical import prices_of
+from relay_gym.agents.mesh.canonical import footing
 from relay_gym.agents.mesh.features import chart_of
 from relay_gym.agents.mesh.scorer import SHAPES
 from relay_gym.agents.training.strategy import Strategy, named
@@ -17,12 +17,12 @@ from relay_gym.evaluation.workers import Progress
 
 @dataclasses.dataclass(frozen=True)
 class MeshEvolutionSettings:
-    generations: int = 700
+    generations: int = 900
     trials: int = 4  # meshes in a generation, each with 16 pairs of runs
-    slots: int = 1000  # in a run
-    networks: int = 120
-    noise: float = 0.05
-    learning_rate: float = 0.012  # Adam's; it falls to 0 through the second half
+    slots: int = 1500  # in a run
+    networks: int = 100
+    noise: float = 0.04
+    learning_rate: float = 0.006  # Adam's; it falls to 0 through the second half
     seed: int = 0
 
     @property
@@ -37,7 +37,7 @@ def evolve(
     progress: Progress | None,
 ) -> dict[str, Singles]:
     meshes = [training_mesh(generator) for _ in range(settings.networks)]
-    charts = [chart_of(mesh, prices_of(mesh)) for mesh in meshes]
+    charts = list(pool.map(lambda mesh: chart_of(mesh, footing(mesh)), meshes))
     strategy = Strategy.at(first_weights(generator))
 
     def trial(noise: Floats, index: int, keys: Words) -> Floats:

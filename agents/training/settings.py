@@ -52,7 +52,7 @@ class TrainSettings:
     checkpoint_steps: int = 100_000
     evaluation_slots: int = 40_000  # in each of the 16 runs that judge a checkpoint
     noise: float = 0.04  # es: the size of the changes that are tried
-    start: str = "generalist"  # es: or "scratch", which begins as sp-bp
+    start: str = "generalist"  # es: or "scratch", which begins as tuned
 
     def __post_init__(self) -> None:
         def settle(name: str, check: Any, *allowed: Any) -> None:

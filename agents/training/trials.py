@@ -19,7 +19,7 @@ STRIDE = 500
 
 
 def first_weights(generator: np.random.Generator) -> dict[str, Floats]:
-    """Random hidden units that add nothing yet, so it begins as `sp-bp`."""
+    """Random hidden units that add nothing yet, so it begins as `tuned`."""
     weights = {name: generator.normal(0, 0.2, shape) for name, shape in SHAPES.items()}
     weights["changing"][CHANGING:] = 0
     return weights
@@ -64,6 +64,6 @@ def training_mesh(generator: np.random.Generator) -> Mesh:
         bursts | {"sensing_error": 0.1},
         {"sensing_error": 0.1},
     ][generator.choice(6, p=[0.55, 0.08, 0.15, 0.12, 0.06, 0.04])]
-    mesh = canonical(Mesh(**made, interference=str(interference)))[0].changed(sensing)
+    mesh = canonical(Mesh(**made, interference=str(interference)).changed(sensing))[0]
     most = 0.8 if sensing.get("sensing") else 0.92  # with ACKs the load is only a lower bound
-    return with_load(mesh.changed({"arrivals": "bernoulli"}), generator.uniform(most - 0.22, most))
+    return with_load(mesh, generator.uniform(most - 0.22, most))
