@@ -18,7 +18,8 @@ from relay_gym.relay.local import local_size
 from relay_gym.relay.observation import observation_size
 from relay_gym.relay.rules import action_count
 
-Facts, Arrays = Mapping[str, Any], Mapping[str, Singles]
+Facts = Mapping[str, Any]
+Arrays = Mapping[str, Singles]
 
 
 class AgentKind(NamedTuple):

@@ -76,8 +76,8 @@ def _count(view: View, mind: Mind, run: int) -> int:
 @inlined
 def _list_pairs(view: View, mind: Mind, run: int) -> int:
     (nodes, flows, _), count, graph = view.queues.shape, 0, view.graph
-    for link in range(len(mind.links)):
-        mind.links[link] = 0
+    for each in range(len(mind.links)):
+        mind.links[each] = 0
     for node in range(nodes):
         mind.nodes[node] = 0
         for flow in range(flows if mind.heights[node, -1] else 0):

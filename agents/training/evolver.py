@@ -9,7 +9,7 @@ import contextlib
 import importlib.util
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from relay_gym.core.jit import Floats, Singles, Words
 from relay_gym.core.streams import draw_keys
 from relay_gym.evaluation.workers import Progress, job_count
 from relay_gym.files import versions
+from relay_gym.mesh.description import Mesh
 
 BATCHES = 2
 """In a generation. It is fixed, so that the result is the same on any number of cores."""
@@ -48,7 +49,7 @@ def _tensorboard(folder: Path) -> Iterator[Callable[..., None]]:
 class Evolver:
     def __init__(self, journal: Journal, progress: Progress | None) -> None:
         self.journal, self.settings, self.progress = journal, journal.settings, progress
-        self.mesh: Any = journal.scenario
+        self.mesh = cast(Mesh, journal.scenario)
         self.footing = footing(self.mesh)
         self.chart = chart_of(self.mesh, self.footing)
         self.start: dict[str, Any] = {}

@@ -50,13 +50,15 @@ def _environments(scenario: Any, settings: TrainSettings) -> VecEnv:
         return NodeVecEnv(
             scenario, settings.n_envs, settings.levels, settings.reward, settings.episode_steps
         )
+    # Beneath `OnTopOf` the rule has made the schedule, so any `resolve` will do.
+    options: Any = {"resolve": "greedy"} if "resolve" in kind_of(scenario).interface.OPTIONS else {}
     return make_vec_env(
         scenario,
         settings.n_envs,
         reward=settings.reward,
         choose_relay=settings.choose_relay,
         max_episode_steps=settings.episode_steps,
-        **({"resolve": "greedy"} if "resolve" in kind_of(scenario).interface.OPTIONS else {}),
+        **options,
     )
 
 

@@ -1,6 +1,7 @@
 """Trying changes of a scorer's weights on a mesh, and the random meshes that it trains on."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -55,15 +56,16 @@ def training_mesh(generator: np.random.Generator) -> Mesh:
                 capacity=int(generator.integers(1, 4)), success_prob=generator.choice([1, 0.9, 0.6])
             )
     interference = generator.choice(["node", "two-hop", "all", "none"], p=[0.36, 0.34, 0.15, 0.15])
-    bursts = {"on_burst_lengths": int(generator.choice([10, 20, 30]))}
-    sensing = [
+    bursts: dict[str, Any] = {"on_burst_lengths": int(generator.choice([10, 20, 30]))}
+    sensings: list[dict[str, Any]] = [
         {},
         bursts,
         bursts | {"sensing": "ack"},
         bursts | {"sensing_delay": int(generator.integers(1, 6))},
         bursts | {"sensing_error": 0.1},
         {"sensing_error": 0.1},
-    ][generator.choice(6, p=[0.55, 0.08, 0.15, 0.12, 0.06, 0.04])]
+    ]
+    sensing = sensings[generator.choice(6, p=[0.55, 0.08, 0.15, 0.12, 0.06, 0.04])]
     mesh = canonical(Mesh(**made, interference=str(interference)).changed(sensing))[0]
     most = 0.8 if sensing.get("sensing") else 0.92  # with ACKs the load is only a lower bound
     return with_load(mesh, generator.uniform(most - 0.22, most))

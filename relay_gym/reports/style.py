@@ -16,7 +16,7 @@ from relay_gym.reports.fonts import add_fallbacks
 
 # Okabe and Ito's colours and some of Paul Tol's, which the colour-blind can tell apart. Dashes
 # and markers say the same again.
-_STYLES = {
+_STYLES: dict[str, tuple[str, Any, str]] = {
     "mws": ("#0072B2", "-", "o"),
     "gms": ("#88CCEE", ":", "h"),
     "sp-bp": ("#999933", "-.", "p"),

@@ -1,6 +1,6 @@
 """Learning a correction to a classical rule, in place of the whole schedule."""
 
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -19,7 +19,7 @@ class Shifter:
 
     def __init__(self, batch: Batch, rule: str, scale: float) -> None:
         self.batch, self.scale = batch, checks.positive("scale", scale)
-        self.rule: Any = make_policy(rule, batch.scenarios[0])
+        self.rule = cast(Any, make_policy(rule, batch.scenarios[0]))
         if not hasattr(self.rule, "shifted"):
             raise InputError(
                 "OnTopOf adds to the pressures of mws, gms, sp-bp or tuned on a mesh, not to "
