@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.core.jit import Floats, Ints, Words, entry
+from relay_gym.core.jit import Floats, Ints, Words, entry, inlined
 from relay_gym.policies.compiled import Scheduler
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import find_shortest, pressure
@@ -22,8 +22,8 @@ def new_scratch(scenario: Scenario, runs: int) -> Scratch:
     )
 
 
-@entry
-def max_weight(view: View, scratch: Scratch, random: Words, actions: Ints) -> None:
+@inlined
+def greatest_pressure(view: View, scratch: Scratch, random: Words, actions: Ints) -> None:
     nodes, runs = view.queues.shape
     shortest, greatest = scratch
     find_shortest(view.relayed, shortest, actions)
@@ -37,7 +37,13 @@ def max_weight(view: View, scratch: Scratch, random: Words, actions: Ints) -> No
             greatest[run] = max(weight, best)
 
 
+@entry
+def max_weight(view: View, scratch: Scratch, random: Words, actions: Ints) -> None:
+    greatest_pressure(view, scratch, random, actions)
+
+
 class MaxWeight(Scheduler):
+    inlined_rule = staticmethod(greatest_pressure)
     rule = staticmethod(max_weight)
 
     def new_memory(self, scenario: Scenario, runs: int) -> Scratch:

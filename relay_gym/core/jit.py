@@ -9,6 +9,8 @@ import functools
 import hashlib
 import importlib
 import inspect
+import json
+import math
 import os
 import re
 import sys
@@ -19,8 +21,9 @@ from typing import Any, NoReturn, TypeVar
 
 import numba
 import numpy as np
+from numba.core import cgutils
 from numba.core.caching import FunctionCache
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from relay_gym.checks import InputError
@@ -31,6 +34,8 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
+
+LINE, LARGE = 64, 2**20  # bytes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -211,3 +216,99 @@ def _direct(module: str, name: str) -> Direct:
 def entry(function: Function) -> Function:
     """A kernel that other kernels may also call through a pointer."""
     return compiled(function)
+
+
+def _shapes(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_shapes(member) for member in value]
+    return {"shape": value.shape} if isinstance(value, np.ndarray) else None
+
+
+@intrinsic(prefer_literal=True)
+def _call_on_lane(typing: Any, function: Any, arguments: Any, run: Any, layout: Any) -> Any:
+    """Call a function on copies of one run's cells, and write back those that it may change.
+
+    Private: `cgutils`, `make_array` and `get_function`. Only so do arrays get shapes that the
+    compiler knows, and cells that it can keep in registers, since nothing else points to them.
+    """
+    runs, shapes = json.loads(layout.literal_value)
+    called = function.get_call_type(typing, tuple(arguments), {})
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        changing = []
+
+        def constants(numbers: Any) -> list[Any]:
+            return [context.get_constant(numba.intp, number) for number in numbers]
+
+        def localised(kind: Any, value: Any, form: Any) -> Any:
+            if isinstance(form, list):
+                members = map(localised, kind, cgutils.unpack_tuple(builder, value), form)
+                return context.make_tuple(builder, kind, list(members))
+            if form is None:
+                return value
+            array, shape = context.make_array(kind)(context, builder, value), form["shape"]
+            if shape[-1] == runs:
+                shape, first = [*shape[:-1], 1], builder.gep(array.data, [values[2]])
+                cells = range(math.prod(shape))
+                array.data = local = cgutils.alloca_once(
+                    builder, context.get_data_type(kind.dtype), len(cells)
+                )
+                for cell, place in zip(
+                    constants(cells), constants(runs * n for n in cells), strict=True
+                ):
+                    copy, original = builder.gep(local, [cell]), builder.gep(first, [place])
+                    builder.store(builder.load(original), copy)
+                    changing.extend([(copy, original)] * kind.mutable)
+            size = np.dtype(str(kind.dtype)).itemsize
+            strides = [size * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+            array.shape, array.strides = (
+                cgutils.pack_array(builder, constants(each)) for each in (shape, strides)
+            )
+            return array._getvalue()
+
+        lanes = cgutils.unpack_tuple(builder, localised(arguments, values[1], shapes))
+        context.get_function(function, called)(builder, lanes)
+        for copy, original in changing:
+            builder.store(builder.load(copy), original)
+
+    return numba.void(function, arguments, numba.intp, layout), generate
+
+
+@functools.cache
+def _by_lanes(function: Any, layout: str, version: str) -> Any:
+    runs, shapes = json.loads(layout)
+
+    # Numba's cache tells closures apart by their cells, so they hold the function's version.
+    def with_two(a: Any, b: Any) -> None:
+        for run in range(runs if len(version) else 0):
+            _call_on_lane(function, (a, b), run, layout)
+
+    def with_four(a: Any, b: Any, c: Any, d: Any) -> None:
+        for run in range(runs if len(version) else 0):
+            _call_on_lane(function, (a, b, c, d), run, layout)
+
+    return entry(with_two if len(shapes) == 2 else with_four)
+
+
+def by_lanes(function: Any, runs: int, *arguments: Any) -> Any:
+    """An `inlined` function of a batch, compiled for arguments of just these shapes.
+
+    It is called for one run at a time, so its loops over runs vanish and those over nodes unroll.
+    What is left is one pass over the runs, which vectorises. An array has runs on its last axis if
+    that is `runs` long, and no two arrays may overlap.
+    """
+    layout = json.dumps([runs, _shapes(arguments)])
+    return _by_lanes(function, layout, _digest(function.__module__, True))
+
+
+def aligned(value: Any) -> Any:
+    """The same, with a copy of each array that begins at a cache line. A vector that straddles
+    two lines is much slower to store and load again."""
+    if isinstance(value, tuple):
+        return getattr(type(value), "_make", tuple)(map(aligned, value))
+    if not isinstance(value, np.ndarray) or value.nbytes > LARGE:
+        return value
+    room = np.empty(value.nbytes + LINE, np.uint8)
+    copy = room[-room.ctypes.data % LINE :][: value.nbytes].view(value.dtype).reshape(value.shape)
+    copy[...], copy.flags.writeable = value, value.flags.writeable
+    return copy

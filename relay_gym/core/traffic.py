@@ -71,7 +71,9 @@ def side_by_side(tables: Sequence[Floats]) -> Floats:
 
 
 def _scaled(chances: Sequence[Floats]) -> Ints:
-    return np.rint(side_by_side(chances) * HALF_RANGE).astype(np.int64)
+    scaled = np.rint(side_by_side(chances) * HALF_RANGE).astype(np.int64)
+    scaled.flags.writeable = False
+    return scaled
 
 
 def new_traffic(scenarios: Sequence[Network]) -> Traffic:

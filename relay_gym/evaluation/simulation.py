@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.core.delays import Delays, new_delays, with_room
-from relay_gym.core.jit import Direct, Ints, Words, compile_for, kernel, pointer
+from relay_gym.core.jit import Direct, Ints, Words, aligned, compile_for, kernel, pointer
 from relay_gym.core.kind import State
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
@@ -82,11 +82,11 @@ class Simulation:
     ) -> None:
         runs, self.network, self.kind = len(scenarios), scenarios[0], kind_of(scenarios[0])
         self.slots, self.slot = slots, 0
-        self.state = self.kind.new_state(scenarios)
+        self.state = aligned(self.kind.new_state(scenarios))
         self.view = self.kind.view_of(self.state)
-        self.actions = self.kind.new_actions(self.network, runs)
+        self.actions = aligned(self.kind.new_actions(self.network, runs))
         backlog = np.zeros((min(BINS, slots), runs), np.int64)
-        self.tally = Tally(backlog, *np.zeros((3, runs), np.int64))
+        self.tally = aligned(Tally(backlog, *np.zeros((3, runs), np.int64)))
         self.delays = None
         if delays_from is not None:
             sizes = self.network.queue_count, len(self.network.owners)

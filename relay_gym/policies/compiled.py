@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.core.jit import Ints, Words
+from relay_gym.core.jit import Ints, Words, aligned
 from relay_gym.core.kind import View
 from relay_gym.core.streams import new_streams, rekey
 from relay_gym.policies.policy import Decider, Policy
@@ -47,8 +47,7 @@ class Scheduler(Policy):
 class CompiledDecider(Decider):
     def __init__(self, scheduler: Scheduler, memory: Any, runs: int) -> None:
         self.scheduler = scheduler
-        self.memory = memory
-        self.random = new_streams(runs)
+        self.memory, self.random = aligned((memory, new_streams(runs)))
 
     def restart(self, runs: Ints, keys: Words) -> None:
         rekey(self.random, runs, keys)
