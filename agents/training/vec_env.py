@@ -2,15 +2,18 @@
 
 import abc
 import functools
+import time
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from relay_gym import checks
 from relay_gym.envs.batch import RENDER_MODES, Batch
+from relay_gym.envs.changes import changes_in
 from relay_gym.envs.episodes import Episodes
 from relay_gym.wrappers.on_top_of import SCALE, Shifter
 
@@ -55,12 +58,13 @@ class KernelVecEnv(VecEnv):
 
 
 class RelayVecEnv(KernelVecEnv):
-    """Equal to `DummyVecEnv` of single environments, except that `info` has
+    """Equal to `DummyVecEnv` of single environments in `Monitor`s, except that `info` has
     `TimeLimit.truncated` only when it is true."""
 
     def __init__(self, batch: Batch, max_episode_steps: int | None) -> None:
         self._batch = batch
         self._episodes = Episodes(batch, max_episode_steps)
+        self._returns, self._made_at = np.zeros(batch.runs), time.time()
         super().__init__(batch.runs, batch.observation_space, batch.action_space)
         self.metadata = dict[str, Any](render_modes=list(RENDER_MODES), render_fps=2)
 
@@ -70,20 +74,35 @@ class RelayVecEnv(KernelVecEnv):
     def reset(self) -> NDArray[Any]:
         runs = np.arange(self.num_envs)
         if any(self._options):
-            for run in runs:
-                self._episodes.reset(runs[run, None], self._seeds, self._options[run])
+            self._reset_with_options()
         else:
             self._episodes.reset(runs, self._seeds)
+        self._returns[:] = 0
         self._reset_seeds()
         self._reset_options()
         self.reset_infos = self._infos()
         return self._batch.observe()
 
+    def _reset_with_options(self) -> None:
+        """The networks change all at once, as only together may they take another layout."""
+        batch, networks = self._batch, {}
+        for run, options in enumerate(self._options):
+            networks |= batch.asked_for([run], options)
+        if networks:
+            batch.adopt(networks)
+        for run, options in enumerate(self._options):
+            done = dict.fromkeys(changes_in(batch.kind, options))
+            self._episodes.reset(np.array([run]), self._seeds, (options or {}) | done)
+
     def _infos(self) -> list[dict[str, Any]]:
-        return [
+        infos = [
             {"backlog": backlog, "delivered": delivered, "arrived": arrived}
             for backlog, delivered, arrived in zip(*self._batch.counts.tolist(), strict=True)
         ]
+        if self._batch.mask_in_info:
+            for info, mask in zip(infos, self._batch.info_masks(), strict=True):
+                info["action_mask"] = mask
+        return infos
 
     def step_async(self, actions: NDArray[Any]) -> None:
         self._batch.take(actions)
@@ -91,16 +110,53 @@ class RelayVecEnv(KernelVecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards = self._batch.step()
         infos, dones = self._infos(), np.zeros(self.num_envs, bool)
+        self._returns += rewards
         if self._batch.clock >= self._episodes.next_end:
             ended = self._episodes.ended()
             dones[ended] = True
             self._episodes.reset(ended)
+            firsts, seconds = self._infos(), round(time.time() - self._made_at, 6)
             for run in ended:
+                infos[run]["episode"] = {
+                    "r": float(self._returns[run]),
+                    "l": self._episodes.limit,
+                    "t": seconds,
+                }
                 infos[run]["terminal_observation"] = observations[run]
                 infos[run]["TimeLimit.truncated"] = True
-                self.reset_infos[run] = self._batch.info(run)
+                self.reset_infos[run] = firsts[run]
+            self._returns[ended] = 0
             observations = self._batch.observe()
         return observations, rewards.astype(np.float32), dones, infos
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set `scenario`, `on_probs` or `arrival_rates` from each one's next episode on."""
+        self._batch.plan(self._runs(indices), attr_name, value)
+
+    def _runs(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[index] for index in self._get_indices(indices)]
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        runs = self._runs(indices)
+        if method_name == "transmissions":
+            return [self._batch.transmissions(run) for run in runs]
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0], runs)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(args[0], args[1], runs)
+            return [True] * len(runs)
+        if method_name in ("action_masks", "render"):
+            return super().env_method(method_name, indices=runs)
+        raise AttributeError(
+            "sub-environments have action_masks, transmissions, render, get_wrapper_attr and "
+            f"set_wrapper_attr, no {method_name}. To change the network, use "
+            'set_attr("scenario", s), or set_options({"scenario": s}) and reset()'
+        )
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def attribute(self, name: str) -> list[Any]:
         return self._episodes.attribute(name)

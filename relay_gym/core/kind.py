@@ -1,7 +1,8 @@
 """What a kind of network must provide. Fronts, evaluations and studies know no more of it.
 
 A *state* is a named tuple of arrays for a batch of runs, which lie along the last axis. It has
-`outcome`, `random` and `traffic`. A *view* is the read-only part of it that a scheduler may see.
+`channels`, `arrivals`, `outcome`, `random`, `traffic` and `senses`.
+A *view* is the read-only part of it that a scheduler may see.
 *Actions* are what the rules of the slot take; what an agent *gives* is decoded into them.
 """
 
@@ -18,7 +19,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
-from relay_gym.core.jit import Flags, Ints, Words
+from relay_gym.core.jit import Flags, Floats, Ints, Words
 from relay_gym.core.network import Network
 from relay_gym.core.observing import counts_from, read_only, space_of
 from relay_gym.core.sensing import NEVER
@@ -183,6 +184,27 @@ class Capacity(NamedTuple):
     write: Callable[[Path], None]  # its tables and pictures, into a folder
 
 
+class Transmission(NamedTuple):
+    """What a scheduled node did in a slot. Nodes and links are numbered as in the `Wiring`."""
+
+    sender: int
+    receiver: int
+    link: int
+    flow: int
+    packets: int  # that moved
+    result: str  # "delivered", "forwarded", "failed", or "empty" if it had nothing to send
+
+
+class Wiring(NamedTuple):
+    """A network as a graph. Link i has channel i, and any further link is always ON."""
+
+    ends: Ints  # (2, link): senders and receivers
+    conflicts: Flags  # (link, link)
+    queues: Ints  # (node, queue): places in the observation, or -1 where it has no such queue
+    node_facts: Floats  # (node, fact)
+    success_probs: Floats  # (link,)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Kind:
     name: str
@@ -196,6 +218,9 @@ class Kind:
     restart: Any  # a kernel (state, runs, keys)
     step: Any  # an entry (state, actions) that plays one slot
     follow: Any  # an entry (delays, state, actions, slot) that moves each packet's stamp alike
+    transmissions: Callable[[State, Any, int], list[Transmission]]  # of (state, given, run)
+    wiring: Callable[[Any], Wiring]
+    packets_per_level: Callable[[State], Any]  # of each channel
     interface: type[Interface]
     access: type[Access]
     load: Callable[[Any], Load]  # raises InputError where it cannot be known

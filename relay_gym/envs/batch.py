@@ -4,16 +4,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import error
+from gymnasium import Env, error
 from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Direct, Flags, Floats, Ints
-from relay_gym.core.kind import View
+from relay_gym.core.kind import Interface, State, Transmission, View
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
 from relay_gym.core.streams import draw_keys
+from relay_gym.envs.changes import RATES, changed, changes_in, check_shared, interface_like
 from relay_gym.scenarios.kinds import kind_of
 
 RENDER_MODES = ("rgb_array", "ansi")
@@ -30,13 +31,36 @@ def episode_limit(max_episode_steps: int | None) -> float:
     return checks.whole("max_episode_steps (or -1 for no limit)", max_episode_steps, 1)
 
 
+def batch_of(env: Any, wrapper: str) -> "Batch":
+    """The batch of one beneath a wrapper."""
+    if not isinstance(env, Env) or not hasattr(env.unwrapped, "_batch"):
+        raise InputError(
+            f"{wrapper} goes around a single environment from gymnasium.make. For many, give it to "
+            'make_vec with vectorization_mode="sync" and wrappers=[...]'
+        )
+    return env.unwrapped._batch
+
+
+def arrays_of(state: State) -> list[NDArray[Any]]:
+    """Every array that a slot may change. Of the others, none depends on the rates."""
+    senses = [] if state.senses is None else state.senses._replace(laws=None)
+    return [x for x in (*state, state.traffic.cursors, *senses) if isinstance(x, np.ndarray)]
+
+
 class Batch:
     """`options` are those of the kind's `Interface`."""
 
     def __init__(
-        self, scenarios: Sequence[Network], reward: str, render_mode: str | None, **options: Any
+        self,
+        scenarios: Sequence[Network],
+        reward: str,
+        render_mode: str | None,
+        action_mask_in_info: bool = False,
+        **options: Any,
     ) -> None:
         self.scenarios, self.runs = tuple(scenarios), len(scenarios)
+        self.coming: dict[int, Network] = {}  # the networks of runs' next episodes
+        self.mask_in_info = checks.flag("action_mask_in_info", action_mask_in_info)
         self.kind = kind_of(scenarios[0])
         self.interface = interface = self.kind.interface(scenarios[0], **options)
         self.options = interface.options
@@ -57,6 +81,48 @@ class Batch:
         if not self.started:
             raise error.ResetNeeded(f"call reset() on every environment before {before}()")
 
+    def asked_for(
+        self, runs: Sequence[int], options: Mapping[str, Any] | None
+    ) -> dict[int, Network]:
+        """The networks that these runs' next episodes would have, where they are new."""
+        if changes := changes_in(self.kind, options):
+            return changed(self.kind, self._with(self.coming), runs, changes)
+        return {run: self.coming[run] for run in runs if run in self.coming} if self.coming else {}
+
+    def _with(self, networks: Mapping[int, Network]) -> tuple[Network, ...]:
+        return tuple(networks.get(run, present) for run, present in enumerate(self.scenarios))
+
+    def _interface_for(self, networks: Mapping[int, Network]) -> Interface:
+        """Refuses networks that these runs cannot have."""
+        scenarios = self._with(networks)
+        interface = interface_like(self.interface, scenarios[0])
+        check_shared(scenarios)
+        return interface
+
+    def plan(self, runs: Sequence[int], name: str, value: Any) -> None:
+        """Set the scenario or its rates, from these runs' next episodes on."""
+        if name not in ("scenario", *RATES):
+            raise AttributeError(f"only scenario, {' and '.join(RATES)} can be set, not {name}")
+        coming = self.coming | self.asked_for(runs, {name: value})
+        self._interface_for(coming)
+        if np.ptp(self.started_at):  # their episodes end apart, so old and new will meet
+            check_shared([*self.scenarios, *coming.values()])
+        self.coming = coming
+
+    def adopt(self, networks: Mapping[int, Network], interface: Interface | None = None) -> None:
+        """Give these runs these networks. The caller must then start them, or set their state."""
+        interface, scenarios = interface or self._interface_for(networks), self._with(networks)
+        decoder, given = interface.new_given(self.runs)
+        state = self.kind.new_state(scenarios)
+        if len(networks) < self.runs:  # the others play on
+            given[...] = self.given
+            for new, old in zip(arrays_of(state), arrays_of(self.state), strict=True):
+                new[...] = old
+        self.scenarios, self.interface, self.state = scenarios, interface, state
+        self.decoder, self.given = decoder, given
+        self._play = Direct(interface.play)  # other sensing has other types
+        self.coming = {run: each for run, each in self.coming.items() if run not in networks}
+
     def reset(
         self,
         runs: Sequence[int] | Ints,
@@ -65,11 +131,15 @@ class Batch:
     ) -> None:
         """Start new episodes in these runs, each keyed from its own generator."""
         runs = np.asarray(runs, np.int64)
+        networks = self.asked_for(runs.tolist(), options)
+        interface = self._interface_for(networks) if networks else self.interface
         first = {
             name: self._first_state(f"options[{name!r}]", options[name], *form)[..., runs]
-            for name, form in (self.interface.first_state() if options else {}).items()
+            for name, form in (interface.first_state() if options else {}).items()
             if options and options.get(name) is not None
         }
+        if networks:
+            self.adopt(networks, interface)
         keys = np.concatenate([draw_keys(generators[run], 1) for run in runs.tolist()])
         self.kind.restart(self.state, runs, keys)
         if first:
@@ -125,20 +195,34 @@ class Batch:
         """The rows of `INFO_ROWS`, in that order. They change with the next step."""
         return self.state.outcome[:3]
 
-    def infos(self) -> dict[str, Ints]:
-        return {name: self.state.outcome[row] for name, row in INFO_ROWS.items()}
+    def info_masks(self) -> NDArray[np.int8]:
+        return self.interface.masks(self.view).view(np.int8)
+
+    def infos(self) -> dict[str, NDArray[Any]]:
+        infos = {name: self.state.outcome[row] for name, row in INFO_ROWS.items()}
+        return infos | {"action_mask": self.info_masks()} if self.mask_in_info else infos
 
     def info(self, run: int) -> dict[str, Any]:
         item = self.state.outcome.item
-        return {
+        info = {
             "backlog": item(BACKLOG, run),
             "delivered": item(DELIVERED, run),
             "arrived": item(ARRIVED, run),
         }
+        if self.mask_in_info:
+            info["action_mask"] = self.info_masks()[run]
+        return info
+
+    def slot(self, run: int) -> int:
+        """The slots played in this run's episode."""
+        return self.clock - int(self.started_at[run])
+
+    def transmissions(self, run: int) -> list[Transmission]:
+        self.need_reset("transmissions")
+        return self.kind.transmissions(self.state, self.given, run) if self.slot(run) else []
 
     def render(self, run: int) -> Any:
         if self.render_mode is None:
             return None
         self.need_reset("render")
-        slot = self.clock - int(self.started_at[run])
-        return self.interface.render(self.state, self.given, run, slot, self.render_mode)
+        return self.interface.render(self.state, self.given, run, self.slot(run), self.render_mode)

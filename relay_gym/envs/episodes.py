@@ -14,15 +14,11 @@ from relay_gym.core.jit import Ints
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
 from relay_gym.envs.batch import Batch, episode_limit
+from relay_gym.envs.changes import RATES, check_shared, has_rows
 from relay_gym.scenarios.kinds import KINDS
 from relay_gym.scenarios.resolve import load_for, load_scenario
 
 MAX_ENVS = 2**20
-RATES = ("on_probs", "arrival_rates")
-
-
-def _has_rows(value: Any) -> bool:
-    return checks.is_list(value) and len(value) > 0 and checks.is_list(value[0])
 
 
 def split_options(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -37,7 +33,7 @@ def scenarios_for(
     """A scenario for each sub-environment, of this kind if one is given."""
     load: Any = functools.partial(load_for, kind, kind.env_id) if kind else load_scenario
     count = checks.whole("the number of environments", count, 1, MAX_ENVS)
-    varying = {name: settings[name] for name in RATES if _has_rows(settings.get(name))}
+    varying = {name: settings[name] for name in RATES if has_rows(settings.get(name))}
     if checks.is_list(scenario):
         varying["scenario"] = list(scenario)
     if not varying:
@@ -50,10 +46,7 @@ def scenarios_for(
         load(**shared | {name: rows[index] for name, rows in varying.items()})
         for index in range(count)
     )
-    layouts = [each.layout() for each in scenarios]
-    for name in dict.fromkeys(name for layout in layouts for name in layout):
-        if any(layout.get(name) != layouts[0].get(name) for layout in layouts):
-            raise InputError(f"sub-environments may differ in rates and bursts, but not in {name}")
+    check_shared(scenarios)
     return scenarios
 
 
@@ -88,6 +81,8 @@ class Episodes:
         """What each sub-environment would have under this name, were it a single one."""
         if name == "scenario":
             return list(self.batch.scenarios)
+        if name in RATES:
+            return [getattr(each, name) for each in self.batch.scenarios]
         if name in ("render_mode", "observation_space", "action_space", "options"):
             return [getattr(self.batch, name)] * self.batch.runs
         raise AttributeError(f"a sub-environment has no attribute {name!r}")

@@ -1,5 +1,6 @@
 """The PettingZoo environment."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from pettingzoo import ParallelEnv
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.core.kind import Transmission
 from relay_gym.core.streams import draw_keys, policy_generator
 from relay_gym.envs.batch import RENDER_MODES, episode_limit
+from relay_gym.envs.changes import changes_in
 from relay_gym.envs.contended import Contended
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
@@ -61,8 +64,8 @@ class RelayNetworkParallelEnv(ParallelEnv):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        self.scenario = load_scenario(scenario, **settings)
-        self._network = Contended([self.scenario], window, observation, reward, render_mode)
+        network = load_scenario(scenario, **settings)
+        self._network = Contended([network], window, observation, reward, render_mode)
         self._limit = episode_limit(max_episode_steps)
         self._access = access = self._network.access
         self.window, self.render_mode = access.window, render_mode
@@ -71,9 +74,21 @@ class RelayNetworkParallelEnv(ParallelEnv):
         self.observation_spaces = dict(zip(agents, access.observation_spaces, strict=True))
         self.action_spaces = dict(zip(agents, access.action_spaces, strict=True))
         self.state_space = self._network.batch.observation_space
-        self._seed(None)
 
-    def _seed(self, seed: int | None) -> None:
+    @property
+    def scenario(self) -> Any:
+        return self._network.batch.scenarios[0]
+
+    # Made on first use, so that copies of an unseeded environment, as SuperSuit makes, differ.
+    @functools.cached_property
+    def np_random(self) -> np.random.Generator:
+        return np.random.default_rng()
+
+    @functools.cached_property
+    def _radio_random(self) -> np.random.Generator:
+        return policy_generator(None)
+
+    def _seed(self, seed: int) -> None:
         self.np_random, self._radio_random = np.random.default_rng(seed), policy_generator(seed)
 
     def observation_space(self, agent: str) -> spaces.Box:
@@ -85,6 +100,10 @@ class RelayNetworkParallelEnv(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
+        if changes := changes_in(self._network.batch.kind, options):
+            raise InputError(
+                f"a parallel_env keeps its network, so give {', '.join(changes)} to a new one"
+            )
         if seed is not None:
             self._seed(checks.whole("seed", seed, 0))
         self._network.reset({0: self.np_random}, draw_keys(self._radio_random, 1), options)
@@ -119,6 +138,10 @@ class RelayNetworkParallelEnv(ParallelEnv):
     def state(self) -> NDArray[Any]:
         self._network.batch.need_reset("state")
         return self._network.batch.observe()[0]
+
+    def transmissions(self) -> list[Transmission]:
+        """Those that got through contention in the slot just played."""
+        return self._network.batch.transmissions(0)
 
     def render(self) -> Any:
         return self._network.batch.render(0)

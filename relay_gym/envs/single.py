@@ -1,26 +1,47 @@
 """The Gymnasium environment."""
 
+import secrets
 from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
+import numpy as np
 from numpy.typing import NDArray
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags
-from relay_gym.envs.batch import RENDER_MODES, Batch
+from relay_gym.core.kind import Transmission
+from relay_gym.envs.arguments import JsonSpec, check_keywords
+from relay_gym.envs.batch import RENDER_MODES, Batch, arrays_of
+from relay_gym.envs.planning import Snapshot, planning_generator, redraw
 from relay_gym.mesh.kind import MESH
 from relay_gym.relay.kind import RELAY
 from relay_gym.scenarios.resolve import ScenarioLike, load_for
+
+
+def _of_the_network(name: str) -> Any:
+    def get(env: "NetworkEnv") -> Any:
+        network = env._batch.scenarios[0]
+        return network if name == "scenario" else getattr(network, name)
+
+    def plan(env: "NetworkEnv", value: Any) -> None:
+        env._batch.plan([0], name, value)
+
+    return property(get, plan, doc="As it is in play. What is set holds from the next `reset` on.")
 
 
 class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
     """A batch of one network, of any kind. `options` are those of its `Interface`."""
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}  # noqa: RUF012
+    spec: Any = JsonSpec()
+    scenario = _of_the_network("scenario")
+    on_probs = _of_the_network("on_probs")
+    arrival_rates = _of_the_network("arrival_rates")
 
     def __init__(self, scenario: Any, reward: str, render_mode: str | None, **options: Any) -> None:
-        self.scenario = scenario
+        self._mark = secrets.randbits(63)  # on its snapshots
         self._batch = Batch([scenario], reward, render_mode, **options)
         self.observation_space = self._batch.observation_space
         self.action_space = self._batch.action_space
@@ -42,6 +63,47 @@ class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
     def action_masks(self) -> Flags:
         """True for each action that is of use now."""
         return self._batch.masks()[0]
+
+    def transmissions(self) -> list[Transmission]:
+        """Who sent what to whom in the slot just played, and with what result."""
+        return self._batch.transmissions(0)
+
+    def get_state(self) -> Snapshot:
+        """A copy of the whole state, hidden parts included."""
+        batch = self._batch
+        batch.need_reset("get_state")
+        arrays = tuple([array.copy() for array in (*arrays_of(batch.state), batch.given)])
+        generator = self.np_random.bit_generator.state
+        return Snapshot(batch.scenarios[0], batch.slot(0), arrays, generator, self._mark)
+
+    def set_state(self, state: Snapshot, seed: int | None = None) -> NDArray[Any]:
+        """Go to what `get_state` gave, and return the observation there.
+
+        Without a seed the same future follows. With one, all that is not yet observed is drawn anew.
+        """
+        batch = self._batch
+        if not isinstance(state, Snapshot):
+            raise InputError(f"state must be what get_state() returned, got {checks.show(state)}")
+        generator = None if seed is None else planning_generator(checks.whole("seed", seed, 0))
+        if state.scenario is not batch.scenarios[0] and state.scenario != batch.scenarios[0]:
+            if state.maker != self._mark:
+                raise InputError(
+                    "the state is of another network. Make the environment with "
+                    "scenario=state.scenario, or reset it with that option"
+                )
+            batch.adopt({0: state.scenario})
+        for array, saved in zip((*arrays_of(batch.state), batch.given), state.arrays, strict=True):
+            array[...] = saved
+        batch.clock, batch.started_at[0], batch.started = state.slot, 0, True
+        if generator is not None:
+            redraw(batch.kind, state.scenario, batch.state, state.slot, generator)
+            self.np_random = generator
+        else:
+            name = state.generator["bit_generator"]
+            if type(self.np_random.bit_generator).__name__ != name:
+                self.np_random = np.random.Generator(getattr(np.random, name)())
+            self.np_random.bit_generator.state = state.generator
+        return batch.observe()[0]
 
     def render(self) -> Any:
         return self._batch.render(0)
@@ -68,10 +130,12 @@ class RelayNetworkEnv(NetworkEnv):
 
     ## Episode
     It never terminates, and `gymnasium.make` truncates it after 1,000 slots. Queues start empty
-    unless `reset` has the options `queues`, `relayed` or `channels`.
+    unless `reset` has the options `queues`, `relayed` or `channels`. The option `scenario`, or any
+    of its settings, changes the network from that episode on.
 
     ## Info
     `backlog` at the end of the slot, and the packets `delivered` and `arrived` in it.
+    `action_mask_in_info=True` adds the int8 `action_mask`.
 
     ## Arguments
     `scenario` is a name, a file or a `Scenario`. `on_probs`, `arrival_rates` and any other
@@ -89,8 +153,10 @@ class RelayNetworkEnv(NetworkEnv):
         reward: str = "drift",
         choose_relay: bool = False,
         render_mode: str | None = None,
+        action_mask_in_info: bool = False,
         **settings: Any,
     ) -> None:
+        check_keywords(RELAY, settings)
         settings |= {"on_probs": on_probs, "arrival_rates": arrival_rates}
         network = load_for(RELAY, RELAY.env_id, scenario, **settings)
         super().__init__(
@@ -100,6 +166,7 @@ class RelayNetworkEnv(NetworkEnv):
             observation=observation,
             channels=channels,
             choose_relay=choose_relay,
+            action_mask_in_info=action_mask_in_info,
         )
 
 
@@ -137,8 +204,10 @@ class RelayMeshEnv(NetworkEnv):
         reward: str = "drift",
         resolve: str = "exact",
         render_mode: str | None = None,
+        action_mask_in_info: bool = False,
         **settings: Any,
     ) -> None:
+        check_keywords(MESH, settings)
         network = load_for(MESH, MESH.env_id, scenario, **settings)
         super().__init__(
             network,
@@ -147,4 +216,5 @@ class RelayMeshEnv(NetworkEnv):
             observation=observation,
             channels=channels,
             resolve=resolve,
+            action_mask_in_info=action_mask_in_info,
         )

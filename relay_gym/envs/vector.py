@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags, Floats, Ints
-from relay_gym.core.kind import Kind
+from relay_gym.core.kind import Kind, Transmission
+from relay_gym.core.network import Network
+from relay_gym.envs.arguments import JsonSpec, check_keywords
 from relay_gym.envs.batch import RENDER_MODES, Batch
 from relay_gym.envs.episodes import Episodes, scenarios_for, split_options
 from relay_gym.mesh.kind import MESH
@@ -33,6 +35,7 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
     """
 
     kind: Kind
+    spec: Any = JsonSpec()
     metadata = {  # noqa: RUF012
         "render_modes": list(RENDER_MODES),
         "render_fps": 2,
@@ -48,15 +51,18 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        action_mask_in_info: bool = False,
+        disable_env_checker: bool | None = None,  # as in `gymnasium.make`, but there is no checker
         **settings: Any,
     ) -> None:
+        check_keywords(self.kind, settings)
         options = split_options(settings)
-        self.scenarios = scenarios_for(num_envs, scenario, settings, self.kind)
-        self.num_envs = len(self.scenarios)
+        scenarios = scenarios_for(num_envs, scenario, settings, self.kind)
+        self.num_envs = len(scenarios)
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
-        self._batch = Batch(self.scenarios, reward, render_mode, **options)
+        self._batch = Batch(scenarios, reward, render_mode, action_mask_in_info, **options)
         self._episodes = Episodes(self._batch, max_episode_steps)
         self._waiting: Ints | None = None  # truncated, and not yet reset
         self._flags = np.zeros((5, self.num_envs), bool)
@@ -65,6 +71,11 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         self.single_action_space = self._batch.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def scenarios(self) -> tuple[Network, ...]:
+        """Those in play. `set_attr("scenario", ...)` and the options of `reset` change them."""
+        return self._batch.scenarios
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
@@ -100,7 +111,7 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
     def _infos(self, mask: Flags) -> dict[str, Any]:
         infos: dict[str, Any] = {}
         for name, values in self._batch.infos().items():
-            infos[name], infos[f"_{name}"] = values * mask, mask.copy()
+            infos[name], infos[f"_{name}"] = (values.T * mask).T, mask.copy()
         return infos
 
     def step(self, actions: ArrayLike) -> tuple[NDArray[Any], Floats, Flags, Flags, dict[str, Any]]:
@@ -126,6 +137,8 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
             "arrived": counts[2],
             "_arrived": flags[4],
         }
+        if batch.mask_in_info:
+            infos["action_mask"], infos["_action_mask"] = batch.info_masks(), flags[2].copy()
         if batch.clock >= self._episodes.next_end:
             ended = self._episodes.ended()
             truncations[ended] = True
@@ -149,13 +162,21 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         """A row for each sub-environment."""
         return self._batch.masks()
 
+    def transmissions(self) -> tuple[list[Transmission], ...]:
+        """Those of the slot just played, for each sub-environment."""
+        return tuple(self._batch.transmissions(run) for run in range(self.num_envs))
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set `scenario`, `on_probs` or `arrival_rates` from each one's next episode on."""
+        self._batch.plan(range(self.num_envs), name, values)
+
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """The single environment's attribute, for each sub-environment."""
         return tuple(self._episodes.attribute(name))
 
     def call(self, name: str) -> tuple[Any, ...]:
-        """As `SyncVectorEnv.call`, for `action_masks`, `render` and attributes."""
-        if name in ("action_masks", "render"):
+        """As `SyncVectorEnv.call`, for `action_masks`, `transmissions`, `render` and attributes."""
+        if name in ("action_masks", "transmissions", "render"):
             return tuple(getattr(self, name)())
         return self.get_attr(name)
 

@@ -1,7 +1,7 @@
 """The mesh, as the rest of the package knows it."""
 
 from relay_gym.core.kind import Kind
-from relay_gym.mesh import rules, state
+from relay_gym.mesh import links, rules, state
 from relay_gym.mesh.capacity import capacity
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.load import least_load, load
@@ -21,6 +21,9 @@ MESH = Kind(
     restart=rules.restart,
     step=rules.step,
     follow=rules.follow,
+    transmissions=links.transmissions,
+    wiring=links.wiring,
+    packets_per_level=lambda meshes: meshes.capacities,
     interface=MeshInterface,
     access=MeshAccess,
     load=load,

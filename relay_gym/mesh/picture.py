@@ -13,8 +13,9 @@ from matplotlib.patches import Rectangle
 
 from relay_gym.core.jit import Bytes, Floats, Ints
 from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.links import transmissions
 from relay_gym.mesh.places import places_of
-from relay_gym.mesh.state import END, STRIDE, Meshes
+from relay_gym.mesh.state import Meshes
 from relay_gym.reports.fonts import add_fallbacks
 from relay_gym.reports.frames import OFF, ON, heading, pixels
 from relay_gym.reports.style import literal
@@ -53,11 +54,7 @@ class Sheet(NamedTuple):
 
 
 def frame_of(mesh: Mesh, state: Meshes, run: int, slot: int) -> Frame:
-    sent = state.sent[:, run].tolist()
-    moves = [
-        Move(transmission // STRIDE, transmission % STRIDE, int(state.moved[place, run]))
-        for place, transmission in enumerate(sent[: sent.index(END)])
-    ]
+    moves = [Move(sent.link, sent.flow, sent.packets) for sent in transmissions(state, None, run)]
     return Frame(mesh, slot, state.queues[..., run].copy(), state.channels[:, run].copy(), moves)
 
 

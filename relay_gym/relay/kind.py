@@ -3,7 +3,7 @@
 import numpy as np
 
 from relay_gym.core.kind import Kind
-from relay_gym.relay import rules, state
+from relay_gym.relay import links, rules, state
 from relay_gym.relay.capacity import capacity
 from relay_gym.relay.description import NAMED, Scenario
 from relay_gym.relay.load import load
@@ -22,6 +22,9 @@ RELAY = Kind(
     restart=rules.restart,
     step=rules.step,
     follow=rules.follow,
+    transmissions=links.transmissions,
+    wiring=links.wiring,
+    packets_per_level=lambda networks: 1,
     interface=RelayInterface,
     access=RelayAccess,
     load=load,

@@ -149,5 +149,5 @@ class RelayInterface(Interface):
     def render(self, state: Networks, given: Ints, run: int, slot: int, mode: str) -> Any:
         from relay_gym.relay import picture  # Matplotlib is slow to import
 
-        frame = picture.frame_of(state, run, slot, int(given[run]))
+        frame = picture.frame_of(state, run, slot, given)
         return picture.text(frame) if mode == "ansi" else picture.picture(frame)

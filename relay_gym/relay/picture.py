@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from relay_gym.core.jit import Bytes
-from relay_gym.core.observing import DELIVERED
-from relay_gym.relay.state import RECEIVER, Networks
+from relay_gym.core.jit import Bytes, Ints
+from relay_gym.relay.links import transmissions
+from relay_gym.relay.state import Networks
 from relay_gym.reports.frames import OFF, ON, heading, pixels
 
 OWN, RELAYED, MOVE = "#0072B2", "#E69F00", "#D55E00"
@@ -32,16 +32,14 @@ def _name(node: int) -> str:
     return f"relay {node}" if node else "source"
 
 
-def frame_of(networks: Networks, run: int, slot: int, action: int) -> Frame:
-    nodes = len(networks.queues)
-    node, receiver = 0 if action > nodes else action, int(networks.outcome[RECEIVER, run])
-    sender = node if receiver or networks.outcome[DELIVERED, run] else None
-    if slot == 0:
-        story = "none yet"
-    elif sender is not None:
-        story = f"{_name(node)} → {_name(receiver) if receiver else 'destination'}"
-    else:
-        story = "idle" if action == nodes else f"wasted on {_name(node)}"
+def frame_of(networks: Networks, run: int, slot: int, given: Ints) -> Frame:
+    sender, receiver, story = None, 0, "idle" if slot else "none yet"
+    for sent in transmissions(networks, given, run) if slot else ():
+        if sent.packets:
+            sender, receiver = sent.sender, sent.receiver if sent.result == "forwarded" else 0
+            story = f"{_name(sender)} → {_name(receiver) if receiver else 'destination'}"
+        else:
+            story = f"wasted on {_name(sent.sender)}"
     state = (networks.queues, networks.relayed, networks.channels)
     queues, relayed, channels = (array[:, run].tolist() for array in state)
     return Frame(slot, queues, relayed, channels, sender, receiver, story)

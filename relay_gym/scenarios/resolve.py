@@ -13,6 +13,7 @@ from relay_gym.files import PathLike
 from relay_gym.scenarios.kinds import KINDS, NAMED, kind_of
 from relay_gym.scenarios.scenario_files import SUFFIXES, read_settings
 from relay_gym.traces.options import OPTIONS
+from relay_gym.traces.packed import unpack
 from relay_gym.traces.trace import Trace
 from relay_gym.traces.trace_files import read_stored, read_trace
 
@@ -24,6 +25,8 @@ TRACE_KEYS = ("file", *OPTIONS, "sha256")
 def _trace(given: Any) -> Trace:
     if isinstance(given, Trace):
         return given
+    if isinstance(given, Mapping) and "bits" in given:
+        return unpack(given)
     options = dict(given) if isinstance(given, Mapping) else {"file": given}
     checks.keys("trace setting", options, TRACE_KEYS)
     expected = options.pop("sha256", None)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.envs.batch import Batch
+from relay_gym.envs.batch import Batch, batch_of
 from relay_gym.policies.registry import make_policy
 
 SCALE = 4.0
@@ -19,18 +19,28 @@ class Shifter:
 
     def __init__(self, batch: Batch, rule: str, scale: float) -> None:
         self.batch, self.scale = batch, checks.positive("scale", scale)
-        self.rule = cast(Any, make_policy(rule, batch.scenarios[0]))
+        self.name = rule
+        self._follow()
+
+    def _follow(self) -> None:
+        """Build the rule for the network in play."""
+        batch, network = self.batch, self.batch.scenarios[0]
+        self.rule = cast(Any, make_policy(self.name, network))
         if not hasattr(self.rule, "shifted"):
             raise InputError(
                 "OnTopOf adds to the pressures of mws, gms, sp-bp or tuned on a mesh, not to "
-                f"{rule} on a {batch.kind.name}"
+                f"{self.name} on a {batch.kind.name}"
             )
-        self.memory = self.rule.new_memory(batch.scenarios[0], batch.runs)
-        self.shifts = np.zeros_like(batch.given)
+        self.memory = self.rule.new_memory(network, batch.runs)
+        self.network, self.shifts = network, np.zeros_like(batch.given)
 
     def __call__(self, rows: Any) -> NDArray[Any]:
         interface = self.batch.interface
         self.batch.need_reset("step")
+        if self.network is not (network := self.batch.scenarios[0]):
+            if self.network != network:
+                self._follow()
+            self.network = network
         interface.put(self.shifts, rows, "actions")
         if not np.isfinite(self.shifts).all():
             interface.check(self.shifts, "actions")
@@ -50,7 +60,7 @@ class OnTopOf(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordCons
         gymnasium.utils.RecordConstructorArgs.__init__(self, rule=rule, scale=scale)
         gymnasium.ActionWrapper.__init__(self, env)
         self.rule, self.scale = rule, scale
-        self._shifter = Shifter(env.unwrapped._batch, rule, scale)  # type: ignore[attr-defined]
+        self._shifter = Shifter(batch_of(env, "OnTopOf"), rule, scale)
 
     def action(self, action: Any) -> NDArray[Any]:
         return self._shifter([action])[0]

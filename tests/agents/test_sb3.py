@@ -6,7 +6,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env as their_make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
+from stable_baselines3.common.vec_env import DummyVecEnv
 from support import ENV, make
 
 import relay_gym
@@ -16,7 +16,7 @@ from relay_gym.agents import TrainSettings, make_vec_env
 
 def test_the_vec_env_equals_dummy_vec_env():
     ours = make_vec_env(n_envs=3, seed=4, max_episode_steps=6)
-    theirs = DummyVecEnv([lambda: make(max_episode_steps=6)] * 3)
+    theirs = DummyVecEnv([lambda: Monitor(make(max_episode_steps=6))] * 3)
     theirs.seed(4)
     assert np.array_equal(ours.reset(), theirs.reset())
     earlier, cuts = None, 0
@@ -26,6 +26,8 @@ def test_the_vec_env_equals_dummy_vec_env():
         for one, other in zip(mine[:3], reference[:3], strict=True):
             assert one.dtype == other.dtype and np.array_equal(one, other)
         for one, other in zip(mine[3], reference[3], strict=True):
+            for info in (one, other):
+                info.get("episode", {}).pop("t", None)  # wall time
             np.testing.assert_equal({"TimeLimit.truncated": False, **one}, other)
             cuts += "terminal_observation" in one
         assert earlier is None or not np.shares_memory(earlier, mine[0])
@@ -63,7 +65,7 @@ def test_evaluate_policy_takes_a_baseline_as_it_is(name):
 
 
 def test_a_baseline_runs_on_our_vec_env():
-    envs = VecMonitor(make_vec_env(n_envs=4, seed=0, reward="throughput"))
+    envs = make_vec_env(n_envs=4, seed=0, reward="throughput")
     mean, _ = evaluate_policy(baselines.make("mws", envs), envs, 8)
     assert 700 < mean < 780  # 750 arrive in an episode, give or take 20
 

@@ -129,6 +129,7 @@ def test_sb3s_vec_env_equals_dummy_vec_env():
         mine, reference = ours.step(actions), theirs.step(actions)
         same(mine[:3], reference[:3])
         for one, other in zip(mine[3], reference[3], strict=True):
+            assert bool(one.pop("episode", None)) == other["TimeLimit.truncated"]
             np.testing.assert_equal({"TimeLimit.truncated": False, **one}, other)
 
 

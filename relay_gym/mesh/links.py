@@ -1,0 +1,31 @@
+"""A mesh as nodes and links, and what crossed them in the last slot."""
+
+from typing import Any
+
+import numpy as np
+
+from relay_gym.core.kind import Transmission, Wiring
+from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.state import END, STRIDE, Meshes
+
+
+def wiring(mesh: Mesh) -> Wiring:
+    graph, nodes = mesh.graph, np.arange(mesh.nodes)[:, None]
+    return Wiring(
+        ends=np.stack([graph.senders, graph.receivers]),
+        conflicts=mesh.conflicts(),
+        queues=np.arange(mesh.queue_count).reshape(mesh.nodes, -1),
+        node_facts=np.hstack([nodes == graph.sources, nodes == graph.destinations, graph.hops]),
+        success_probs=graph.success_probs,
+    )
+
+
+def transmissions(state: Meshes, given: Any, run: int) -> list[Transmission]:
+    graph, sent, found = state.graph, state.sent[:, run].tolist(), []
+    for place, transmission in enumerate(sent[: sent.index(END)]):
+        (link, flow), packets = divmod(transmission, STRIDE), int(state.moved[place, run])
+        sender, receiver = int(graph.senders[link]), int(graph.receivers[link])
+        moved = "delivered" if receiver == graph.destinations[flow] else "forwarded"
+        result = moved if packets else "failed"
+        found.append(Transmission(sender, receiver, link, flow, packets, result))
+    return found
