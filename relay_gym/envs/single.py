@@ -79,7 +79,7 @@ class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
     def set_state(self, state: Snapshot, seed: int | None = None) -> NDArray[Any]:
         """Go to what `get_state` gave, and return the observation there.
 
-        Without a seed the same future follows. With one, all that is not yet observed is drawn anew.
+        Without a seed the same future follows. With one, all that is unobserved is drawn anew.
         """
         batch = self._batch
         if not isinstance(state, Snapshot):
