@@ -85,7 +85,7 @@ class RelayVecEnv(KernelVecEnv):
 
     def _reset_with_options(self) -> None:
         """The networks change all at once, as only together may they take another layout."""
-        batch, networks = self._batch, {}
+        batch, networks = self._batch, dict[int, Any]()
         for run, options in enumerate(self._options):
             networks |= batch.asked_for([run], options)
         if networks:

@@ -33,7 +33,7 @@ class RandomScenario(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArg
                 raise InputError("scenarios is empty")
             scenarios = [load_for(batch.kind, batch.kind.env_id, each) for each in given]
             for network in scenarios:
-                interface_like(batch.interface, network)  # type: ignore[arg-type]
+                interface_like(batch.interface, network)
         RecordConstructorArgs.__init__(self, scenarios=as_json(scenarios))
         gymnasium.Wrapper.__init__(self, env)
         self.scenarios = scenarios
