@@ -117,7 +117,8 @@ def fingerprint(path: Path) -> str:
     """A hash of the agent, which training may change under the same name."""
     agent = read(path)
     rule = [agent.facts.get(name) for name in ("kind", "activation", "masked")]
-    rule += [agent.facts[name] for name in ("resolve", "on_top_of", "scale") if name in agent.facts]
+    optional = ("resolve", "on_top_of", "scale", "output")
+    rule += [agent.facts[name] for name in optional if name in agent.facts]
     weights = b"".join(agent.arrays[name].tobytes() for name in sorted(agent.arrays))
     return hashlib.sha256(repr(rule).encode() + weights).hexdigest()
 

@@ -1,11 +1,44 @@
 """Making a policy that fits an environment."""
 
+import pkgutil
 from typing import Any
 
 from relay_gym.checks import InputError
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import make_policy
+from relay_gym.policies.registry import make_policy, settings_of, split_settings
 from relay_gym.scenarios.resolve import load_scenario
+
+_BY_NODE = {
+    "baselines.relay.ub": "baselines.relay.by_node:UniformBackoff",
+    "baselines.relay.priority_backoff": "baselines.relay.by_node:PriorityBackoff",
+    "baselines.mesh.ub": "baselines.mesh.by_node:UniformBackoff",
+    "agents.relay.backoff": "agents.relay.by_node:BackoffAgent",
+}
+"""For a scheduler's module, the same rule from a node's observation."""
+
+
+def _for_nodes(name: Any, env: Any, settings: dict[str, Any]) -> Policy:
+    """`env` is a bare `parallel_env`."""
+    if isinstance(name, str) and "window" in settings_of(name, env.scenario):
+        settings = {"window": env.window} | split_settings(name)[1] | settings
+        if settings["window"] != env.window:
+            raise InputError(f"window must be the environment's, {env.window}")
+    whole = make_policy(name, env.scenario, settings)
+    if (rule := _BY_NODE.get(type(whole).__module__.removeprefix("relay_gym."))) is None:
+        reason = (
+            "it is central, or has a central guard, and a node sees only its own observation"
+            if whole.central
+            else "it needs more of a node than one back-off a slot, such as holding the channel "
+            "or contending on several links"
+        )
+        raise InputError(
+            f"{whole.name} cannot play parallel_env: {reason}. ub can, and on a relay network so "
+            "can priority-backoff and learned-backoff"
+        )
+    is_log = env.observation_space(env.possible_agents[0]).dtype == "float32"
+    return pkgutil.resolve_name(f"relay_gym.{rule}")(
+        whole, env.window, "log" if is_log else "counts"
+    )
 
 
 def _each(env: Any, name: str) -> list[Any]:
@@ -24,10 +57,16 @@ def make(name: Any, env: Any = None, seed: int | None = None, **settings: Any) -
 
     Args:
         name: A policy's name, or a saved agent's folder.
-        env: A single, vector or SB3 environment, or a scenario.
+        env: A single, vector or SB3 environment, or a scenario. For a `parallel_env`, `predict`
+            takes and gives dictionaries by agent.
         seed: For the policy's own random stream.
         settings: The policy's settings, such as `window` (W), `beta` (β) and `f`.
     """
+    if hasattr(env, "possible_agents"):
+        _each(env, "scenario")  # refuses another package's
+        policy = _for_nodes(name, env.unwrapped, settings)
+        policy.seed(seed)
+        return policy
     is_env = hasattr(env, "unwrapped")
     scenarios = _each(env, "scenario") if is_env else [load_scenario(env)]
     policy = make_policy(name, scenarios[0], settings)

@@ -16,10 +16,14 @@ from relay_gym.mesh.scheduling import choose, decode, new_chooser
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
 
+OUTPUTS = ("clipped", "plain", "tanh")
+
 
 class Brain(NamedTuple):
     network: Mlp
     scale: float
+    limit: float  # of an output, either way
+    squashes: bool  # whether a Tanh ends the network
     observations: Singles  # (run, feature)
     scores: Floats  # (link, flow, run)
     beneath: Any  # a `Chooser`, or the `Slope` of `sp-bp`
@@ -36,7 +40,9 @@ def _think(view: View, brain: Brain) -> None:
         for link in range(links):
             for flow in range(flows):
                 output = signals[len(signals) - 1, link * flows + flow]
-                brain.scores[link, flow, run] = brain.scale * min(max(output, -1.0), 1.0)
+                output = np.tanh(output) if brain.squashes else output
+                output = min(max(output, -brain.limit), brain.limit)
+                brain.scores[link, flow, run] = brain.scale * output
 
 
 @entry
@@ -58,6 +64,8 @@ class ScoresAgent(Scheduler):
     def __init__(self, scenario: Mesh, layers: Sequence[Layer], facts: Mapping[str, Any]) -> None:
         super().__init__(scenario)
         self.layers, self.activation, self.resolve = layers, facts["activation"], facts["resolve"]
+        # SB3 clips a model's actions to the space, and nothing clips a torch module's.
+        self.output = checks.choice("output", facts.get("output", "clipped"), OUTPUTS)
         self.base, self.scale, self.rule = None, 1.0, plain_rule
         if (beneath := facts.get("on_top_of")) is not None:
             self.base = ShortestPathBackPressure(scenario, **beneath)
@@ -71,6 +79,6 @@ class ScoresAgent(Scheduler):
         )
         observations = np.zeros((runs, len(self.layers[0][0])), np.float32)
         scores = np.zeros((len(scenario.links), len(scenario.flows), runs))
-        return Brain(
-            new_mlp(self.layers, self.activation), self.scale, observations, scores, beneath
-        )
+        network = new_mlp(self.layers, self.activation)
+        limit, squashes = 1.0 if self.output == "clipped" else np.inf, self.output == "tanh"
+        return Brain(network, self.scale, limit, squashes, observations, scores, beneath)

@@ -12,6 +12,10 @@ from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import PathLike, atomic
+from relay_gym.policies.calling import Calling
+from relay_gym.policies.per_node import is_per_node
+from relay_gym.policies.tensors import is_module
+from relay_gym.policies.wrapper_stacks import is_a
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
@@ -77,15 +81,42 @@ def train(
     return folder
 
 
-def save(model: Any, out: PathLike, scenario: ScenarioLike = None, overwrite: bool = False) -> Path:
-    """Save an SB3 model with an `MlpPolicy` as an agent, which then runs compiled."""
-    from relay_gym.agents.training.models import faithful_export
+def save(
+    model: Any,
+    out: PathLike,
+    scenario: ScenarioLike = None,
+    overwrite: bool = False,
+    *,
+    masked: bool = False,
+    resolve: str | None = None,
+) -> Path:
+    """Save an SB3 model with an `MlpPolicy`, or a torch MLP, as an agent that runs compiled.
 
-    agent = faithful_export(model, load_scenario(scenario))
+    `masked` and `resolve` are for a torch module, and mean what they do in `evaluate`.
+    """
+    network, calling = load_scenario(scenario), Calling(masked=masked, resolve=resolve)
+    if is_module(model):
+        from relay_gym.agents.training.export import export_module
+
+        agent = export_module(model, network, calling)
+    elif not is_a(model, "BaseAlgorithm"):
+        raise InputError(
+            "only an SB3 model or a torch Sequential can be saved, not "
+            f"{checks.show(model)}. evaluate takes other policies as they are"
+        )
+    elif calling != Calling():
+        raise InputError("masked and resolve are for a torch module: an SB3 model has its own")
+    elif is_per_node(model, network, calling):
+        raise InputError("a model for the nodes of parallel_env can be evaluated, but not saved")
+    else:
+        from relay_gym.agents.training.sb3_export import faithful_export
+
+        agent = faithful_export(model, network)
     folder = claim_folder(out, overwrite)
-    with atomic(folder / MODEL) as scratch:
-        model.save(scratch)
+    if not is_module(model):
+        with atomic(folder / MODEL) as scratch:
+            model.save(scratch)
     agent.write(folder)
     if overwrite:
-        remove_training(folder)
+        remove_training(folder, *([MODEL] if is_module(model) else []))
     return folder

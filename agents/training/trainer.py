@@ -10,7 +10,8 @@ from stable_baselines3.common.logger import configure
 from relay_gym.agents.saved import MODEL
 from relay_gym.agents.training import checkpoints
 from relay_gym.agents.training.journal import Journal
-from relay_gym.agents.training.models import export, new_model
+from relay_gym.agents.training.models import new_model
+from relay_gym.agents.training.sb3_export import export
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import atomic
 

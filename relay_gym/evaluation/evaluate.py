@@ -15,6 +15,7 @@ from relay_gym.evaluation.wrapped import Wrapped, single_runs, with_wrappers
 from relay_gym.keywords import bundles
 from relay_gym.policies.calling import Calling, seeded
 from relay_gym.policies.foreign import Foreign
+from relay_gym.policies.per_node import PerNode
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import make_policy
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
@@ -84,8 +85,10 @@ def measure(
     else:
         scenarios = [scenario] * plan.runs
         with contextlib.ExitStack() as context:
-            if isinstance(inner, Foreign) and not inner.calling.deterministic:
-                context.enter_context(seeded(inner.agent, plan.seed))
+            if isinstance(inner, Foreign | PerNode) and not inner.calling.deterministic:
+                agents = inner.agents if isinstance(inner, PerNode) else [inner.agent]
+                for index, agent in enumerate(agents):  # or all nodes would explore alike
+                    context.enter_context(seeded(agent, plan.seed + (index << 64)))
             totals = play(
                 policy, scenarios, *keys, plan.slots, plan.warmup, jobs, progress, plan.delays
             )
@@ -109,7 +112,8 @@ def evaluate(
 
     Args:
         policy: A name, with any settings as in "rq-csma:beta=1"; a saved agent's folder; an
-            object with `predict`; or a function from an observation to an action.
+            object with `predict`; a torch module; a function from an observation to an action;
+            or a dictionary of the last three by the agents of `parallel_env`.
         scenario: A name, a file or a `Scenario`. By default the policy's own, or "three-relay".
         slots: Slots measured in each run.
         warmup: Slots played before those.

@@ -25,6 +25,8 @@ from relay_gym.policies.model_checks import (
     left_out,
     training_layers,
 )
+from relay_gym.policies.modules import calling_for
+from relay_gym.policies.per_node import is_per_node
 from relay_gym.policies.policy import Decider, Policy
 from relay_gym.policies.registry import is_foreign
 from relay_gym.policies.wrapper_stacks import is_a, layers_of, normalises
@@ -107,6 +109,7 @@ class Wrapped(Policy):
     def __init__(self, agent: Any, scenario: Network, calling: Calling) -> None:
         super().__init__(scenario)
         self.agent, self.calling, self.name = agent, calling, name_of(agent)
+        self.calling = calling_for(agent, scenario, calling, self._closed_env)
         self.arguments, self._sample = self._best_fit()
         self.needs_channels = needs_channels(agent)
         self.normaliser = check_wrapped(agent, self._sample.env, self._sample.wrappers)
@@ -119,6 +122,11 @@ class Wrapped(Policy):
                 f"got {checks.show(self.calling.wrap)}"
             )
         return _Stack(self.calling.wrap, self.scenario, options)
+
+    def _closed_env(self, calling: Calling) -> Any:
+        env = self._stack(env_options(None, self.scenario, calling)[0]).env
+        env.close()
+        return env
 
     def _best_fit(self) -> tuple[dict[str, Any], _Stack]:
         """The environment's arguments with which the wrappers give the agent's spaces."""
@@ -141,7 +149,7 @@ class Wrapped(Policy):
     def settings(self) -> dict[str, Any]:
         return {
             **self.arguments,
-            "deterministic": self.calling.deterministic,
+            **self.calling.recorded,
             "wrappers": [type(layer).__name__ for layer in self._sample.wrappers],
         }
 
@@ -182,7 +190,7 @@ class Wrapped(Policy):
     def _drive(
         self, stacks: list[_Stack], simulations: Sequence[Simulation], progress: Progress | None
     ) -> None:
-        ask = Asker(self.agent, self.calling, self.normaliser, stacks[0].env.action_space.shape)
+        ask = Asker(self.agent, self.calling, self.normaliser, stacks[0].env.action_space)
         seen, starts = [stack.reset() for stack in stacks], np.ones(len(stacks), bool)
         played, stalled, total = 0, 0, sum(simulation.slots for simulation in simulations)
         while played < total:
@@ -221,6 +229,11 @@ def with_wrappers(policy: Any, scenario: Network, calling: Calling) -> Any:
         raise InputError(
             "wrap= is for your own model or function. Named, saved and compiled policies see the "
             f"network itself, so give no wrap for {checks.show(getattr(policy, 'name', policy))}"
+        )
+    if is_per_node(policy, scenario, calling):
+        raise InputError(
+            f"wrap= is for a central policy, but {name_of(policy)} acts for each node. Give a "
+            "function that changes a node's observation and then asks the model"
         )
     return Wrapped(policy, scenario, calling)
 

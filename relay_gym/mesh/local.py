@@ -82,3 +82,9 @@ class MeshAccess(Access):
         return np.pad(
             np.tile(ready, self.window), ((0, 0), (0, 0), (0, 1)), constant_values=1
         ).astype(np.int8)
+
+    def counters(self) -> dict[str, Ints]:
+        return {"ties": self.contest.ties}
+
+    def overhead(self, network: Mesh) -> float:
+        return 0

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from relay_gym import checks
 from relay_gym.core.jit import Flags
 from relay_gym.core.streams import policy_generator
+from relay_gym.policies.tensors import actions_from, call_module, is_module, without_tensors
 
 Wrap = Callable[[Any], Any]
 """Is given an environment, and returns it inside the user's wrappers."""
@@ -25,15 +27,19 @@ class Calling:
 
     Attributes:
         observation: "log" or "counts", unless its `observation_space` tells. "log" by default.
-        choose_relay: Whether it names relays, unless its `action_space` tells.
+        choose_relay: Whether it names relays, unless its `action_space` or a module's width tells.
         resolve: On a mesh, "exact" (the default) or "greedy", unless its own environment tells.
         channels: "beliefs" (the default) or "seen", unless its `observation_space` tells.
-        deterministic: Passed to `predict`. If False, `seed` also fixes what the model draws.
+        deterministic: Passed to `predict`. If False, logits are sampled, and `seed` also fixes
+            what the model draws.
         batched: Whether it takes all runs' observations at once. By default a function does
-            not, and `predict` is tried.
+            not, a torch module does, and `predict` is tried.
         wrap: A function from an environment to that environment inside the wrappers of training:
             Gymnasium's, or SB3's around a `DummyVecEnv`. It is called anew for each run.
             `benchmark` also takes a dictionary of them by label.
+        masked: Whether logits or Q-values choose only among the actions that the masks allow.
+        per_node: True if it acts for one node of `parallel_env`, unless its spaces tell. A number
+            is also that environment's `window`, unless its `action_space` or width tells.
     """
 
     observation: str | None = None
@@ -43,6 +49,18 @@ class Calling:
     deterministic: bool = True
     batched: bool | None = None
     wrap: Wrap | Mapping[str, Wrap | None] | None = None
+    masked: bool = False
+    per_node: bool | int = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "masked", checks.flag("masked", self.masked))
+        if not isinstance(self.per_node, bool):
+            checks.whole("per_node (or true or false)", self.per_node, 1)
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """What stands beside the results, with the environment's arguments."""
+        return {"deterministic": self.deterministic, **({"masked": True} if self.masked else {})}
 
     @property
     def options(self) -> dict[str, Any]:
@@ -57,12 +75,15 @@ class Calling:
 
 
 def name_of(agent: Any) -> str:
+    if isinstance(agent, Mapping):
+        return "per-node"
     return getattr(agent, "__name__", type(agent).__name__)
 
 
 def parameters_of(agent: Any) -> set[str]:
+    called = agent.forward if is_module(agent) else getattr(agent, "predict", agent)
     try:
-        return set(inspect.signature(getattr(agent, "predict", agent)).parameters)
+        return set(inspect.signature(called).parameters)
     except ValueError:  # some built-in functions have no signature
         return set()
 
@@ -100,13 +121,21 @@ def _stacked(rows: Any) -> Any:
 class _Caller:
     """Calls one agent with the arguments that it takes, and carries its recurrent state."""
 
-    def __init__(self, agent: Any, deterministic: bool, normaliser: Any) -> None:
-        self.agent, self.deterministic, self.state = agent, deterministic, None
+    def __init__(self, agent: Any, calling: Calling, normaliser: Any, actions: Any) -> None:
+        self.agent, self.deterministic, self.state = agent, calling.deterministic, None
+        self.masked, self.actions, self.is_module = calling.masked, actions, is_module(agent)
         self.predicts = hasattr(agent, "predict")
         self.takes = parameters_of(agent)
         self.normaliser = normaliser
 
-    def __call__(self, observation: Any, masks: Flags | None, starts: Flags) -> Any:
+    def __call__(
+        self, observation: Any, masks: Flags | None, starts: Flags, batched: bool = True
+    ) -> Any:
+        answer = without_tensors(self._answer(observation, masks, starts))
+        rows, allowed = starts.shape if batched else (), masks if self.masked else None
+        return actions_from(answer, self.actions, rows, allowed, self.deterministic)
+
+    def _answer(self, observation: Any, masks: Flags | None, starts: Flags) -> Any:
         if self.predicts and starts.all():
             self.state = None
             getattr(self.agent, "reset", lambda: None)()
@@ -114,6 +143,8 @@ class _Caller:
             observation = self.normaliser.normalize_obs(observation)
         if not self.predicts:
             extras = {"action_masks": masks} if "action_masks" in self.takes else {}
+            if self.is_module:
+                return call_module(self.agent, observation, **extras)
             return self.agent(observation, **extras)
         offered = {
             "state": self.state,
@@ -132,15 +163,15 @@ class _Caller:
 class Asker:
     """Gets an action for every run from one agent: all at once if it can, or else one by one."""
 
-    def __init__(
-        self, agent: Any, calling: Calling, normaliser: Any, action_shape: Any = ()
-    ) -> None:
-        self.caller = _Caller(agent, calling.deterministic, normaliser)
+    def __init__(self, agent: Any, calling: Calling, normaliser: Any, actions: Any = None) -> None:
+        """`actions` is the action space."""
+        self.caller = _Caller(agent, calling, normaliser, actions)
         self.callers: list[_Caller] = []
-        self.masked = "action_masks" in self.caller.takes
-        self.action_shape = action_shape or ()
+        self.masked = calling.masked or "action_masks" in self.caller.takes
+        self.action_shape = getattr(actions, "shape", None) or ()
         # `predict` is expected to take a batch, and the first slot shows whether it does.
-        self.batched = calling.batched if self.caller.predicts else bool(calling.batched)
+        by_default = None if self.caller.predicts else self.caller.is_module
+        self.batched = by_default if calling.batched is None else calling.batched
 
     def __call__(self, observations: Any, masks: Flags | None, starts: Flags) -> Any:
         """`observations` is an array or a list, with an entry for each run."""
@@ -153,7 +184,9 @@ class Asker:
             own = copy.deepcopy if self.caller.predicts and len(starts) > 1 else lambda same: same
             self.callers = [own(self.caller) for _ in starts]
         return [
-            caller(observations[run], None if masks is None else masks[run], starts[run, None])
+            caller(
+                observations[run], None if masks is None else masks[run], starts[run, None], False
+            )
             for run, caller in enumerate(self.callers)
         ]
 

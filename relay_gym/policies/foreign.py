@@ -1,4 +1,4 @@
-"""Policies that are not ours: objects with `predict`, and plain functions."""
+"""Policies that are not ours: objects with `predict`, torch modules, and plain functions."""
 
 import itertools
 from typing import Any
@@ -10,6 +10,7 @@ from relay_gym.core.kind import Interface, View
 from relay_gym.core.network import Network
 from relay_gym.policies.calling import Asker, Calling, name_of
 from relay_gym.policies.model_checks import check_bare, refusal, training_layers
+from relay_gym.policies.modules import calling_for
 from relay_gym.policies.policy import Decider, Policy
 from relay_gym.scenarios.kinds import kind_of
 
@@ -62,9 +63,14 @@ class Foreign(Policy):
 
     def __init__(self, agent: Any, scenario: Network, calling: Calling) -> None:
         super().__init__(scenario)
+
+        def interface_for(calling: Calling) -> Interface:
+            return self.kind.interface(scenario, **env_options(agent, scenario, calling)[0])
+
+        calling = calling_for(agent, scenario, calling, interface_for)
         self.agent, self.calling, self.name = agent, calling, name_of(agent)
         self.needs_channels = needs_channels(agent)
-        self.interface = self.kind.interface(scenario, **env_options(agent, scenario, calling)[0])
+        self.interface = interface_for(calling)
         self.choose_relay = self.interface.options.get("choose_relay", False)
         ours = self.interface.observation_space
         space = getattr(agent, "observation_space", None)
@@ -78,7 +84,7 @@ class Foreign(Policy):
         self.normaliser = check_bare(agent, ours, self.interface.action_space)
 
     def settings(self) -> dict[str, Any]:
-        return {**self.interface.options, "deterministic": self.calling.deterministic}
+        return {**self.interface.options, **self.calling.recorded}
 
     def deciders(self, scenario: Network, runs: int) -> list[Decider]:
         return [_ForeignDecider(self, runs)]
@@ -107,8 +113,9 @@ class _ForeignDecider(Given):
     def __init__(self, policy: Foreign, runs: int) -> None:
         super().__init__(policy.interface, runs, policy.name)
         self.starts = np.ones(runs, bool)
-        shape = self.interface.action_space.shape
-        self.ask = Asker(policy.agent, policy.calling, policy.normaliser, shape)
+        self.ask = Asker(
+            policy.agent, policy.calling, policy.normaliser, self.interface.action_space
+        )
 
     def restart(self, runs: Ints, keys: Words) -> None:
         self.starts[runs] = True

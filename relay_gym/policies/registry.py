@@ -4,7 +4,7 @@ import importlib.metadata
 import inspect
 import os
 import pkgutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from relay_gym.policies.catalogue import BUILT_IN, SAVED_AGENT
 from relay_gym.policies.custom import Recipe
 from relay_gym.policies.foreign import Foreign
 from relay_gym.policies.guard import with_guard
+from relay_gym.policies.per_node import PerNode, is_per_node
 from relay_gym.policies.policy import Policy
 from relay_gym.scenarios.kinds import kind_of
 
@@ -90,9 +91,11 @@ def _from_text(name: str, scenario: Network, settings: dict[str, Any], named: bo
 
 
 def is_foreign(policy: Any) -> bool:
-    """Whether it is the user's own function or model."""
+    """Whether it is the user's own function or model, or a dictionary of them by agent."""
     ours = isinstance(policy, Recipe | Policy)
-    return not ours and (hasattr(policy, "predict") or callable(policy))
+    return not ours and (
+        hasattr(policy, "predict") or callable(policy) or isinstance(policy, Mapping)
+    )
 
 
 def _from_object(policy: Any, scenario: Network, calling: Calling) -> Policy:
@@ -106,7 +109,9 @@ def _from_object(policy: Any, scenario: Network, calling: Calling) -> Policy:
             )
         return policy
     if is_foreign(policy):
-        return Foreign(policy, scenario, calling)
+        return (PerNode if is_per_node(policy, scenario, calling) else Foreign)(
+            policy, scenario, calling
+        )
     raise InputError(
         "policy must be a name, a saved agent's folder, an object with predict, or a function, "
         f"got {checks.show(policy)}"

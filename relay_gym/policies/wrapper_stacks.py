@@ -66,6 +66,8 @@ def changes_in(layers: list[Any], masked: bool) -> list[Change]:
     """Outermost first. `masked` says whether the model is given masks."""
     found = []
     for layer in layers:
+        if is_a(layer, "SB3VecEnvWrapper"):  # SuperSuit's, which only gives SB3 its interface
+            continue
         if is_a(layer, "SubprocVecEnv") and not layer.closed:
             found += _remote_changes(layer)
         elif isinstance(layer, gymnasium.Wrapper) or is_a(layer, "VecEnvWrapper"):

@@ -17,6 +17,7 @@ from relay_gym.relay.contention import (
     hears,
     listen,
     new_radio,
+    overhead,
     senses_another,
     transmit,
 )
@@ -128,3 +129,9 @@ class RelayAccess(Access):
         ready = self.whole.masks(view)[:, : len(view.queues), None].repeat(self.window + 1, axis=-1)
         ready[..., -1] = True
         return ready.astype(np.int8)
+
+    def counters(self) -> dict[str, Ints]:
+        return {"ties": self.medium.radio.ties, "collisions": self.medium.radio.collisions}
+
+    def overhead(self, network: Scenario) -> float:
+        return overhead(network, self.window)

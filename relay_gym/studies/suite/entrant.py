@@ -17,7 +17,14 @@ from relay_gym.evaluation.wrapped import with_wrappers
 from relay_gym.policies.calling import Calling, name_of
 from relay_gym.policies.catalogue import BUILT_IN
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import is_named, make_policy, settings_of, split_settings
+from relay_gym.policies.registry import (
+    is_foreign,
+    is_named,
+    make_policy,
+    settings_of,
+    split_settings,
+)
+from relay_gym.policies.tensors import is_module
 from relay_gym.studies.suite.tasks import TASKS, Task
 
 SLOW_TO_MAKE = ("optimal", "tuned")
@@ -113,10 +120,12 @@ class Entrant:
                 raise InputError(f"{folder} has no sub-folder of that name")
             written = os.fspath(source).removeprefix(_split(source)[0])
             return Path(f"{folder / task.name}{written}")
-        if not callable(source) or hasattr(source, "predict"):
+        if not callable(source) or hasattr(source, "predict") or is_module(source):
             return source
         given = source(task.scenario)
-        if not (_split(given)[0] or callable(given) or hasattr(given, "predict")):
+        if not (
+            _split(given)[0] or callable(given) or isinstance(given, Policy) or is_foreign(given)
+        ):
             raise InputError(
                 "a function is called as factory(scenario) and must return a policy, got "
                 f"{checks.show(given)}. For a function of observations give lambda _: function"

@@ -1,0 +1,77 @@
+"""Turning a Stable-Baselines3 model into plain arrays."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.torch_layers import FlattenExtractor
+
+from relay_gym.agents.kinds import facts_for
+from relay_gym.agents.saved import SavedAgent
+from relay_gym.agents.training.export import agent_of, check_alike, layers_in
+from relay_gym.agents.training.models import Centred
+from relay_gym.checks import InputError
+from relay_gym.files import versions
+from relay_gym.policies.calling import Calling
+from relay_gym.policies.foreign import Foreign, env_options
+from relay_gym.policies.model_checks import refusal
+from relay_gym.relay.local import local_size
+from relay_gym.scenarios.kinds import kind_of
+
+
+def _actor(model: Any) -> tuple[Any, list[torch.nn.Module]]:
+    policy = model.policy
+    if hasattr(policy, "q_net"):
+        return policy.q_net.features_extractor, list(policy.q_net.q_net)
+    if hasattr(policy, "mlp_extractor") and not hasattr(policy, "lstm_actor"):
+        hidden = getattr(policy.mlp_extractor, "policy_net", policy.mlp_extractor)
+        modules = list(hidden) if isinstance(hidden, torch.nn.Sequential) else [hidden]
+        return policy.pi_features_extractor, [*modules, policy.action_net]
+    raise InputError(f"only PPO, MaskablePPO, A2C and DQN can be saved, not {type(model).__name__}")
+
+
+def export(model: Any, scenario: Any, decentralised: bool = False) -> SavedAgent:
+    """The model's deterministic policy."""
+    features, modules = _actor(model)
+    others = {type(module) for module in modules} - {torch.nn.Linear}
+    plain_mlp = others <= {torch.nn.Tanh} or others == {torch.nn.ReLU}
+    if not plain_mlp or type(features) not in (Centred, FlattenExtractor):
+        raise InputError("only an MlpPolicy with Tanh or ReLU can be saved as plain arrays")
+    if (
+        not decentralised
+        and model.observation_space != kind_of(scenario).interface(scenario).observation_space
+    ):
+        raise InputError(f'the model must take observation="log", with beliefs, of {scenario.size}')
+    layers = layers_in(modules)
+    if isinstance(features, Centred):
+        weights = layers[0][0] * features.scale.cpu()[:, None]
+        biases = layers[0][1] - features.centre.cpu().double() @ weights
+        layers[0] = weights[: local_size(scenario.nodes)] if decentralised else weights, biases
+    kind, own = "backoff" if decentralised else "central", {}
+    if isinstance(model.action_space, spaces.Box):
+        resolve = env_options(model, scenario, Calling())[0]["resolve"]
+        kind, own = "scores", {"resolve": resolve, **getattr(model, "beneath", {})}
+    facts = {
+        **facts_for(kind, scenario),
+        **own,
+        "activation": "relu" if torch.nn.ReLU in others else "tanh",
+        "masked": isinstance(model, MaskablePPO),
+        "steps": model.num_timesteps,
+        "versions": versions(("stable-baselines3", "sb3-contrib", "torch")),
+    }
+    return agent_of(facts, layers)
+
+
+def faithful_export(model: Any, scenario: Any) -> SavedAgent:
+    """`export` for a user's model, which is refused unless the agent would act as it does."""
+    bare = Foreign(model, scenario, Calling())
+    if bare.needs_channels and not scenario.sees_all:
+        raise InputError(
+            "the model is trained with full sensing, and this network has partial sensing"
+        )
+    if bare.normaliser is not None:
+        raise refusal(model, "cannot be saved, as VecNormalize scales its observations")
+    agent = export(model, scenario)
+    check_alike(agent, bare)
+    return agent
