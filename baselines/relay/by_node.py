@@ -12,7 +12,7 @@ from relay_gym.policies.contending import NodeRule
 
 def has_packet(observations: NDArray[Any]) -> NDArray[np.bool_]:
     """Shaped (node, run), as are the channels below."""
-    return observations[..., :2].any(axis=-1).T
+    return (observations[..., 0] + observations[..., 1] > 0).T
 
 
 def own_channels(observations: NDArray[Any]) -> NDArray[Any]:

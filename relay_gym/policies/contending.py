@@ -117,7 +117,7 @@ class NodeRule(Contending):
         """The actions by agent for the observations by agent, and `state` as given."""
         names, shape = agent_names(self.nodes), self.access.observation_spaces[0].shape
         if not isinstance(observation, Mapping) or any(
-            np.shape(observation.get(name)) != shape for name in names
+            np.shape(observation.get(name, ())) != shape for name in names
         ):
             raise InputError(
                 f"observation must be parallel_env's dictionary, with the shape {shape} for each "
