@@ -9,7 +9,6 @@ import functools
 from typing import Any
 
 from relay_gym.core.cache import kept
-from relay_gym.core.jit import cache_folder
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.result import Result
@@ -53,8 +52,8 @@ def _tuned(scenario: Network, resolve: str) -> Setting | None:
     rule: Any = make_policy("sp-bp", scenario, {"resolve": resolve})
     settings = [{"bias": 0}, *({"bias": b, "metric": m} for b in BIASES for m in rule.metrics)]
     settings = [each | {"resolve": resolve} for each in settings]
-    key = [scenario.identity(), resolve, str(cache_folder(type(rule).__module__))]
-    return kept(__name__, key, lambda: _search(scenario, settings))
+    key = [scenario.identity(), resolve]
+    return kept(__name__, key, lambda: _search(scenario, settings), type(rule).__module__)
 
 
 def tune(scenario: Network, resolve: str = "exact") -> Setting | None:

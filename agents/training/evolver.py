@@ -1,6 +1,6 @@
 """One training run by evolution strategies: the scorer, fitted to one mesh.
 
-Beside the generalist's weights it learns a shift and a factor for each pair of link and flow, and
+Beside the scorer's weights it learns a shift and a factor for each pair of link and flow, and
 a height for each queue. Each generation has a seed of its own, so resuming changes no draw.
 """
 

@@ -17,12 +17,12 @@ from relay_gym.evaluation.workers import Progress
 
 @dataclasses.dataclass(frozen=True)
 class MeshEvolutionSettings:
-    generations: int = 900
+    generations: int = 1300
     trials: int = 4  # meshes in a generation, each with 16 pairs of runs
     slots: int = 1500  # in a run
-    networks: int = 100
-    noise: float = 0.04
-    learning_rate: float = 0.006  # Adam's; it falls to 0 through the second half
+    networks: int = 100  # random meshes; a quarter as many lattices are added
+    noise: float = 0.03
+    learning_rate: float = 0.005  # Adam's; it falls to 0 through the second half
     seed: int = 0
 
     @property
@@ -37,7 +37,9 @@ def evolve(
     progress: Progress | None,
 ) -> dict[str, Singles]:
     meshes = [training_mesh(generator) for _ in range(settings.networks)]
+    meshes += [training_mesh(generator, lattice=True) for _ in range(settings.networks // 4)]
     charts = list(pool.map(lambda mesh: chart_of(mesh, footing(mesh)), meshes))
+    often = np.where(np.arange(len(meshes)) < settings.networks, 1.0, 2.0)
     strategy = Strategy.at(first_weights(generator))
 
     def trial(noise: Floats, index: int, keys: Words) -> Floats:
@@ -46,7 +48,7 @@ def evolve(
 
     for age in range(settings.generations):
         noise = generator.normal(size=(settings.trials, PAIRS, len(strategy.vector)))
-        picks = generator.integers(len(meshes), size=settings.trials)
+        picks = generator.choice(len(meshes), settings.trials, p=often / often.sum())
         found = pool.map(trial, noise, picks, [draw_keys(generator, PAIRS) for _ in picks])
         rate = settings.learning_rate * min(1, 2 * (1 - age / settings.generations))
         strategy.update(np.vstack(list(noise)), np.concatenate(list(found)), rate)

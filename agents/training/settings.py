@@ -52,7 +52,7 @@ class TrainSettings:
     checkpoint_steps: int = 100_000
     evaluation_slots: int = 40_000  # in each of the 16 runs that judge a checkpoint
     noise: float = 0.04  # es: the size of the changes that are tried
-    start: str = "generalist"  # es: or "scratch", which begins as tuned
+    start: str = "tuned"  # es: or "generalist"
 
     def __post_init__(self) -> None:
         def settle(name: str, check: Any, *allowed: Any) -> None:
@@ -63,7 +63,7 @@ class TrainSettings:
             object.__setattr__(self, "algorithm", spelt)
         settle("algorithm", checks.choice, ALGORITHMS)
         settle("reward", checks.choice, (*REWARDS, "progress"))
-        settle("start", checks.choice, ("generalist", "scratch"))
+        settle("start", checks.choice, ("tuned", "generalist"))
         settle("noise", checks.positive)
         settle("seed", checks.whole, 0)
         settle("learning_rate", checks.positive)

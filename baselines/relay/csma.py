@@ -14,6 +14,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.baselines.relay.distributed import Distributed
 from relay_gym.baselines.relay.holders import (
+    MOST_DIRECT,
     Holders,
     find,
     holder_at,
@@ -78,16 +79,14 @@ def gain_longest_queue(view: View, memory: CsmaMemory) -> None:
 
 @inlined
 def _accepts(memory: CsmaMemory, node: int, run: int) -> bool:
-    gain = memory.gains[node, run]
-    loss = memory.losses[run] if node == 0 else NO_LOSS
-    against = 1.0
+    gain, loss = memory.gains[np.uint64(node), run], memory.losses[run]
+    has_loss = (node == 0) & (loss != NO_LOSS)
     if len(memory.f):
-        odds = math.exp(memory.f[gain] - (0.0 if loss == NO_LOSS else memory.f[loss]))
+        odds, against = math.exp(memory.f[gain] - (memory.f[loss] if has_loss else 0.0)), 1.0
     else:
-        odds = memory.offset + memory.beta * gain
-        if loss != NO_LOSS:
-            against = memory.offset + memory.beta * loss
-    coin = memory.radio.coins[node, run]
+        odds, against = memory.offset + memory.beta * gain, memory.offset + memory.beta * loss
+        against = against if has_loss else 1.0
+    coin = memory.radio.coins[np.uint64(node), run]
     return coin * against < (HALF_RANGE - coin) * odds
 
 
@@ -122,8 +121,9 @@ def contend_and_send(view: View, memory: CsmaMemory, actions: Ints) -> None:
             holder = before = holder_at(memory.holders, table, memory.cells[listener, run])
             holder = listener if holder == nodes + WARNED else holder
             winner = radio.senders[listener, run]
-            if (winner != NOBODY) & ((holder == NOBODY) | (holder == winner)):
-                holder = winner if _accepts(memory, winner, run) else NOBODY
+            # Without a branch, which could not be predicted.
+            decides = (winner != NOBODY) & ((holder == NOBODY) | (holder == winner))
+            holder += decides * ((winner + 1) * _accepts(memory, max(winner, 0), run) - 1 - holder)
             radio.senders[listener, run] = holder
             if listeners == 1 and holder != before:
                 _remember(memory, listener, run, holder)
@@ -172,9 +172,11 @@ class Csma(Distributed):
 
     def new_memory(self, scenario: Scenario, runs: int) -> CsmaMemory:
         radio = new_radio(scenario, self.window, runs)
+        vectors = 2**scenario.nodes if self.by_channels else 1
+        is_direct = vectors <= MOST_DIRECT
         return CsmaMemory(
             radio=radio,
-            holders=new_holders(radio.senders.size),
+            holders=new_holders(radio.senders.size, vectors if is_direct else 4, is_direct),
             offset=self.offset,
             beta=self.beta,
             recovery=self.recovery,

@@ -13,6 +13,8 @@ from relay_gym.core.jit import Bytes, Ints, inlined, kernel
 from relay_gym.relay.contention import NOBODY
 
 MAX_BYTES = 2**31
+MOST_DIRECT = 256
+"""Vectors."""
 CELL_BYTES = 9
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplicative hashing
 
@@ -21,11 +23,14 @@ class Holders(NamedTuple):
     keys: Ints  # (table, cell)
     tags: Bytes  # (table, cell): 0 when free, else 2 * (holder + 1) + the source's channel
     counts: Ints  # (table,)
+    direct: bool = False  # each vector has a cell of its own, so nothing is searched for
 
 
-def new_holders(tables: int, cells: int = 4) -> Holders:
+def new_holders(tables: int, cells: int = 4, direct: bool = False) -> Holders:
     shape = (tables, cells)
-    return Holders(np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(tables, np.int64))
+    return Holders(
+        np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(tables, np.int64), direct
+    )
 
 
 @inlined
@@ -38,6 +43,8 @@ def _home(holders: Holders, key: int, source_on: int) -> int:
 @inlined
 def find(holders: Holders, table: int, key: int, source_on: int) -> int:
     """The cell that has this vector, or the free one where it would go."""
+    if holders.direct:
+        return 2 * key + source_on
     cell = _home(holders, key, source_on)
     while holders.tags[table, cell] and (
         holders.keys[table, cell] != key or holders.tags[table, cell] & 1 != source_on
@@ -70,7 +77,9 @@ def _remove(holders: Holders, table: int, gap: int) -> None:
 @inlined
 def store(holders: Holders, table: int, cell: int, key: int, source_on: int, holder: int) -> None:
     """Set the holder of the vector for which `find` gave this cell."""
-    if holder != NOBODY:
+    if holders.direct:
+        holders.tags[table, cell] = 2 * (holder + 1)
+    elif holder != NOBODY:
         holders.counts[table] += holders.tags[table, cell] == 0
         holders.keys[table, cell] = key
         holders.tags[table, cell] = 2 * (holder + 1) + source_on
@@ -91,7 +100,7 @@ def _copy(old: Holders, new: Holders) -> None:
 def with_room(holders: Holders, slots: int, vectors: int) -> Holders:
     """Tables that stay at most half full for this many slots, given how many vectors exist."""
     tables, cells = holders.keys.shape
-    if 2 * vectors <= cells:
+    if holders.direct or 2 * vectors <= cells:
         return holders
     needed = 2 * min(int(holders.counts.max()) + slots, vectors)
     if needed <= cells:

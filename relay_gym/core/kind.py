@@ -160,6 +160,10 @@ class Access(abc.ABC):
     def masks(self, view: View) -> NDArray[np.int8]:
         """Shaped (run, node, action)."""
 
+    @abc.abstractmethod
+    def counters(self) -> dict[str, Ints]:
+        """Collisions so far in each run, by name."""
+
 
 class Load(NamedTuple):
     """The load, and bounds on it. Where only one bound is known, the value is that bound."""
@@ -217,6 +221,7 @@ class Kind:
     new_actions: Callable[[Any, int], Ints]
     restart: Any  # a kernel (state, runs, keys)
     step: Any  # an entry (state, actions) that plays one slot
+    step_for_lanes: Callable[[Any], Any]  # `step` for `jit.by_lanes`, or None where that is no gain
     follow: Any  # an entry (delays, state, actions, slot) that moves each packet's stamp alike
     transmissions: Callable[[State, Any, int], list[Transmission]]  # of (state, given, run)
     wiring: Callable[[Any], Wiring]

@@ -99,6 +99,12 @@ def new_traffic(scenarios: Sequence[Network]) -> Traffic:
     )
 
 
+def shared(traffic: Traffic) -> Traffic:
+    """With the first run's chances alone, for a kernel that takes one run at a time."""
+    channels, arrivals = (_scaled([table[..., 0] / HALF_RANGE]) for table in traffic[:2])
+    return traffic._replace(channel_chances=channels, arrival_chances=arrivals)
+
+
 @inlined
 def draw_first(traffic: Traffic, random: Words, channels: Ints, arrivals: Ints, run: int) -> None:
     """Start one run's chains in their steady state, and each of its traces at a random row."""

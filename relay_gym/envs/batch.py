@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.jit import Direct, Flags, Floats, Ints
+from relay_gym.core.jit import Direct, Flags, Floats, Ints, aligned
 from relay_gym.core.kind import Interface, State, Transmission, View
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
@@ -69,7 +69,7 @@ class Batch:
         self.action_space = interface.action_space
         self.observation_space = interface.observation_space
         self.decoder, self.given = interface.new_given(self.runs)
-        self.state = self.kind.new_state(scenarios)
+        self.state = aligned(self.kind.new_state(scenarios))
         self.clock = 0
         self.started_at = np.full(self.runs, -1)
         self.started = False

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.core.delays import Delays, new_delays, with_room
-from relay_gym.core.jit import Direct, Ints, Words, aligned, compile_for, kernel, pointer
+from relay_gym.core.jit import Direct, Ints, Words, aligned, by_lanes, compile_for, kernel, pointer
 from relay_gym.core.kind import State
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
+from relay_gym.core.traffic import shared
 from relay_gym.policies.compiled import CompiledDecider, WrongActionError
 from relay_gym.policies.policy import Policy
 from relay_gym.scenarios.kinds import kind_of
 
 BINS = 200
+LANES = 128
+"""Runs in an unrolled batch."""
 DELAY_BURST = 256
 """Slots between checks that there is room for the packets' times of arrival."""
 
@@ -69,7 +72,10 @@ def _run(
 
 
 class Simulation:
-    """A run of `slots` slots for each scenario. Packets' delays count from `delays_from` on."""
+    """A run of `slots` slots for each scenario. Packets' delays count from `delays_from` on.
+
+    With `unrolled`, kernels are compiled for this very shape of batch, which takes some seconds.
+    """
 
     def __init__(
         self,
@@ -79,6 +85,7 @@ class Simulation:
         policy_keys: Words,
         slots: int,
         delays_from: int | None = None,
+        unrolled: bool = False,
     ) -> None:
         runs, self.network, self.kind = len(scenarios), scenarios[0], kind_of(scenarios[0])
         self.slots, self.slot = slots, 0
@@ -97,17 +104,25 @@ class Simulation:
             decider.restart(np.arange(runs), policy_keys)
         self._stages = [d for d in self.deciders if isinstance(d, CompiledDecider)]
         self._step, self._count = Direct(self.kind.step), Direct(_count)
-        self._advance = self._link() if policy.compiled else self._in_python
+        if unrolled and all(each is self.network for each in scenarios):
+            self.state = self.state._replace(traffic=shared(self.state.traffic))
+        self._advance = self._link(unrolled) if policy.compiled else self._in_python
 
-    def _link(self) -> Any:
+    def _link(self, unrolled: bool) -> Any:
         """Compile the loop for this policy's memory. Kernels go in by address, typed by their
         signature, so the loop is small and can be cached."""
         first, state, actions = self._stages[0], self.state, self.actions
-        rules = [
-            pointer(s.scheduler.rule, self.view, s.memory, s.random, actions) for s in self._stages
-        ]
+        rules = []
+        for stage in self._stages:
+            rule, arguments = stage.scheduler.rule, (self.view, stage.memory, stage.random, actions)
+            if unrolled and stage.scheduler.inlined_rule:
+                rule = by_lanes(stage.scheduler.inlined_rule, LANES, *arguments)
+            rules.append(pointer(rule, *arguments))
+        step = self.kind.step
+        if unrolled:
+            step = by_lanes(self.kind.step_for_lanes(self.network), LANES, state, actions)
         follow = self.delays and pointer(self.kind.follow, self.delays, state, actions, 0)
-        kernels = [*[*rules, None][:2], pointer(self.kind.step, state, actions), follow]
+        kernels = [*[*rules, None][:2], pointer(step, state, actions), follow]
         loop = compile_for(_run, *kernels, *self._arguments(0))
         # Through a bare address, an exception in the rule would be printed and then ignored.
         if first.scheduler.may_raise:

@@ -12,13 +12,16 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.core.jit import Ints, Words
 from relay_gym.core.network import Network
-from relay_gym.evaluation.simulation import Simulation
+from relay_gym.evaluation.simulation import LANES, Simulation
 from relay_gym.policies.policy import Policy
+from relay_gym.scenarios.kinds import kind_of
 
 Progress = Callable[[float], None]
 """Is told the share of the work that is done, from 0 to 1."""
 
 BURST_SECONDS = 0.03
+WORTH_UNROLLING = 2_000_000
+"""Slots in all, from which a job gets kernels for its own shape. They are cached like the rest."""
 BLOCK_CELLS = 512
 """Cells times runs in a block: enough to vectorise, and few enough to stay in the CPU's cache."""
 
@@ -70,12 +73,11 @@ def _play_until(simulation: Simulation, slot: int, between: Callable[[], None]) 
         between()
 
 
-def _blocks(policy: Policy, runs: int, cells: int, jobs: int) -> list[slice]:
+def _block_size(policy: Policy, runs: int, cells: int, jobs: int) -> int:
     if not policy.compiled:
-        return [slice(0, runs)]
-    most = max(64, BLOCK_CELLS // cells // 16 * 16)
-    size = min(most, -(-runs // jobs))
-    return [slice(first, min(first + size, runs)) for first in range(0, runs, size)]
+        return runs
+    most = 8 if policy.slow else max(64, BLOCK_CELLS // cells // 16 * 16)
+    return min(most, -(-runs // jobs))
 
 
 def play(
@@ -91,13 +93,17 @@ def play(
 ) -> Totals:
     """Play one run for each scenario, for `warmup` and then `slots` slots."""
     runs, total, workers = len(scenarios), warmup + slots, job_count(jobs)
-    blocks = _blocks(policy, runs, scenarios[0].cells, workers)
+    is_long = policy.compiled and runs >= LANES and runs * total >= WORTH_UNROLLING
+    unrolled = is_long and kind_of(scenarios[0]).step_for_lanes(scenarios[0]) is not None
+    size = LANES if unrolled else _block_size(policy, runs, scenarios[0].cells, workers)
+    blocks = [slice(first, min(first + size, runs)) for first in range(0, runs, size)]
     done = np.zeros(runs)
     stop, caller = threading.Event(), threading.current_thread()
 
     def new(block: slice) -> Simulation:
         keys = network_keys[block], policy_keys[block]
-        return Simulation(policy, scenarios[block], *keys, total, warmup if delays else None)
+        start, is_whole = warmup if delays else None, block.stop - block.start == LANES
+        return Simulation(policy, scenarios[block], *keys, total, start, unrolled and is_whole)
 
     def report() -> None:
         if progress is not None and threading.current_thread() is caller:
@@ -120,7 +126,7 @@ def play(
     if workers == 1 or len(blocks) == 1:
         parts = [work(block) for block in blocks]
     else:
-        new(slice(0, 1)).advance(1)  # compile here, where Ctrl-C can interrupt it
+        new(blocks[0]).advance(1)  # compile here, where Ctrl-C can interrupt it
         pool = concurrent.futures.ThreadPoolExecutor(workers)
         try:
             futures = [pool.submit(work, block) for block in blocks]

@@ -20,6 +20,8 @@ class Scheduler(Policy):
     compiled = True
     rule: Any
     """A kernel `(view, memory, random, actions)` that writes an action for every run."""
+    inlined_rule: Any = None
+    """The same for `jit.by_lanes`, if all its memory has runs on the last axis."""
     may_raise = False
     """Whether `rule` can raise an exception, as a user's can."""
 

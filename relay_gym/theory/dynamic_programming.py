@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from relay_gym.checks import InputError
+from relay_gym.core.cache import KNOWN
 from relay_gym.core.jit import Floats, cache_folder
 from relay_gym.core.network import Network
 from relay_gym.files import atomic
 from relay_gym.relay.description import Scenario
+from relay_gym.scenarios.kinds import name_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.theory.cap_search import Search
 from relay_gym.theory.capacity import load
@@ -88,7 +90,7 @@ _TINY = Scenario((0.9, 0.9), (0.1, 0.1))
 @contextlib.contextmanager
 def solving(scenario: Network, in_background: bool) -> Iterator[Callable[[], Optimum | None]]:
     """Give a function that returns the optimum. A first run solves it while policies compile."""
-    if not in_background or why_no_optimum(scenario):
+    if not in_background or why_no_optimum(scenario) or name_of(scenario):
         yield lambda: optimum_at_hand(scenario)
         return
     # Numba compiles under one lock, for which the solver would otherwise wait until the end.
@@ -104,17 +106,21 @@ def solving(scenario: Network, in_background: bool) -> Iterator[Callable[[], Opt
 _solved: dict[str, Optimum] = {}
 
 
+def file_for(network: Any) -> str:
+    return f"optimum-{hashlib.sha256(repr(network).encode()).hexdigest()[:32]}.npz"
+
+
 def _optimum(scenario: Any, *limits: float, stop: threading.Event | None = None) -> Optimum:
     if reason := why_no_optimum(scenario):
         raise InputError(f"no optimum: {reason}")
     network = Scenario(scenario.on_probs, scenario.arrival_rates)
-    key = hashlib.sha256(repr(network).encode()).hexdigest()[:32]
+    key = file_for(network)
     if key not in _solved:
         if len(_solved) >= REMEMBERED:
             del _solved[next(iter(_solved))]
         folder = cache_folder(__name__)
-        path = folder and folder / f"optimum-{key}.npz"
-        stored = _read(path)
+        path = folder and folder / key
+        stored = _read(KNOWN / key) or _read(path)
         _solved[key] = stored or _from_bounds(*Search(network, stop).solve(*limits))
         if path and not stored and _solved[key].values.size >= WORTH_STORING:
             _store(path, _solved[key])

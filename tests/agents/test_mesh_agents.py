@@ -91,9 +91,9 @@ print(relay_gym.evaluate("learned", "line", slots=99).throughput.mean > 0)
     assert python(script).split() == ["True", "True"]
 
 
-def test_training_from_scratch_begins_as_tuned_and_improves():
+def test_training_begins_as_tuned_and_improves():
     sizes = {"steps": 2_500_000, "episode_steps": 500, "evaluation_slots": 5000}
-    folder = agents.train("random-16", "agent", start="scratch", **sizes)
+    folder = agents.train("random-16", "agent", **sizes)
     first, *_, last = (float(row["mean_backlog"]) for row in read_csv("agent/learning-curve.csv"))
     tuned = json.loads((folder / "agent.json").read_text())["selection"]["tuned"]
     assert first == pytest.approx(tuned, rel=0.1)

@@ -1,0 +1,51 @@
+"""Write what ships for the named scenarios: their loads, what `tuned` picks, and their optima."""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from relay_gym import theory
+from relay_gym.agents.mesh.canonical import footing
+from relay_gym.baselines import tuning
+from relay_gym.core import cache
+from relay_gym.files import plain
+from relay_gym.mesh import load
+from relay_gym.scenarios.kinds import NAMED
+from relay_gym.studies.suite.tasks import TASKS
+from relay_gym.theory import dynamic_programming
+
+
+def write(folder: Path) -> None:
+    """Nothing is taken from what ships, nor from the cache."""
+    found = {}
+
+    def computed(module: str, key: Any, compute: Any, also: str = "") -> Any:
+        return found.setdefault(cache.name_for(module, key), plain(compute()))
+
+    for remembered in (tuning._tuned, load.solution):
+        remembered.cache_clear()
+    with mock.patch.object(tuning, "kept", computed), mock.patch.object(load, "kept", computed):
+        for name, network in NAMED.items():
+            theory.load(network)
+            tuning.tune(network)
+            if name in TASKS and hasattr(network, "links"):
+                footing(network)
+            elif not dynamic_programming.why_no_optimum(network):
+                low, high, values = dynamic_programming.Search(network).solve(1e10, 2e11)
+                path = folder / dynamic_programming.file_for(network)
+                np.savez_compressed(path, bounds=[low, high], values=values)
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(found[key])}" for key in sorted(found))
+    (folder / "kept.json").write_text(f"{{\n{lines}\n}}\n")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        write(Path(scratch))
+        shutil.rmtree(cache.KNOWN)
+        shutil.copytree(scratch, cache.KNOWN, copy_function=shutil.copyfile)
+        cache.KNOWN.chmod(0o755)
