@@ -80,5 +80,5 @@ for update in range(updates):
             optimizer.step()
 
 for name, policy in {"PPO": actor, "tuned": "tuned"}.items():
-    result = relay_gym.evaluate(policy, SCENARIO, slots=args.slots)
-    print(f"{name}: mean backlog {result.mean_backlog}")
+    backlog = relay_gym.evaluate(policy, SCENARIO, slots=args.slots).mean_backlog
+    print(f"{name}: mean backlog {backlog.mean:.1f} ({backlog.low:.1f} to {backlog.high:.1f})")

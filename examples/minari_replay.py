@@ -59,5 +59,5 @@ def imitate(observation: np.ndarray) -> int:
 
 for name, policy in {"imitation": imitate, "tuned": "tuned"}.items():
     scenario = recovered.unwrapped.scenario
-    result = relay_gym.evaluate(policy, scenario, slots=args.slots, choose_relay=True)
-    print(f"{name}: mean backlog {result.mean_backlog}")
+    backlog = relay_gym.evaluate(policy, scenario, slots=args.slots, choose_relay=True).mean_backlog
+    print(f"{name}: mean backlog {backlog.mean:.1f} ({backlog.low:.1f} to {backlog.high:.1f})")

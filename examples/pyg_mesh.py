@@ -16,7 +16,7 @@ MESH = "grid-3"
 COPIES, HORIZON, WIDTH, NOISE, DISCOUNT = 16, 25, 16, 0.3, 0.8
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--steps", type=int, default=100_000, help="slots to train on")
+parser.add_argument("--steps", type=int, default=60_000, help="slots to train on")
 parser.add_argument("--slots", type=int, default=5000, help="slots in each run of the evaluation")
 args = parser.parse_args()
 torch.manual_seed(0)
@@ -79,7 +79,11 @@ def act(graphs: dict[str, np.ndarray]) -> np.ndarray:
     return model(graphs).numpy()
 
 
-result = relay_gym.evaluate(act, MESH, slots=args.slots, wrap=wrap, batched=True)
-print(f"graph network on mws: mean backlog {result.mean_backlog}")
-for name in ("mws", "tuned"):
-    print(f"{name}: mean backlog {relay_gym.evaluate(name, MESH, slots=args.slots).mean_backlog}")
+results = {
+    "graph network": relay_gym.evaluate(act, MESH, slots=args.slots, wrap=wrap, batched=True),
+    "mws": relay_gym.evaluate("mws", MESH, slots=args.slots),
+    "tuned": relay_gym.evaluate("tuned", MESH, slots=args.slots),
+}
+for name, result in results.items():
+    backlog = result.mean_backlog
+    print(f"{name}: mean backlog {backlog.mean:.1f} ({backlog.low:.1f} to {backlog.high:.1f})")

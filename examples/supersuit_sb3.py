@@ -28,6 +28,9 @@ set_random_seed(0)
 model = PPO("MlpPolicy", envs, 1e-3, n_steps=64, batch_size=512, n_epochs=4, gae_lambda=0.8)
 model.learn(args.steps)
 
+# Sampling, as in training, is what keeps nodes in like states from colliding again and again.
 for name, policy in {"PPO at each node": model, "tuned, which is central": "tuned"}.items():
-    result = relay_gym.evaluate(policy, SCENARIO, slots=args.slots)
-    print(f"{name}: mean backlog {result.mean_backlog}")
+    backlog = relay_gym.evaluate(
+        policy, SCENARIO, slots=args.slots, deterministic=False
+    ).mean_backlog
+    print(f"{name}: mean backlog {backlog.mean:.1f} ({backlog.low:.1f} to {backlog.high:.1f})")

@@ -20,7 +20,7 @@ SCENARIO = "three-relay"
 ENVS = 10
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--steps", type=int, default=100_000, help="slots to train on")
+parser.add_argument("--steps", type=int, default=60_000, help="slots to train on")
 parser.add_argument("--slots", type=int, default=5000, help="slots in each run of the evaluation")
 args = parser.parse_args()
 np.random.seed(0)  # noqa: NPY002 (Tianshou explores with the global generator)
@@ -66,5 +66,5 @@ def act(observations: np.ndarray, action_masks: np.ndarray) -> np.ndarray:
 
 
 for name, player in {"DQN": act, "tuned": "tuned"}.items():
-    result = relay_gym.evaluate(player, SCENARIO, slots=args.slots, batched=True)
-    print(f"{name}: mean backlog {result.mean_backlog}")
+    backlog = relay_gym.evaluate(player, SCENARIO, slots=args.slots, batched=True).mean_backlog
+    print(f"{name}: mean backlog {backlog.mean:.1f} ({backlog.low:.1f} to {backlog.high:.1f})")

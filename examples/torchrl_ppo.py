@@ -48,7 +48,9 @@ objective = ClipPPOLoss(actor, critic, entropy_coeff=0.003)
 optimizer = torch.optim.Adam(objective.parameters(), 2e-3)
 
 frames = BATCH * math.ceil(args.steps / BATCH)
-collector = Collector(env, actor, frames_per_batch=BATCH, total_frames=frames)
+collector = Collector(
+    env, actor, frames_per_batch=BATCH, total_frames=frames, auto_register_policy_transforms=False
+)
 for update, batch in enumerate(collector):
     with torch.no_grad():
         add_advantages(batch)
@@ -63,5 +65,5 @@ for update, batch in enumerate(collector):
 collector.shutdown()
 
 for name, policy in {"PPO": scores, "tuned": "tuned"}.items():
-    result = relay_gym.evaluate(policy, SCENARIO, slots=args.slots)
-    print(f"{name}: mean backlog {result.mean_backlog}")
+    backlog = relay_gym.evaluate(policy, SCENARIO, slots=args.slots).mean_backlog
+    print(f"{name}: mean backlog {backlog.mean:.1f} ({backlog.low:.1f} to {backlog.high:.1f})")
