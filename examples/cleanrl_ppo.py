@@ -2,6 +2,10 @@
 
 import argparse
 import math
+import os
+
+# Keep the libraries' own files in sight.
+os.environ["TORCHINDUCTOR_CACHE_DIR"] = "runs/cache"
 
 import gymnasium as gym
 import torch

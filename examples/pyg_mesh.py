@@ -2,6 +2,11 @@
 
 import argparse
 import math
+import os
+import tempfile
+
+# Keep the libraries' own files in sight.
+os.environ["TORCHINDUCTOR_CACHE_DIR"] = "runs/cache"
 
 import gymnasium as gym
 import numpy as np
@@ -47,6 +52,8 @@ class Corrections(nn.Module):
         return scores.transpose(1, 2).flatten(1).tanh()  # link by link, then flow by flow
 
 
+os.makedirs("runs/cache", exist_ok=True)
+tempfile.tempdir = os.path.abspath("runs/cache")  # PyG leaves the code of each layer there
 model = Corrections()
 optimizer = torch.optim.Adam(model.parameters(), 3e-3)
 envs = gym.vector.SyncVectorEnv(

@@ -1,10 +1,16 @@
 """SuperSuit and Stable-Baselines3: all nodes share one PPO model, and contend for each slot."""
 
 import argparse
+import os
+
+# Keep the libraries' own files in sight.
+os.environ["TORCHINDUCTOR_CACHE_DIR"] = "runs/cache"
+os.environ["MPLCONFIGDIR"] = "runs/cache"
 
 import supersuit
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
 import relay_gym
@@ -26,6 +32,7 @@ envs.venv.reset(seed=1)
 set_random_seed(0)
 
 model = PPO("MlpPolicy", envs, 1e-3, n_steps=64, batch_size=512, n_epochs=4, gae_lambda=0.8)
+model.set_logger(Logger(None, []))  # the default one leaves a temporary folder behind
 model.learn(args.steps)
 
 # Sampling, as in training, is what keeps nodes in like states from colliding again and again.

@@ -1,6 +1,11 @@
 """Tianshou: DQN that explores and chooses only among the actions that the mask allows."""
 
 import argparse
+import os
+
+# Keep the libraries' own files in sight.
+os.environ["TORCHINDUCTOR_CACHE_DIR"] = "runs/cache"
+os.environ["MPLCONFIGDIR"] = "runs/cache"
 
 import gymnasium as gym
 import numpy as np
