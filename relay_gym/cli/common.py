@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any
 
@@ -9,10 +10,13 @@ from rich import progress as bars
 from rich.console import Console
 from typer import Option
 
+from relay_gym.core.jit import told_of_compiling
 from relay_gym.evaluation.evaluate import Plan
 from relay_gym.files import to_json
 from relay_gym.keywords import bundles
 from relay_gym.reports.text import Section, as_text
+
+COMPILING = "Compiling, which is done only once: {} functions so far"
 
 Policies = Annotated[
     str | None,
@@ -45,7 +49,13 @@ with_plan = bundles(plan=_plan)
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """On standard error: a bar on a terminal, and elsewhere a line for each fifth."""
     if not sys.stderr.isatty():
-        shown = 0
+        shown, told = 0, 0.0
+
+        def compiling(count: int) -> None:
+            nonlocal told
+            if not told or time.monotonic() - told > 5:
+                told = time.monotonic()
+                print(COMPILING.format(count), file=sys.stderr, flush=True)
 
         def log(share: float) -> None:
             nonlocal shown
@@ -53,12 +63,14 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
                 shown = int(share * 5)
                 print(f"{label}: {shown * 20}%", file=sys.stderr, flush=True)
 
-        yield log
+        with told_of_compiling(compiling):
+            yield log
         return
     columns = (*bars.Progress.get_default_columns(), bars.TimeElapsedColumn())
     with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=1)
-        yield lambda share: bar.update(task, completed=share)
+        with told_of_compiling(lambda count: bar.update(task, description=COMPILING.format(count))):
+            yield lambda share: bar.update(task, completed=share, description=label)
 
 
 def show(as_json: bool, document: Any, sections: Sequence[Section]) -> None:

@@ -15,13 +15,13 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 import numba
 import numpy as np
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
@@ -140,6 +140,26 @@ def compiled(function: Function, *signature: Any, **options: Any) -> Function:
     for types in signature:
         dispatcher.compile(types)
     return dispatcher
+
+
+@contextlib.contextmanager
+def told_of_compiling(tell: Callable[[int], None]) -> Iterator[None]:
+    """Call `tell` with the number of functions compiled so far, as each begins.
+
+    Private: Numba documents its events, but keeps them under `numba.core`.
+    """
+
+    class Counter(event.Listener):
+        count = 0
+
+        def on_start(self, _: Any) -> None:
+            tell(self.count)
+
+        def on_end(self, _: Any) -> None:
+            self.count += 1
+
+    with event.install_listener("numba:compile", Counter()):
+        yield
 
 
 def kernel(function: Function) -> Function:

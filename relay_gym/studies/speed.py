@@ -15,12 +15,13 @@ import numpy as np
 from relay_gym.core.jit import Ints, Words
 from relay_gym.evaluation.evaluate import evaluate
 from relay_gym.evaluation.workers import Progress, job_count
+from relay_gym.mesh.description import Mesh
 from relay_gym.policies.custom import scheduler
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.state import View
 from relay_gym.theory.capacity import scale_to_load
 
-ENV = "RelayNetwork-v0"
+ENV, MESH = "RelayNetwork-v0", "RelayMesh-v0"
 Task = Callable[[], float]
 """Does some work, and returns how many steps that was."""
 
@@ -36,7 +37,9 @@ class Race(NamedTuple):
 def _single(name: str, steps: int = 20_000) -> Task:
     env = gymnasium.make(name)
     env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(0, 2, steps).tolist()
+    generator, shape = np.random.default_rng(0), env.action_space.shape
+    scores = generator.uniform(-1, 1, (steps, *(shape or ()))).astype(np.float32)
+    actions = list(scores) if shape else generator.integers(0, 2, steps).tolist()
 
     def task() -> float:
         for action in actions:
@@ -61,12 +64,26 @@ def _stepper(envs: Any, steps: int) -> Task:
     return task
 
 
-def _evaluation(policy: Any, slots: int, scenario: Any = None, jobs: int = 1) -> Task:
+def _evaluation(
+    policy: Any, slots: int, scenario: Any = None, jobs: int = 1, runs: int = 256
+) -> Task:
     def task() -> float:
-        evaluate(policy, scenario, slots=slots, runs=256, jobs=jobs)
-        return 256 * slots
+        evaluate(policy, scenario, slots=slots, runs=runs, jobs=jobs)
+        return runs * slots
 
     return task
+
+
+def _lattice(rows: int, columns: int) -> Mesh:
+    """A torus, so that every node has four links out. Four flows cross it."""
+    import networkx  # slow to import
+
+    graph = networkx.grid_2d_graph(rows, columns, periodic=True)
+    networkx.set_edge_attributes(graph, 0.7, "on_prob")
+    flows = [
+        ((n, n), ((n + rows // 2) % rows, (n + columns // 2) % columns), 0.2) for n in range(4)
+    ]
+    return Mesh.from_networkx(graph, flows)
 
 
 def _longest_queue(view: View, memory: Ints, random: Words, actions: Ints) -> None:
@@ -87,8 +104,8 @@ def _wide(relays: int) -> Scenario:
 
 def _races() -> Iterator[Race]:
     cartpole, cart = _single("CartPole-v1"), "CartPole through gym.make"
-    yield Race("gym.make(...).step", cart, 2, _single(ENV), cartpole)
-    for count, target in ((64, 5), (1024, 3)):
+    yield Race("gym.make(...).step", cart, 3, _single(ENV), cartpole)
+    for count, target in ((64, 5), (1024, 5)):
         ours, peer = (_stepper(gymnasium.make_vec(n, count), 2002) for n in (ENV, "CartPole-v1"))
         yield Race(f"vector, {count:,} environments", "CartPole's vector env", target, ours, peer)
     if importlib.util.find_spec("stable_baselines3"):
@@ -98,10 +115,11 @@ def _races() -> Iterator[Race]:
         ours = _stepper(make_vec_env(n_envs=128), 2000)
         peer = _stepper(DummyVecEnv([lambda: gymnasium.make(ENV)] * 128), 200)
         yield Race("SB3 VecEnv, 128 environments", "our env in DummyVecEnv", 20, ours, peer)
-    mws = _evaluation("mws", 80_000)
-    yield Race("evaluate mws, 256 runs", cart, 600, mws, cartpole)
+    mws = _evaluation("mws", 200_000)
+    yield Race("evaluate mws, 256 runs", cart, 2000, mws, cartpole)
     for name in ("rq-csma", "rq-csma-bp", "q-csma", "ub"):
-        yield Race(f"evaluate {name}, 256 runs", cart, 150, _evaluation(name, 20_000), cartpole)
+        target = 400 if name == "rq-csma" else 150
+        yield Race(f"evaluate {name}, 256 runs", cart, target, _evaluation(name, 20_000), cartpole)
     own = _evaluation(scheduler(_longest_queue, memory=1), 80_000)
     yield Race("evaluate a user's compiled scheduler", "mws", None, own, mws)
     if job_count(None) > 1:
@@ -113,6 +131,18 @@ def _races() -> Iterator[Race]:
             wide = _evaluation(name, 3000, _wide(relays))
             least = 3 / relays if name == "mws" else None
             yield Race(f"evaluate {name}, {relays} relays", "3 relays", least, wide, narrow)
+    yield Race("RelayMesh-v0 on grid-3, step", cart, 1, _single(MESH), cartpole)
+    for mesh, resolve, target in (
+        ("grid-3", "exact", 15),
+        ("grid-4", "exact", 6),
+        ("grid-4", "greedy", 20),
+    ):
+        ours = _evaluation(f"sp-bp:resolve={resolve}", 2000, mesh)
+        yield Race(f"evaluate sp-bp, {mesh}, {resolve}", cart, target, ours, cartpole)
+    large, small = (
+        _evaluation("gms", 1500, _lattice(*sides), runs=32) for sides in ((10, 25), (5, 5))
+    )
+    yield Race("evaluate gms, 1,000 links", "100 links", 1 / 15, large, small)
 
 
 def _rate(task: Task) -> float:

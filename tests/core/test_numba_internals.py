@@ -81,3 +81,25 @@ def test_no_other_module_uses_a_private_part():
         p for top in ("relay_gym", "agents", "baselines") for p in ROOT.glob(f"{top}/**/*.py")
     ]
     assert [p.name for p in sources if private.search(p.read_text(encoding="utf-8"))] == ["jit.py"]
+
+
+def test_compiling_is_told_of_and_loading_is_not():
+    told = []
+    with jit.told_of_compiling(told.append):
+        jit.kernel(double)(1)
+        count = len(told)
+        jit.kernel(double)(1)
+    assert count == len(told) > 0, "Numba's numba:compile event has changed"
+
+
+@jit.inlined
+def add_rows(table, totals):
+    for row in range(len(table)):
+        for run in range(table.shape[1]):
+            totals[run] += table[row, run] * table.shape[1]
+
+
+def test_a_lane_is_one_run_and_is_written_back():
+    table, totals = np.arange(24).reshape(3, 8), np.ones(8, np.int64)
+    jit.by_lanes(add_rows, 8, table, totals)(table, totals)
+    assert totals.tolist() == (1 + table.sum(axis=0)).tolist(), "Numba's array model has changed"
