@@ -9,7 +9,7 @@ from relay_gym.agents.mlp import Layer, Mlp, best_action, new_mlp
 from relay_gym.core.jit import Flags, Ints, Words, entry
 from relay_gym.policies.compiled import Scheduler
 from relay_gym.relay.description import Scenario
-from relay_gym.relay.observation import fill_observation
+from relay_gym.relay.observation import fill_runs
 from relay_gym.relay.rules import action_count, fill_mask
 from relay_gym.relay.state import View
 
@@ -25,7 +25,7 @@ def central_rule(view: View, brain: Brain, random: Words, actions: Ints) -> None
     for run in range(len(actions)):
         if brain.masked:
             fill_mask(view, run, brain.allowed)
-        fill_observation(view, run, brain.network.signals[0])
+        fill_runs(view, run, brain.network.signals[:1])
         actions[run] = best_action(brain.network, brain.allowed)
 
 

@@ -21,7 +21,7 @@ SUITED: dict[str, dict[str, dict[str, Any]]] = {
         "decentralised": {"steps": 2_000_000, "n_envs": 64, "checkpoint_steps": 200_000},
     },
     "mesh": {
-        "es": {"steps": 20_000_000, "episode_steps": 1500, "learning_rate": 0.01}
+        "es": {"steps": 30_000_000, "episode_steps": 1500, "learning_rate": 0.01}
         | {"checkpoint_steps": 2_500_000, "evaluation_slots": 20_000},
         "ppo": {"gamma": 0.99, "n_envs": 64, "rollout_steps": 128, "batch_size": 1024}
         | {"reward": "progress", "learning_rate": 3e-4, "evaluation_slots": 10_000},

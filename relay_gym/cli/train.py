@@ -52,7 +52,7 @@ def command(
         ),
     ] = None,
     steps: Annotated[
-        int | None, Option(help="Default: 1000000; 2000000 if decentralised; 20000000 for es.")
+        int | None, Option(help="Default: 1000000; 2000000 if decentralised; 30000000 for es.")
     ] = None,
     seed: Annotated[int | None, Option(help="Default: 0.")] = None,
     decentralised: Annotated[

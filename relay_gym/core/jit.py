@@ -35,6 +35,8 @@ Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 
+SHARES_CACHE = os.name == "posix"
+"""Whether processes can fill the cache side by side."""
 LINE, LARGE = 64, 2**20  # bytes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -105,12 +107,24 @@ class _MendingCache(FunctionCache):
             return None
 
     def save_overload(self, *entry: Any) -> None:
-        try:
-            super().save_overload(*entry)
-        except Exception:  # saving reads the index first, so begin a new one
-            with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError), _locked(Path(self.cache_path)):
+            try:
+                super().save_overload(*entry)
+            except Exception:  # saving reads the index first, so begin a new one
                 self.flush()
                 super().save_overload(*entry)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Two processes that saved at once could give two signatures one file."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "lock").open("a") as lock:
+        if SHARES_CACHE:
+            fcntl = importlib.import_module("fcntl")
+            with contextlib.suppress(OSError):  # some network disks have no locks
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 def _refuse_uncompiled() -> NoReturn:

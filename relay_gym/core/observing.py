@@ -43,7 +43,7 @@ def log_count(count: int) -> np.float32:
 
 
 @inlined
-def put_count(out: NDArray[Any], column: int, count: int) -> None:
+def put_count(out: NDArray[Any], column: Any, count: int) -> None:
     """As a logarithm into float32, and as it is into anything wider."""
     if out.itemsize == 4:
         out[column] = log_count(count)

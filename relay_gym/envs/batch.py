@@ -113,7 +113,7 @@ class Batch:
         """Give these runs these networks. The caller must then start them, or set their state."""
         interface, scenarios = interface or self._interface_for(networks), self._with(networks)
         decoder, given = interface.new_given(self.runs)
-        state = self.kind.new_state(scenarios)
+        state = aligned(self.kind.new_state(scenarios))
         if len(networks) < self.runs:  # the others play on
             given[...] = self.given
             for new, old in zip(arrays_of(state), arrays_of(self.state), strict=True):
@@ -168,10 +168,15 @@ class Batch:
         """Set the actions of the next `step`."""
         self.interface.put(self.given, actions, "actions")
 
-    def step(self) -> tuple[NDArray[Any], Floats]:
-        """Play what was given, and return fresh arrays of observations and rewards."""
-        self.need_reset("step")
-        seen, rewards = np.empty(self._shape, self._dtype), np.empty(self.runs)
+    def step(self, rewards: Floats | None = None) -> tuple[NDArray[Any], Floats]:
+        """Play what was given, and return fresh arrays of observations and rewards.
+
+        A caller that keeps no rewards may give room for them.
+        """
+        if not self.started:
+            self.need_reset("step")
+        seen = np.empty(self._shape, self._dtype)
+        rewards = np.empty(self.runs) if rewards is None else rewards
         if not self._play.call(self.state, self.decoder, self.given, self.reward, seen, rewards):
             self.interface.check(self.given, "actions")
         if self.interface.shows_reports:

@@ -18,26 +18,33 @@ from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import action_count, fill_mask, play_slot
 from relay_gym.relay.state import Networks, SensedView, View
 
+TILE = 128
+"""Runs whose observations are written together, and stay in the CPU's cache meanwhile."""
+
 
 def observation_size(nodes: int) -> int:
     return 3 * nodes - 1
 
 
 @inlined
-def fill_observation(view: View, run: int, out: NDArray[Any]) -> None:
-    """Write Q_0..Q_N, R_1..R_N, s_0..s_N."""
+def fill_runs(view: View, first: int, out: NDArray[Any]) -> None:
+    """Write Q_0..Q_N, R_1..R_N, s_0..s_N into each row, for the runs from `first` on."""
     nodes = len(view.queues)
     for node in range(nodes):
-        put_count(out, node, view.queues[node, run])
-        out[2 * nodes - 1 + node] = view.channels[node, run]
-    for relay in range(1, nodes):
-        put_count(out, nodes - 1 + relay, view.relayed[relay, run])
+        queues, relayed = view.queues[node, first:], view.relayed[node, first:]
+        channels, column = view.channels[node, first:], np.uint64(2 * nodes - 1 + node)
+        for run in range(len(out)):
+            row = out[run]
+            put_count(row, node, queues[run])
+            if node:
+                put_count(row, np.uint64(nodes - 1 + node), relayed[run])
+            row[column] = channels[run]
 
 
 @kernel
 def _fill_observations(view: View, out: NDArray[Any]) -> None:
-    for run in range(len(out)):
-        fill_observation(view, run, out[run])
+    for first in range(0, len(out), TILE):
+        fill_runs(view, first, out[first : first + TILE])
 
 
 @kernel

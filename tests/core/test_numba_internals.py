@@ -55,7 +55,7 @@ def test_a_dispatcher_uses_the_cache_that_it_is_given_in_the_folder_that_we_choo
     assert second.stats.cache_hits, "Numba no longer loads from a dispatcher's _cache"
 
 
-@pytest.mark.parametrize("method", ["load_overload", "save_overload", "flush"])
+@pytest.mark.parametrize("method", ["load_overload", "save_overload", "flush", "cache_path"])
 def test_the_cache_has_the_methods_that_mending_needs(method):
     assert hasattr(jit.FunctionCache, method), f"Numba's FunctionCache has lost {method}"
 

@@ -7,8 +7,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
-from relay_gym.evaluation.result import Result
-from relay_gym.evaluation.workers import Progress, job_count, part_of
+from relay_gym.evaluation.workers import Progress, job_count
 from relay_gym.evaluation.wrapped import each_with_wrappers
 from relay_gym.keywords import bundles
 from relay_gym.policies.calling import Calling
@@ -20,6 +19,7 @@ from relay_gym.scenarios.kinds import kind_of, known_load, name_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.studies.benchmark.comparison import Comparison
 from relay_gym.studies.benchmark.tables import sections_of
+from relay_gym.studies.benchmark.together import measure_all
 from relay_gym.theory.dynamic_programming import solving
 
 
@@ -77,22 +77,20 @@ def benchmark(
         policies = list(fitting(usual, network, refusals))
     wanted = _labelled(policies)
     made = _policies(wanted, network, calling)
+    # A label may give a reference's name to any policy, so only the name as given counts.
+    places = {given: place for place, (_, given) in enumerate(wanted) if isinstance(given, str)}
     with solving(network, in_background=jobs > 1) as optimum:
-        results = tuple(
-            measure(policy, network, plan, jobs, part_of(progress, index, len(made)))
-            for index, policy in enumerate(made)
-        )
-
-        def reference(name: str) -> Result | None:
-            # A label may give this name to any policy, so only the name as given counts.
-            for (_, given), result in zip(wanted, results, strict=True):
-                if isinstance(given, str) and given == name:
-                    return result
-            ours = fitting([name], network, refusals).get(name)
-            return measure(ours, network, plan, jobs) if ours else None
-
-        mws, tuned, best = reference("mws"), reference("tuned"), optimum()
-        optimal = reference("optimal") if best else None
+        at_once = ["mws", "tuned", *(["optimal"] if name_of(network) and optimum() else [])]
+        added = fitting([name for name in at_once if name not in places], network, refusals)
+        played = measure_all([*made, *added.values()], network, plan, jobs, progress)
+        best = optimum()
+    places |= {name: place for place, name in enumerate(added, len(made))}
+    mws, tuned, optimal = (
+        played[places[n]] if n in places else None for n in ("mws", "tuned", "optimal")
+    )
+    if best and optimal is None:
+        optimal = measure(make_policy("optimal", network), network, plan, jobs)
+    results = tuple(played[: len(made)])
     left_out = tuple(
         f"Left out, {', '.join(name for name in refusals if refusals[name] == reason)}: {reason}."
         for reason in dict.fromkeys(refusals.values())
