@@ -1,4 +1,4 @@
-"""A Gymnasium environment for scheduling a slotted wireless relay network."""
+"""Gymnasium environments for scheduling slotted wireless relay networks and meshes."""
 
 import importlib
 import importlib.metadata

@@ -12,7 +12,7 @@ from relay_gym.cli import benchmark, capacity, reproduce, speed, suite, sweep, t
 __all__ = ["main"]
 
 _app = typer.Typer(
-    help="Schedule a slotted wireless relay network, and measure against the optimum.",
+    help="Train and compare schedulers for slotted wireless relay networks and meshes.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
