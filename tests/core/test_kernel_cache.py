@@ -79,7 +79,7 @@ for use in (
     lambda: gymnasium.make_vec("RelayNetwork-v0", 2).reset(),
     lambda: relay_gym.evaluate("rq-csma", slots=10),
     lambda: relay_gym.evaluate(relay_gym.scheduler(lambda *_: None), slots=10),
-    lambda: relay_gym.theory.optimum("one-relay-a"),
+    lambda: relay_gym.theory.optimum(relay_gym.Scenario([0.4, 0.7], [0.3, 0.2])),
 ):
     try:
         use()
