@@ -162,14 +162,14 @@ def test_a_sweep_gives_evaluates_figures_here_and_on_a_cluster():
     assert read_csv("remote/results.csv") == rows
 
 
-@pytest.mark.parametrize("name", ["optimal", "priority-backoff", "learned-backoff"])
+@pytest.mark.parametrize("name", ["optimal", "rq-csma", "learned-backoff"])
 def test_a_policy_of_the_relay_network_says_why_it_cannot_play(name):
     with pytest.raises(InputError, match="mesh"):
         backlogs(name)
 
 
 def test_what_else_cannot_apply_says_why():
-    for call, why in ((theory.optimum, "relay network"), (relay_gym.parallel_env, "contend")):
+    for call, why in ((theory.optimum, "relay network"), (theory.greatest_rates, "is a mesh")):
         with pytest.raises(InputError, match=why):
             call("line")
     with pytest.raises(InputError, match="finite"):
