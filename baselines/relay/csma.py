@@ -49,6 +49,8 @@ class CsmaMemory(NamedTuple):
     losses: Ints  # (run,): the source's, or NO_LOSS
     vectors: Ints  # (2, listener, run): this slot's relay bits and source bit
     cells: Ints  # (listener, run): where that vector is in the table
+    before: Ints  # (run,): scratch, for the holder as the slot began
+    bids: Ints  # (2, run): scratch, for the winner's gain and coin
 
 
 @inlined
@@ -78,16 +80,37 @@ def gain_longest_queue(view: View, memory: CsmaMemory) -> None:
 
 
 @inlined
-def _accepts(memory: CsmaMemory, node: int, run: int) -> bool:
-    gain, loss = memory.gains[np.uint64(node), run], memory.losses[run]
-    has_loss = (node == 0) & (loss != NO_LOSS)
-    if len(memory.f):
-        odds, against = math.exp(memory.f[gain] - (memory.f[loss] if has_loss else 0.0)), 1.0
-    else:
-        odds, against = memory.offset + memory.beta * gain, memory.offset + memory.beta * loss
-        against = against if has_loss else 1.0
-    coin = memory.radio.coins[np.uint64(node), run]
-    return coin * against < (HALF_RANGE - coin) * odds
+def _holder_after(memory: CsmaMemory, winner: int, run: int, odds: float, against: float) -> int:
+    holder, coin = memory.before[run], memory.bids[1, run]
+    decides = (winner != NOBODY) & ((holder == NOBODY) | (holder == winner))
+    taken = winner if coin * against < (HALF_RANGE - coin) * odds else NOBODY
+    return taken if decides else holder
+
+
+@inlined
+def _decide(memory: CsmaMemory, winners: Ints) -> None:
+    """Turn each run's winner into its holder."""
+    gains, coins, (nodes, runs) = memory.bids[0], memory.bids[1], memory.gains.shape
+    for node in range(nodes):
+        for run in range(runs):
+            gain, coin, kept = (
+                memory.gains[node, run],
+                memory.radio.coins[node, run],
+                (gains[run], coins[run]),
+            )
+            gains[run] = gain if winners[run] == node else kept[0]
+            coins[run] = coin if winners[run] == node else kept[1]
+    for run in range(runs if len(memory.f) else 0):
+        winner, loss = winners[run], memory.losses[run]
+        less = memory.f[loss] if winner == 0 and loss != NO_LOSS else 0.0
+        odds = math.exp(memory.f[gains[run]] - less) if winner != NOBODY else 0.0
+        winners[run] = _holder_after(memory, winner, run, odds, 1.0)
+    for run in range(0 if len(memory.f) else runs):
+        winner, loss = winners[run], memory.losses[run]
+        against = memory.offset + memory.beta * loss if (winner == 0) & (loss != NO_LOSS) else 1.0
+        winners[run] = _holder_after(
+            memory, winner, run, memory.offset + memory.beta * gains[run], against
+        )
 
 
 @inlined
@@ -117,16 +140,13 @@ def contend_and_send(view: View, memory: CsmaMemory, actions: Ints) -> None:
         for run in range(runs):
             table = run * listeners + listener
             key, source_on = memory.vectors[0, listener, run], memory.vectors[1, listener, run]
-            memory.cells[listener, run] = find(memory.holders, table, key, source_on)
-            holder = before = holder_at(memory.holders, table, memory.cells[listener, run])
-            holder = listener if holder == nodes + WARNED else holder
-            winner = radio.senders[listener, run]
-            # Without a branch, which could not be predicted.
-            decides = (winner != NOBODY) & ((holder == NOBODY) | (holder == winner))
-            holder += decides * ((winner + 1) * _accepts(memory, max(winner, 0), run) - 1 - holder)
-            radio.senders[listener, run] = holder
-            if listeners == 1 and holder != before:
-                _remember(memory, listener, run, holder)
+            memory.cells[listener, run] = cell = find(memory.holders, table, key, source_on)
+            holder = holder_at(memory.holders, table, cell)
+            memory.before[run] = listener if holder == nodes + WARNED else holder
+        _decide(memory, radio.senders[listener])
+    for run in range(runs if listeners == 1 else 0):
+        if radio.senders[0, run] != memory.before[run]:
+            _remember(memory, 0, run, radio.senders[0, run])
     transmit(view, radio, actions)
     if listeners > 1:
         # A node on its own cannot see who holds the channel. It senses only that another does.
@@ -185,6 +205,8 @@ class Csma(Distributed):
             losses=np.full(runs, NO_LOSS),
             vectors=np.zeros((2, *radio.senders.shape), np.int64),
             cells=np.zeros_like(radio.senders),
+            before=np.zeros(runs, np.int64),
+            bids=np.zeros((2, runs), np.int64),
         )
 
     def clear(self, memory: CsmaMemory, runs: Ints) -> None:

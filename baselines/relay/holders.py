@@ -55,7 +55,7 @@ def find(holders: Holders, table: int, key: int, source_on: int) -> int:
 
 @inlined
 def holder_at(holders: Holders, table: int, cell: int) -> int:
-    return int(np.int64(holders.tags[table, cell]) >> 1) - 1
+    return int(np.int64(holders.tags[np.uint64(table), np.uint64(cell)]) >> 1) - 1
 
 
 @inlined

@@ -51,6 +51,20 @@ def put_count(out: NDArray[Any], column: Any, count: int) -> None:
         out[column] = count
 
 
+@inlined
+def put_counts(out: NDArray[Any], column: int, counts: Ints) -> None:
+    """`put_count` down a column. The usual, short queues take a loop without a branch."""
+    place, longest = np.uint64(column), 0
+    for run in range(len(out)):
+        longest = max(longest, counts[run])
+    if out.itemsize == 4 and longest < len(_LOGS):
+        for run in range(len(out)):
+            out[run, place] = _LOGS[np.uint64(counts[run])]
+    else:
+        for run in range(len(out)):
+            put_count(out[run], place, counts[run])
+
+
 def counts_from(observations: NDArray[Any], queues: int, observation: str) -> NDArray[Any]:
     """Shaped (queue, run). Logarithms give exact counts up to a million packets a queue."""
     if not (

@@ -13,7 +13,7 @@ from relay_gym.core.jit import Direct, Flags, Floats, Ints, aligned
 from relay_gym.core.kind import Interface, State, Transmission, View
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
-from relay_gym.core.streams import draw_keys
+from relay_gym.core.streams import KEY_WORDS
 from relay_gym.envs.changes import RATES, changed, changes_in, check_shared, interface_like
 from relay_gym.scenarios.kinds import kind_of
 
@@ -75,6 +75,7 @@ class Batch:
         self.started = False
         self._play = Direct(interface.play)
         self._shape = (self.runs, *self.observation_space.shape)
+        self._reward = np.zeros(1)
         self._dtype = self.observation_space.dtype
 
     def need_reset(self, before: str) -> None:
@@ -140,7 +141,9 @@ class Batch:
         }
         if networks:
             self.adopt(networks, interface)
-        keys = np.concatenate([draw_keys(generators[run], 1) for run in runs.tolist()])
+        keys = np.array(
+            [generators[run].bit_generator.random_raw(KEY_WORDS) for run in runs.tolist()]
+        )
         self.kind.restart(self.state, runs, keys)
         if first:
             self.interface.set_first(self.state, runs, first)
@@ -168,21 +171,33 @@ class Batch:
         """Set the actions of the next `step`."""
         self.interface.put(self.given, actions, "actions")
 
-    def step(self, rewards: Floats | None = None) -> tuple[NDArray[Any], Floats]:
-        """Play what was given, and return fresh arrays of observations and rewards.
-
-        A caller that keeps no rewards may give room for them.
-        """
+    def step(self) -> tuple[NDArray[Any], Floats]:
+        """Play what was given, and return fresh arrays of observations and rewards."""
         if not self.started:
             self.need_reset("step")
         seen = np.empty(self._shape, self._dtype)
-        rewards = np.empty(self.runs) if rewards is None else rewards
+        rewards = np.empty(self.runs)
         if not self._play.call(self.state, self.decoder, self.given, self.reward, seen, rewards):
             self.interface.check(self.given, "actions")
         if self.interface.shows_reports:
             self.interface.put_reports(self.view, seen)
         self.clock += 1
         return seen, rewards
+
+    def step_one(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
+        """Gymnasium's `step`, for a batch of one. Each call that it spares is felt."""
+        interface, state, reward = self.interface, self.state, self._reward
+        interface.put_one(self.given, action)
+        if not self.started or interface.shows_reports:
+            seen, reward = self.step()
+        else:
+            seen = np.empty(self._shape, self._dtype)
+            if not self._play.call(state, self.decoder, self.given, self.reward, seen, reward):
+                interface.check(self.given, "actions")
+            self.clock += 1
+        item = state.outcome.item
+        info = {"backlog": item(BACKLOG), "delivered": item(DELIVERED), "arrived": item(ARRIVED)}
+        return seen[0], reward.item(), False, False, self.info(0) if self.mask_in_info else info
 
     @property
     def view(self) -> View:

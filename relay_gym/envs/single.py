@@ -43,7 +43,6 @@ class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
     def __init__(self, scenario: Any, reward: str, render_mode: str | None, **options: Any) -> None:
         self._mark = secrets.randbits(63)  # on its snapshots
         self._batch = Batch([scenario], reward, render_mode, **options)
-        self._reward = np.zeros(1)
         self.observation_space = self._batch.observation_space
         self.action_space = self._batch.action_space
         self.options, self.render_mode = self._batch.options, render_mode
@@ -56,10 +55,7 @@ class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
         return self._batch.observe()[0], self._batch.info(0)
 
     def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
-        batch = self._batch
-        batch.interface.put_one(batch.given, action)
-        observations, rewards = batch.step(self._reward)
-        return observations[0], rewards.item(), False, False, batch.info(0)
+        return self._batch.step_one(action)
 
     def action_masks(self) -> Flags:
         """True for each action that is of use now."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
+from relay_gym.core.jit import Flags, Floats, Ints, Words, inlined, kernel
 from relay_gym.mesh.diagram import LINK, SKIP, TAKE, diagram_of
 from relay_gym.mesh.rules import leads_on
 from relay_gym.mesh.search import Search, new_search, search_best
@@ -19,6 +19,8 @@ MAX_EXACT = 100
 MAX_FOLDED = 256
 """Links, if their conflicts fold into a diagram."""
 QUICK_BRANCHES = 100
+BAND = 24
+"""About this many links are scheduled at a time."""
 LANES = 32
 """Runs that pass through the diagram together."""
 
@@ -32,6 +34,9 @@ class Chooser(NamedTuple):
     diagram: Ints  # (node, 3)
     values: Floats  # (node, lane): scratch
     links: Ints  # (link + 1,): scratch
+    spare: Ints  # (link + 1,): scratch
+    conflict_bits: Words  # (link, word)
+    blocked: Words  # (word,): scratch
     search: Search
 
 
@@ -75,6 +80,7 @@ def new_chooser(mesh: Any, resolve: str, runs: int) -> Chooser:
             "tuned:resolve=greedy"
         )
     diagram = np.zeros((0, 3), np.int64) if isinstance(method, str) else method
+    bits = np.packbits(np.pad(conflicts, ((0, 0), (0, -links % 64))), 1, "little").view("<u8")
     return Chooser(
         weights=np.zeros((links, runs)),
         flows=np.zeros((links, runs), np.int64),
@@ -82,6 +88,9 @@ def new_chooser(mesh: Any, resolve: str, runs: int) -> Chooser:
         diagram=diagram,
         values=np.zeros((len(diagram), min(runs, LANES))),
         links=np.zeros(links + 1, np.int64),
+        spare=np.zeros(links + 1, np.int64),
+        conflict_bits=bits,
+        blocked=np.zeros_like(bits[0]),
         search=new_search(
             conflicts if isinstance(method, str) and method == "search" else np.eye(0, dtype=bool)
         ),
@@ -89,15 +98,22 @@ def new_chooser(mesh: Any, resolve: str, runs: int) -> Chooser:
 
 
 @inlined
-def _take_greedily(chooser: Chooser, count: int, run: int, schedule: Ints) -> None:
+def _goes_before(link: int, weight: float, other: int, its_weight: float) -> bool:
+    return (weight > its_weight) | ((weight == its_weight) & (link < other))
+
+
+@inlined
+def _take_greedily(
+    chooser: Chooser, links: Ints, count: int, run: int, schedule: Ints, place: int
+) -> int:
     """Schedule the heaviest of the listed links, drop its conflicts from the list, and repeat."""
-    links, weights, place = chooser.links, chooser.weights, 0
+    weights = chooser.weights
     while count:
         best, greatest = links[0], 0.0
         for index in range(count):
             link = links[index]
             weight = weights[np.uint64(link), run]
-            wins = (weight > greatest) | ((weight == greatest) & (link < best))
+            wins = _goes_before(link, weight, best, greatest)
             best, greatest = link if wins else best, max(weight, greatest)
         schedule[place, run] = best * STRIDE + chooser.flows[best, run]
         clashes, kept, place = chooser.conflicts[best], 0, place + 1
@@ -106,6 +122,33 @@ def _take_greedily(chooser: Chooser, count: int, run: int, schedule: Ints) -> No
             kept += not clashes[np.uint64(link)]
         count = kept
     schedule[place, run] = END
+    return place
+
+
+@kernel
+def _take_in_bands(chooser: Chooser, count: int, run: int, schedule: Ints) -> None:
+    """The same schedule, sooner for many links: the heaviest few at a time, which rule out most."""
+    links, band, blocked = chooser.links, chooser.spare, chooser.blocked
+    weights, place = chooser.weights[:, run], 0
+    for word in range(len(blocked)):
+        blocked[word] = 0
+    while count:
+        # The first links are left out of the sample, as among equals they would always win.
+        edge, size, first = links[count - 1], 0, place
+        for link in links[BAND:count:BAND]:
+            edge = link if _goes_before(link, weights[link], edge, weights[edge]) else edge
+        for link in links[:count]:
+            band[np.uint64(size)] = link
+            size += not _goes_before(edge, weights[edge], link, weights[np.uint64(link)])
+        place = _take_greedily(chooser, band, size, run, schedule, place)
+        for transmission in schedule[first:place, run]:
+            clashes = chooser.conflict_bits[transmission // STRIDE]
+            for word in range(len(blocked)):
+                blocked[word] |= clashes[word]
+        size, count = count, 0
+        for link in links[:size]:
+            links[np.uint64(count)] = link
+            count += not (blocked[np.uint64(link >> 6)] >> np.uint64(link & 63)) & np.uint64(1)
 
 
 @inlined
@@ -153,7 +196,10 @@ def choose(chooser: Chooser, schedule: Ints) -> None:
                 count = search_best(
                     chooser.search, chooser.conflicts, weights, chooser.links, count
                 )
-        _take_greedily(chooser, count, run, schedule)
+        if count > 2 * BAND:
+            _take_in_bands(chooser, count, run, schedule)
+        else:
+            _take_greedily(chooser, chooser.links, count, run, schedule, 0)
 
 
 @inlined

@@ -12,7 +12,7 @@ from relay_gym.checks import InputError
 from relay_gym.core import observing
 from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
 from relay_gym.core.kind import SHOWING, Interface
-from relay_gym.core.observing import BACKLOG, MAX_FIRST_QUEUE, put_count, read_only, reward_of
+from relay_gym.core.observing import BACKLOG, MAX_FIRST_QUEUE, put_counts, read_only, reward_of
 from relay_gym.core.sensing import Senses, begin
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import action_count, fill_mask, play_slot
@@ -31,14 +31,12 @@ def fill_runs(view: View, first: int, out: NDArray[Any]) -> None:
     """Write Q_0..Q_N, R_1..R_N, s_0..s_N into each row, for the runs from `first` on."""
     nodes = len(view.queues)
     for node in range(nodes):
-        queues, relayed = view.queues[node, first:], view.relayed[node, first:]
+        put_counts(out, node, view.queues[node, first:])
+        if node:
+            put_counts(out, nodes - 1 + node, view.relayed[node, first:])
         channels, column = view.channels[node, first:], np.uint64(2 * nodes - 1 + node)
         for run in range(len(out)):
-            row = out[run]
-            put_count(row, node, queues[run])
-            if node:
-                put_count(row, np.uint64(nodes - 1 + node), relayed[run])
-            row[column] = channels[run]
+            out[run, column] = channels[run]
 
 
 @kernel
@@ -130,7 +128,8 @@ class RelayInterface(Interface):
         given[:] = array
 
     def put_one(self, given: Ints, action: Any) -> None:
-        given[0] = checks.action(action, self.count)
+        is_usual = type(action) is int and 0 <= action < self.count
+        given[0] = action if is_usual else checks.action(action, self.count)
 
     def check(self, given: NDArray[Any], name: str) -> None:
         for action in given.tolist():
