@@ -75,8 +75,8 @@ class Batch:
         self.started = False
         self._play = Direct(interface.play)
         self._shape = (self.runs, *self.observation_space.shape)
-        self._reward = np.zeros(1)
         self._dtype = self.observation_space.dtype
+        self._seen, self._reward = np.zeros((1, *self._shape[1:]), self._dtype), np.zeros(1)
 
     def need_reset(self, before: str) -> None:
         if not self.started:
@@ -186,18 +186,23 @@ class Batch:
 
     def step_one(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
         """Gymnasium's `step`, for a batch of one. Each call that it spares is felt."""
-        interface, state, reward = self.interface, self.state, self._reward
+        interface, state, seen, reward = self.interface, self.state, self._seen, self._reward
         interface.put_one(self.given, action)
         if not self.started or interface.shows_reports:
             seen, reward = self.step()
-        else:
-            seen = np.empty(self._shape, self._dtype)
-            if not self._play.call(state, self.decoder, self.given, self.reward, seen, reward):
-                interface.check(self.given, "actions")
+        elif self._play.call(state, self.decoder, self.given, self.reward, seen, reward):
             self.clock += 1
+        else:
+            interface.check(self.given, "actions")
         item = state.outcome.item
         info = {"backlog": item(BACKLOG), "delivered": item(DELIVERED), "arrived": item(ARRIVED)}
-        return seen[0], reward.item(), False, False, self.info(0) if self.mask_in_info else info
+        return (
+            seen.flatten(),
+            reward.item(),
+            False,
+            False,
+            self.info(0) if self.mask_in_info else info,
+        )
 
     @property
     def view(self) -> View:

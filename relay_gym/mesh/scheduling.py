@@ -19,7 +19,7 @@ MAX_EXACT = 100
 MAX_FOLDED = 256
 """Links, if their conflicts fold into a diagram."""
 QUICK_BRANCHES = 100
-BAND = 24
+BAND = 16
 """About this many links are scheduled at a time."""
 LANES = 32
 """Runs that pass through the diagram together."""
@@ -196,7 +196,7 @@ def choose(chooser: Chooser, schedule: Ints) -> None:
                 count = search_best(
                     chooser.search, chooser.conflicts, weights, chooser.links, count
                 )
-        if count > 2 * BAND:
+        if count > 4 * BAND:
             _take_in_bands(chooser, count, run, schedule)
         else:
             _take_greedily(chooser, chooser.links, count, run, schedule, 0)
