@@ -27,6 +27,7 @@ Policies = Annotated[
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
 Jobs = Annotated[int | None, Option(help="Threads; all cores by default. It changes no result.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 
 

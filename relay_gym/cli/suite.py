@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from relay_gym.checks import InputError
-from relay_gym.cli.common import Jobs, Json, progress_bar, show
+from relay_gym.cli.common import Cluster, Jobs, Json, progress_bar, show
 from relay_gym.cli.values import names
 from relay_gym.policies.registry import value_of
 
@@ -64,9 +64,7 @@ def command(
         str | None, Option(metavar="MODULE:FUNCTION", help="Adds the wrappers of training.")
     ] = None,
     jobs: Jobs = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: Cluster = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace other scores in --out.")
     ] = False,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Context, Option
 
-from relay_gym.cli.common import Jobs, Json, Policies, progress_bar, show, with_plan
+from relay_gym.cli.common import Cluster, Jobs, Json, Policies, progress_bar, show, with_plan
 from relay_gym.cli.network import with_network
 from relay_gym.cli.values import assignments, axis, names
 from relay_gym.core.network import Network
@@ -31,9 +31,7 @@ def command(
     policies: Policies = None,
     plan: Plan,
     jobs: Jobs = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: Cluster = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace a sweep with other settings in --out.")
     ] = False,
