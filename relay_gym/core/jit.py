@@ -1,7 +1,7 @@
 """How kernels are compiled and cached.
 
-Numba's private parts are used here alone. Each use is marked "Private", with its reason, and has
-a test in tests/core/test_numba_internals.py.
+Numba's private parts are used only here and in `kernel_cache`. Each use here is marked "Private",
+with its reason, and has a test in tests/core/test_numba_internals.py.
 """
 
 import contextlib
@@ -17,16 +17,17 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar
+from types import FunctionType
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import cgutils, event
-from numba.core.caching import FunctionCache
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from relay_gym.checks import InputError
+from relay_gym.core.kernel_cache import KernelCache
 
 Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]
@@ -35,8 +36,6 @@ Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 
-SHARES_CACHE = os.name == "posix"
-"""Whether processes can fill the cache side by side."""
 LINE, LARGE = 64, 2**20  # bytes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -96,37 +95,6 @@ def cache_folder(module: str, for_kernels: bool = False) -> Path | None:
     return root and root / _digest(module, for_kernels)
 
 
-class _MendingCache(FunctionCache):
-    """Private: Numba's own cache raises at a damaged file, in every run until someone deletes it,
-    and has no setting against that."""
-
-    def load_overload(self, *key: Any) -> Any:
-        try:
-            return super().load_overload(*key)
-        except Exception:  # a damaged pickle can raise anything
-            return None
-
-    def save_overload(self, *entry: Any) -> None:
-        with contextlib.suppress(OSError), _locked(Path(self.cache_path)):
-            try:
-                super().save_overload(*entry)
-            except Exception:  # saving reads the index first, so begin a new one
-                self.flush()
-                super().save_overload(*entry)
-
-
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Two processes that saved at once could give two signatures one file."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "lock").open("a") as lock:
-        if SHARES_CACHE:
-            fcntl = importlib.import_module("fcntl")
-            with contextlib.suppress(OSError):  # some network disks have no locks
-                fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
-
-
 def _refuse_uncompiled() -> NoReturn:
     # Kernels rely on integers that wrap around, so as plain Python they could give other numbers.
     raise InputError(
@@ -143,14 +111,8 @@ def compiled(function: Function, *signature: Any, **options: Any) -> Function:
         return dispatcher
     dispatcher = numba.njit(**{**_OPTIONS, "nogil": True, **options})(function)
     if folder := cache_folder(function.__module__, True):
-        # Private: `_cache` is what `cache=True` sets. A cache takes no folder as an argument, but
-        # reads `CACHE_DIR` once, as it is made.
-        users_choice = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder)
-        try:
-            dispatcher._cache = _MendingCache(function)
-        finally:
-            numba.config.CACHE_DIR = users_choice
+        # Private: `_cache` is what `cache=True` sets.
+        dispatcher._cache = KernelCache(cast(FunctionType, function), folder)
     for types in signature:
         dispatcher.compile(types)
     return dispatcher

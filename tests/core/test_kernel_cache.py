@@ -61,12 +61,26 @@ def test_damaged_files_are_compiled_again_and_mended(tmp_path):
 
     Path("small.py").write_text(SMALL_KERNELS)
     hits()
-    damage = [("nbi", 0), ("nbi", 5), ("nbi", -20), ("nbc", 0), ("nbc", -20)]
-    for n, (suffix, end) in enumerate(damage):
-        (path,) = tmp_path.rglob(f"small.add{n}-*.{suffix}")
-        path.write_bytes(path.read_bytes()[:end])
+    files = [next(tmp_path.rglob(f"add{n}-*.nbc")) for n in range(6)]
+    contents = [file.read_bytes() for file in files]
+    middle = len(contents[3]) // 2
+    flipped = contents[3][:middle] + bytes([contents[3][middle] ^ 1]) + contents[3][middle + 1 :]
+    damaged = [b"", contents[1][:5], contents[2][:-20], flipped, contents[5]]
+    for file, content in zip(files, damaged, strict=False):
+        file.write_bytes(content)
     assert hits() == ["0"] * 5 + ["1"]
     assert hits() == ["1"] * 6
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+def test_a_failed_write_never_makes_one_signature_run_anothers_code(tmp_path):
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))\n"
+    Path("small.py").write_text(SMALL_KERNELS)
+    assert python("import small; print(small.add1(1))", env=env) == "2"
+    for prefix in (full_disk, "", ""):
+        assert python(prefix + "import small; print(small.add1(0.5))", env=env) == "1.5"
+    assert len([path for path in (tmp_path / "cache").rglob("*") if path.is_file()]) == 2
 
 
 def test_running_uncompiled_is_refused_in_words():

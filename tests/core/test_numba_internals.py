@@ -1,6 +1,8 @@
 """The private parts of Numba that core/jit.py uses. A failure here means that Numba changed one."""
 
 import re
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
@@ -51,13 +53,22 @@ def test_a_dispatcher_uses_the_cache_that_it_is_given_in_the_folder_that_we_choo
     first, second = jit.kernel(double), jit.kernel(double)
     assert setting == numba.config.CACHE_DIR
     assert first(1) == second(1) == 2
-    assert list(Path("cache").rglob("*.nbi")), "Numba no longer reads CACHE_DIR or _cache"
+    assert list(Path("cache").rglob("*.nbc")), "Numba no longer saves to a dispatcher's _cache"
     assert second.stats.cache_hits, "Numba no longer loads from a dispatcher's _cache"
 
 
-@pytest.mark.parametrize("method", ["load_overload", "save_overload", "flush", "cache_path"])
-def test_the_cache_has_the_methods_that_mending_needs(method):
-    assert hasattr(jit.FunctionCache, method), f"Numba's FunctionCache has lost {method}"
+def test_threads_that_compile_at_once_leave_numbas_settings_alone():
+    setting = numba.config.CACHE_DIR
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lambda x: jit.kernel(double)(x), range(40))) == list(range(0, 80, 2))
+    assert setting == numba.config.CACHE_DIR
+
+
+def test_only_versions_of_numba_whose_private_parts_were_tried_are_allowed():
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    tried = re.search(r"^numba==0\.(\d+)", (ROOT / "constraints.txt").read_text("utf-8"), re.M)
+    (need,) = [each for each in needs if each.startswith("numba")]
+    assert need.endswith(f",<0.{int(tried[1]) + 1}")
 
 
 def test_overloads_give_an_entry_point_that_does_not_look_at_types():
@@ -80,7 +91,8 @@ def test_no_other_module_uses_a_private_part():
     sources = [
         p for top in ("relay_gym", "agents", "baselines") for p in ROOT.glob(f"{top}/**/*.py")
     ]
-    assert [p.name for p in sources if private.search(p.read_text(encoding="utf-8"))] == ["jit.py"]
+    users = {p.name for p in sources if private.search(p.read_text(encoding="utf-8"))}
+    assert users == {"jit.py", "kernel_cache.py"}
 
 
 def test_compiling_is_told_of_and_loading_is_not():

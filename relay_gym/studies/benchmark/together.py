@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-from relay_gym.core.jit import SHARES_CACHE, told_of_compiling
+from relay_gym.core.jit import told_of_compiling
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.result import Result
@@ -36,7 +36,7 @@ def _compiling_from_the_end(policies: Sequence[Policy], network: Network) -> Ite
     others: list[subprocess.Popen[bytes]] = []
 
     def start(_: int) -> None:
-        if not others and names and SHARES_CACHE and (scenario := name_of(network)):
+        if not others and names and (scenario := name_of(network)):
             quiet = subprocess.DEVNULL
             command = [sys.executable, "-P", "-c", _COMPILE, scenario, *names]
             with contextlib.suppress(OSError):
