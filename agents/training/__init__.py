@@ -92,7 +92,10 @@ def save(
 ) -> Path:
     """Save an SB3 model with an `MlpPolicy`, or a torch MLP, as an agent that runs compiled.
 
-    `masked` and `resolve` are for a torch module, and mean what they do in `evaluate`.
+    Args:
+        masked: For a torch module, whether it chooses only among the actions that masks allow.
+        resolve: On a mesh, "exact" or "greedy", as in training. By default that of an SB3 model's
+            environment. A loaded model has none, and is saved as "exact" with a warning.
     """
     network, calling = load_scenario(scenario), Calling(masked=masked, resolve=resolve)
     if is_module(model):
@@ -104,14 +107,14 @@ def save(
             "only an SB3 model or a torch Sequential can be saved, not "
             f"{checks.show(model)}. evaluate takes other policies as they are"
         )
-    elif calling != Calling():
-        raise InputError("masked and resolve are for a torch module: an SB3 model has its own")
+    elif calling.masked:
+        raise InputError("masked is for a torch module: an SB3 model has its own")
     elif is_per_node(model, network, calling):
         raise InputError("a model for the nodes of parallel_env can be evaluated, but not saved")
     else:
         from relay_gym.agents.training.sb3_export import faithful_export
 
-        agent = faithful_export(model, network)
+        agent = faithful_export(model, network, resolve)
     folder = claim_folder(out, overwrite)
     if not is_module(model):
         with atomic(folder / MODEL) as scratch:

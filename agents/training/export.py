@@ -16,6 +16,7 @@ from relay_gym.checks import InputError
 from relay_gym.files import versions
 from relay_gym.policies.calling import Asker, Calling
 from relay_gym.policies.foreign import Foreign
+from relay_gym.policies.model_checks import is_queue
 
 PROBES = 4096
 _LETTERS = {torch.nn.Linear: "L", torch.nn.Tanh: "T", torch.nn.ReLU: "R"}
@@ -52,9 +53,7 @@ def _probe_observations(space: spaces.Box) -> Any:
     shape = (PROBES, *space.shape)
     means = np.geomspace(0.3, 1000, PROBES)[:, None] * random.random(shape) ** 2
     queues = np.log1p(random.geometric(1 / (1 + means)) - 1)
-    return np.where(space.high < space.high.max(), random.integers(2, size=shape), queues).astype(
-        np.float32
-    )
+    return np.where(is_queue(space), queues, random.integers(2, size=shape)).astype(np.float32)
 
 
 def _differences(agent: SavedAgent, model: Foreign) -> int:

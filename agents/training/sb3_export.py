@@ -31,7 +31,9 @@ def _actor(model: Any) -> tuple[Any, list[torch.nn.Module]]:
     raise InputError(f"only PPO, MaskablePPO, A2C and DQN can be saved, not {type(model).__name__}")
 
 
-def export(model: Any, scenario: Any, decentralised: bool = False) -> SavedAgent:
+def export(
+    model: Any, scenario: Any, decentralised: bool = False, resolve: str | None = None
+) -> SavedAgent:
     """The model's deterministic policy."""
     features, modules = _actor(model)
     others = {type(module) for module in modules} - {torch.nn.Linear}
@@ -50,7 +52,7 @@ def export(model: Any, scenario: Any, decentralised: bool = False) -> SavedAgent
         layers[0] = weights[: local_size(scenario.nodes)] if decentralised else weights, biases
     kind, own = "backoff" if decentralised else "central", {}
     if isinstance(model.action_space, spaces.Box):
-        resolve = env_options(model, scenario, Calling())[0]["resolve"]
+        resolve = env_options(model, scenario, Calling(resolve=resolve))[0]["resolve"]
         kind, own = "scores", {"resolve": resolve, **getattr(model, "beneath", {})}
     facts = {
         **facts_for(kind, scenario),
@@ -63,15 +65,15 @@ def export(model: Any, scenario: Any, decentralised: bool = False) -> SavedAgent
     return agent_of(facts, layers)
 
 
-def faithful_export(model: Any, scenario: Any) -> SavedAgent:
+def faithful_export(model: Any, scenario: Any, resolve: str | None = None) -> SavedAgent:
     """`export` for a user's model, which is refused unless the agent would act as it does."""
-    bare = Foreign(model, scenario, Calling())
+    bare = Foreign(model, scenario, Calling(resolve=resolve))
     if bare.needs_channels and not scenario.sees_all:
         raise InputError(
             "the model is trained with full sensing, and this network has partial sensing"
         )
     if bare.normaliser is not None:
         raise refusal(model, "cannot be saved, as VecNormalize scales its observations")
-    agent = export(model, scenario)
+    agent = export(model, scenario, resolve=resolve)
     check_alike(agent, bare)
     return agent

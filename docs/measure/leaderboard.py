@@ -67,18 +67,26 @@ def markdown(headings: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def costliest(tasks: list[Document]) -> list[str]:
+    """The slots and the time of one agent: that with the most slots, and of those the slowest."""
+    trainings = [task["training"] for task in tasks if task["training"]]
+    if not trainings:
+        return ["-", "-"]
+    most = max(trainings, key=lambda each: (each["slots"], each["seconds"] or 0))
+    return [
+        f"{most['slots']:,}",
+        f"{most['seconds']:,.0f} s" if most["seconds"] else "not recorded",
+    ]
+
+
 def overall(row: str, document: Document) -> list[str]:
     score, geometric, tasks = document["score"], document["geometric_mean"], document["tasks"]
-    trainings = [task["training"] for task in tasks if task["training"]]
-    slots, seconds = (
-        max((t[key] or 0 for t in trainings), default=0) for key in ("slots", "seconds")
-    )
     return [
         f"`{row}`",
         f"subset of {len(tasks)}" if document["subset"] else "all",
         f"{score['mean']:.3f} ± {score['high'] - score['mean']:.3f}",
         f"{geometric['mean']:.3f}" if geometric else "-",
-        *([f"{slots:,}", f"{seconds:,.0f} s"] if trainings else ["-", "-"]),
+        *costliest(tasks),
     ]
 
 

@@ -22,7 +22,6 @@ def report(label: str, folder: Any, started: float) -> None:
 
 
 best = backlog("optimal")
-print(f"optimal {best:.2f}, tuned {backlog('tuned'):.2f}, mws {backlog('mws'):.2f}")
 with tempfile.TemporaryDirectory() as scratch:
     for algorithm, seed in [*(("maskable-ppo", n) for n in range(1, 6)), ("ppo", 1), ("dqn", 1)]:
         now = time.perf_counter()

@@ -54,7 +54,9 @@ def command(
     choose_relay: Annotated[
         bool, Option("--choose-relay", help="For a function: it names relays.")
     ] = False,
-    resolve: Annotated[str | None, Option(help="For a function: exact or greedy.")] = None,
+    resolve: Annotated[
+        str | None, Option(help="For a function or a model: exact or greedy.")
+    ] = None,
     channels: Annotated[str | None, Option(help="For a function: beliefs or seen.")] = None,
     deterministic: Annotated[bool, Option(help="Passed to a model's predict.")] = True,
     batched: Annotated[

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,13 @@ from relay_gym.evaluation.run_env import RunEnv
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.workers import Progress, Totals, joined
 from relay_gym.policies.calling import Asker, Calling, Wrap, name_of
-from relay_gym.policies.foreign import Foreign, Given, env_options, needs_channels
+from relay_gym.policies.foreign import (
+    Foreign,
+    Given,
+    env_options,
+    needs_channels,
+    warn_of_unknown_resolve,
+)
 from relay_gym.policies.model_checks import (
     check_wrapped,
     fit,
@@ -114,6 +121,8 @@ class Wrapped(Policy):
         self.needs_channels = needs_channels(agent)
         self.normaliser = check_wrapped(agent, self._sample.env, self._sample.wrappers)
         self.choose_relay = self.arguments.get("choose_relay", False)
+        if not self._sample.has("OnTopOf"):  # or else its rule makes the schedule
+            self.notes = warn_of_unknown_resolve(agent, scenario, calling)
 
     def _stack(self, options: dict[str, Any]) -> _Stack:
         if not callable(self.calling.wrap):
@@ -240,7 +249,8 @@ def with_wrappers(policy: Any, scenario: Network, calling: Calling) -> Any:
 
 def _needs_wrappers(agent: Any, scenario: Network, calling: Calling) -> bool:
     try:
-        return Foreign(agent, scenario, calling).normaliser is not None
+        with warnings.catch_warnings(action="ignore"):  # this one is never played
+            return Foreign(agent, scenario, calling).normaliser is not None
     except InputError:
         return True
 

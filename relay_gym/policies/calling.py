@@ -29,6 +29,7 @@ class Calling:
         observation: "log" or "counts", unless its `observation_space` tells. "log" by default.
         choose_relay: Whether it names relays, unless its `action_space` or a module's width tells.
         resolve: On a mesh, "exact" (the default) or "greedy", unless its own environment tells.
+            A loaded SB3 model has none, so leaving this out for one gives a warning.
         channels: "beliefs" (the default) or "seen", unless its `observation_space` tells.
         deterministic: Passed to `predict`. If False, logits are sampled, and `seed` also fixes
             what the model draws.

@@ -1,6 +1,7 @@
 """Policies that are not ours: objects with `predict`, torch modules, and plain functions."""
 
 import itertools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from relay_gym.core.jit import Direct, Ints, Words
 from relay_gym.core.kind import Interface, View
 from relay_gym.core.network import Network
 from relay_gym.policies.calling import Asker, Calling, name_of
-from relay_gym.policies.model_checks import check_bare, refusal, training_layers
+from relay_gym.policies.model_checks import check_bare, is_model, refusal, training_layers
 from relay_gym.policies.modules import calling_for
 from relay_gym.policies.policy import Decider, Policy
 from relay_gym.scenarios.kinds import kind_of
@@ -58,6 +59,32 @@ def env_options(owner: Any, scenario: Network, calling: Calling) -> list[dict[st
     )
 
 
+def _resolve_matters(scenario: Any) -> bool:
+    """Greedy schedules are exact if the links fall into groups, within each of which all conflict
+    and between which none do."""
+    conflicts = scenario.conflicts()
+    groups = np.unique(conflicts | np.eye(len(conflicts), dtype=bool), axis=0)
+    return bool((groups.sum(axis=0) > 1).any())
+
+
+def warn_of_unknown_resolve(agent: Any, scenario: Network, calling: Calling) -> tuple[str, ...]:
+    """Warn if nothing tells how a model's scores became schedules in training. Return the notes."""
+    if (
+        not is_model(agent)
+        or calling.resolve is not None
+        or "resolve" not in kind_of(scenario).interface.OPTIONS
+        or "resolve" in (_of_its_env(agent, "options") or {})
+        or not _resolve_matters(scenario)
+    ):
+        return ()
+    note = (
+        f"{name_of(agent)} does not record the resolve that it was trained with, so it gets exact "
+        'schedules. Give resolve="greedy" or resolve="exact", as in its training.'
+    )
+    warnings.warn(note, stacklevel=2)
+    return (note,)
+
+
 class Foreign(Policy):
     """An agent on the bare environment. A model that needs wrappers is refused."""
 
@@ -82,6 +109,7 @@ class Foreign(Policy):
                 "trained behind wrappers",
             )
         self.normaliser = check_bare(agent, ours, self.interface.action_space)
+        self.notes = warn_of_unknown_resolve(agent, scenario, calling)
 
     def settings(self) -> dict[str, Any]:
         return {**self.interface.options, **self.calling.recorded}

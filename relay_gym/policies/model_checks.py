@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from relay_gym.checks import InputError
+from relay_gym.core.observing import queue_bound
 from relay_gym.policies.calling import name_of, parameters_of
 from relay_gym.policies.wrapper_stacks import Change, changes_in, is_a, layers_of, normalises
 
@@ -39,12 +40,18 @@ def has_statistics(normaliser: Any) -> bool:
     return all(part.count >= 1 for part in (kept.values() if isinstance(kept, Mapping) else [kept]))
 
 
+def is_queue(space: spaces.Box) -> Any:
+    """Which entries of a bare observation are queues. A link's bound may be above theirs."""
+    bound = queue_bound("log" if space.dtype == np.float32 else "counts")
+    return space.high == np.asarray(bound, space.dtype)
+
+
 def _could_be_bare(observations: Any, space: Any) -> bool:
     """Within its bounds a bare observation has channels, and counts or their logarithms."""
     values = np.asarray(observations, float)
     if not ((values >= space.low) & (values <= space.high)).all():
         return False
-    values = values[..., space.high == space.high.max()]
+    values = values[..., is_queue(space)]
     nearest = np.log1p(np.rint(np.expm1(values))) if space.dtype == np.float32 else np.rint(values)
     return np.allclose(values, nearest, rtol=1e-6, atol=0)
 

@@ -25,6 +25,7 @@ from relay_gym.policies.registry import (
     split_settings,
 )
 from relay_gym.policies.tensors import is_module
+from relay_gym.studies.suite.state import state_hash
 from relay_gym.studies.suite.tasks import TASKS, Task
 
 SLOW_TO_MAKE = ("optimal", "tuned")
@@ -43,6 +44,7 @@ class Entry:
     policy: Policy
     fingerprint: str
     reusable: bool  # whether the fingerprint changes whenever the policy does
+    overwritten: bool = False  # whether making a later task's policy may have changed this one
 
 
 def _hash(files: Iterable[Path]) -> str:
@@ -71,6 +73,10 @@ def _folder(given: Any) -> Path | None:
     return Path(name) if name and not (isinstance(given, str) and is_named(name)) else None
 
 
+def _is_factory(source: Any) -> bool:
+    return callable(source) and not hasattr(source, "predict") and not is_module(source)
+
+
 @dataclasses.dataclass(frozen=True)
 class Entrant:
     source: Any
@@ -88,19 +94,47 @@ class Entrant:
         """One for each task, or an error before any long work."""
         if (folder := _folder(self.source)) and not folder.exists():
             make_policy(self.source, tasks[0].scenario)  # says which names there are
-        made, refusals = {}, {}
+        made, states, refusals = {}, {}, {}
         for task in tasks:
             try:
                 given = self._given(task)
-                made[task] = (
-                    given,
-                    None if self._can_wait(given, task) else self._entry(given, task),
-                )
+                entry = None if self._can_wait(given, task) else self._entry(given, task)
+                made[task] = given, entry
+                if entry and task is not tasks[-1] and self._is_made_by_user(given):
+                    states[task] = entry, self._state(entry)
             except InputError as reason:
                 refusals[task.name] = str(reason)
         if refusals:
             raise self._refusal(refusals, [task.name for task in made])
+        for task, (entry, state) in states.items():
+            if state is None or state != self._state(entry):
+                made[task] = None, dataclasses.replace(entry, overwritten=True)
         return [entry or self._entry(given, task) for task, (given, entry) in made.items()]
+
+    def made_again(self, task: Task) -> Entry:
+        """An entry to play at once, before the next task's is made."""
+        return self._entry(self._given(task), task)
+
+    def notes(self, task: Task) -> tuple[str, ...]:
+        """Which agent is played, if a folder offers two for this task."""
+        folder = _folder(self.source)
+        if not (folder and (folder / FACTS).exists() and (folder / task.name / FACTS).exists()):
+            return ()
+        return (
+            f"The agent in {folder} itself was played, and not that in {folder / task.name}. To "
+            f"play the sub-folders, move {FACTS} and {WEIGHTS} out of {folder}.",
+        )
+
+    def _is_made_by_user(self, given: Any) -> bool:
+        """Whether the user's code makes it for each task: a factory, or a registered name's."""
+        if name := _split(given)[0]:
+            return not (_folder(given) or _is_built_in(name))
+        return _is_factory(self.source)
+
+    def _state(self, entry: Entry) -> str | None:
+        policy = getattr(entry.policy, "inner", entry.policy)  # beneath any guard
+        agent = getattr(policy, "agent", getattr(policy, "agents", policy))
+        return state_hash([agent, self.calling.wrap], self.source)
 
     def _refusal(self, refusals: dict[str, str], playable: list[str]) -> CannotPlayError:
         by_reason: dict[str, list[str]] = {}
@@ -120,7 +154,7 @@ class Entrant:
                 raise InputError(f"{folder} has no sub-folder of that name")
             written = os.fspath(source).removeprefix(_split(source)[0])
             return Path(f"{folder / task.name}{written}")
-        if not callable(source) or hasattr(source, "predict") or is_module(source):
+        if not _is_factory(source):
             return source
         given = source(task.scenario)
         if not (

@@ -1,13 +1,15 @@
 """Playing the suite, on this machine or a cluster, and keeping what is finished."""
 
+import dataclasses
 import hashlib
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.evaluation.workers import Progress, job_count
+from relay_gym.evaluation.workers import Progress, job_count, part_of
 from relay_gym.files import PathLike, make_folder, plain, read_versioned
 from relay_gym.keywords import bundles
 from relay_gym.policies.calling import Calling
@@ -69,6 +71,21 @@ def _play(
     return records
 
 
+def _play_in_turn(
+    entrant: Entrant,
+    overwritten: Sequence[tuple[Task, Cell]],
+    store: Store | None,
+    jobs: int,
+    progress: Progress | None,
+) -> dict[str, Record]:
+    """For policies that share their weights: each is played before the next is made."""
+    records: dict[str, Record] = {}
+    for index, (task, cell) in enumerate(overwritten):
+        part = part_of(progress, index, len(overwritten))
+        records |= _play([(cell, entrant.made_again(task))], store, jobs, None, part)
+    return records
+
+
 @bundles(calling=Calling)
 def suite(
     policy: Any,
@@ -88,7 +105,8 @@ def suite(
 
     Args:
         policy: A name with any settings; a saved agent's folder, or a folder with one for each
-            task; or `factory(scenario)`, which returns anything that `evaluate` takes.
+            task; or `factory(scenario)`, which returns anything that `evaluate` takes. If its
+            policies share state, such as one model, it is called again before a task is played.
         tasks: Some of the tasks' names. The result is then marked as a subset.
         out: A folder for the tables, the plot and the page. Called again with it, this resumes.
         name: What to call the policy in them.
@@ -121,13 +139,35 @@ def suite(
         elif store and cell.key in records:
             store.write(cell.key, records[cell.key])
     reused = sum(cell.key in records for cell, _ in ours)
-    pending = [(cell, entry) for cell, entry in ours + theirs if cell.key not in records]
-    records |= _play(pending, store, jobs, scheduler, progress)
+    left = [(cell, entry) for cell, entry in ours + theirs if cell.key not in records]
+    pending = [(cell, entry) for cell, entry in left if not entry.overwritten]
+    overwritten = [
+        (task, cell)
+        for task, (cell, entry) in zip(played, ours, strict=True)
+        if entry.overwritten and cell.key not in records
+    ]
+    if scheduler is not None and any(entry.overwritten for _, entry in ours):
+        # A worker imports the user's module anew, without what the factory has loaded into it.
+        warnings.warn(
+            f"The policies of {entrant.name} may share state, so they are played on this machine "
+            "and not on the cluster. Let the factory make a new model for each task.",
+            stacklevel=3,
+        )
+        scheduler = None
+    stages = bool(pending) + bool(overwritten)
+    records |= _play(pending, store, jobs, scheduler, part_of(progress, 0, stages))
+    last_stage = part_of(progress, stages - 1, stages)
+    records |= _play_in_turn(entrant, overwritten, store, jobs, last_stage)
     _classical.update({cell.key: records[cell.key] for cell, _ in theirs})
     by_task = {
         task.name: score_of(task, entry.policy, records[cell.key], records[rule.key])
         for task, (cell, entry), (rule, _) in zip(played, ours, theirs, strict=True)
     }
+    for task in played:
+        for note in entrant.notes(task):
+            warnings.warn(note, stacklevel=3)
+            score = by_task[task.name]
+            by_task[task.name] = dataclasses.replace(score, notes=(*score.notes, note))
     scores = Scores(entrant.name if name is None else str(name), by_task, reused)
     if out is not None:
         write_files(scores, Path(out), digest)
