@@ -1,11 +1,15 @@
 """Making a policy that fits an environment."""
 
 import pkgutil
+from collections.abc import Mapping
 from typing import Any
 
 from relay_gym.checks import InputError
+from relay_gym.core.network import Network
+from relay_gym.policies.custom import Recipe
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import make_policy, settings_of, split_settings
+from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import load_scenario
 
 _BY_NODE = {
@@ -52,15 +56,30 @@ def _each(env: Any, name: str) -> list[Any]:
         ) from None
 
 
+def _must_be_greedy(name: Any, scenario: Network, options: Mapping[str, Any]) -> bool:
+    """Whether the policy leaves `resolve` open, and only the environment's can be played."""
+    if options.get("resolve") != "greedy" or not isinstance(name, str | Recipe):
+        return False
+    is_written = isinstance(name, str) and "resolve" in split_settings(name)[1]
+    if is_written or "resolve" not in settings_of(name, scenario):
+        return False
+    try:
+        kind_of(scenario).interface(scenario, resolve="exact").new_given(1)
+    except InputError:
+        return True
+    return False
+
+
 def make(name: Any, env: Any = None, seed: int | None = None, **settings: Any) -> Policy:
     """A policy with Stable-Baselines3's `predict`.
 
     Args:
-        name: A policy's name, or a saved agent's folder.
+        name: A policy's name, a saved agent's folder, or a compiled scheduler.
         env: A single, vector or SB3 environment, or a scenario. For a `parallel_env`, `predict`
             takes and gives dictionaries by agent.
         seed: For the policy's own random stream.
-        settings: The policy's settings, such as `window` (W), `beta` (β) and `f`.
+        settings: The policy's settings, such as `window` (W), `beta` (β) and `f`. On a mesh
+            that is too large for exact schedules, `resolve` is by default the environment's.
     """
     if hasattr(env, "possible_agents"):
         _each(env, "scenario")  # refuses another package's
@@ -69,10 +88,13 @@ def make(name: Any, env: Any = None, seed: int | None = None, **settings: Any) -
         return policy
     is_env = hasattr(env, "unwrapped")
     scenarios = _each(env, "scenario") if is_env else [load_scenario(env)]
+    options = _each(env, "options")[0] if is_env else {}
+    if _must_be_greedy(name, scenarios[0], options):
+        settings.setdefault("resolve", "greedy")
     policy = make_policy(name, scenarios[0], settings)
     policy.seed(seed)
     if policy.uses_rates and len(set(scenarios)) > 1:
         raise InputError(f"{policy.name} is built for one ρ and λ, but the sub-environments differ")
     if is_env:
-        policy.fit(_each(env, "options")[0])
+        policy.fit(options)
     return policy

@@ -77,8 +77,18 @@ class Episodes:
     def ended(self) -> Ints:
         return np.flatnonzero(self.batch.clock - self.batch.started_at >= self.limit)
 
+    def _generator(self, run: int) -> Any:
+        """As in Gymnasium, one that is asked for before the first `reset` has a random seed."""
+        if run not in self.generators:
+            self.generators[run] = np.random.default_rng()
+        return self.generators[run]
+
     def attribute(self, name: str) -> list[Any]:
         """What each sub-environment would have under this name, were it a single one."""
+        if name == "np_random":
+            return [self._generator(run) for run in range(self.batch.runs)]
+        if name == "np_random_seed":
+            return [each.bit_generator.seed_seq.entropy for each in self.attribute("np_random")]
         if name == "scenario":
             return list(self.batch.scenarios)
         if name in RATES:

@@ -1,10 +1,12 @@
 """The native Gymnasium vector environment."""
 
+import dataclasses
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.utils import seeding
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
@@ -16,9 +18,26 @@ from relay_gym.core.kind import Kind, Transmission
 from relay_gym.core.network import Network
 from relay_gym.envs.arguments import JsonSpec, check_keywords
 from relay_gym.envs.batch import RENDER_MODES, Batch
+from relay_gym.envs.changes import RATES, has_rows
 from relay_gym.envs.episodes import Episodes, scenarios_for, split_options
 from relay_gym.mesh.kind import MESH
 from relay_gym.relay.kind import RELAY
+
+_VECTOR_ARGUMENTS = ("num_envs", "vectorization_mode", "autoreset_mode")
+_MAKE_ARGUMENTS = ("max_episode_steps", "disable_env_checker")
+
+
+def _single_spec(spec: EnvSpec, run: int) -> EnvSpec:
+    """The spec from which `gymnasium.make` makes this sub-environment."""
+    kwargs = {name: value for name, value in spec.kwargs.items() if name not in _VECTOR_ARGUMENTS}
+    for name, value in kwargs.items():
+        if (name == "scenario" and checks.is_list(value)) or (name in RATES and has_rows(value)):
+            kwargs[name] = value[run]
+    fields = {name: kwargs.pop(name, None) for name in _MAKE_ARGUMENTS}
+    fields = {name: value for name, value in fields.items() if value is not None}
+    if fields.get("max_episode_steps") == -1:
+        fields["max_episode_steps"] = None
+    return dataclasses.replace(spec, kwargs=kwargs, **fields)
 
 
 def _mode(given: AutoresetMode | str) -> AutoresetMode:
@@ -77,6 +96,24 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         """Those in play. `set_attr("scenario", ...)` and the options of `reset` change them."""
         return self._batch.scenarios
 
+    @property
+    def np_random_seed(self) -> Any:
+        """A tuple of each sub-environment's seed."""
+        return self.get_attr("np_random_seed")
+
+    @property
+    def np_random(self) -> Any:
+        """A tuple of the generators that start each sub-environment's episodes."""
+        return self.get_attr("np_random")
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        warnings.warn(
+            "setting np_random has no effect, as each sub-environment has its own. "
+            "Seed them with reset(seed=...)",
+            stacklevel=2,
+        )
+
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
             return [None] * self.num_envs
@@ -101,8 +138,6 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
             )
         (runs,) = mask.nonzero()
         self._episodes.reset(runs, seeds, options)
-        if seeds[0] is not None:
-            self._np_random, self._np_random_seed = seeding.np_random(seeds[0])
         if self._waiting is not None:
             left = self._waiting[~mask[self._waiting]]
             self._waiting = left if len(left) else None
@@ -171,13 +206,20 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         self._batch.plan(range(self.num_envs), name, values)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The single environment's attribute, for each sub-environment."""
+        """The single environment's attribute, for each sub-environment.
+
+        As in `SyncVectorEnv`, a method (`action_masks`, `transmissions` or `render`) is called.
+        """
+        if name in ("action_masks", "transmissions", "render"):
+            return tuple(getattr(self, name)())
+        if name == "spec":
+            return tuple(self.spec and _single_spec(self.spec, run) for run in range(self.num_envs))
+        if name == "metadata":
+            return (self.metadata,) * self.num_envs
         return tuple(self._episodes.attribute(name))
 
     def call(self, name: str) -> tuple[Any, ...]:
         """As `SyncVectorEnv.call`, for `action_masks`, `transmissions`, `render` and attributes."""
-        if name in ("action_masks", "transmissions", "render"):
-            return tuple(getattr(self, name)())
         return self.get_attr(name)
 
     def render(self) -> tuple[Any, ...]:

@@ -77,10 +77,18 @@ def _settings(factory: Callable[..., Any]) -> list[str]:
     return [*list(inspect.signature(factory).parameters)[1:], "guard"]
 
 
-def settings_of(text: str, scenario: Network) -> list[str]:
+def settings_of(policy: str | Recipe, scenario: Network) -> list[str]:
     """The names of the settings that a policy takes."""
-    name, _ = split_settings(text)
+    if isinstance(policy, Recipe):
+        return _settings(policy)
+    name, _ = split_settings(policy)
     return _settings(_factory(name, is_named(name), scenario))
+
+
+def defaults_of(name: str, scenario: Network) -> Mapping[str, Any]:
+    """The default settings of a registered compiled scheduler. Other policies give none."""
+    factory = _factory(name, True, scenario)
+    return factory.defaults if isinstance(factory, Recipe) else {}
 
 
 def _from_text(name: str, scenario: Network, settings: dict[str, Any], named: bool) -> Any:
@@ -137,7 +145,9 @@ def make_policy(
         guard = made.default_guard if guard is None else guard
     else:
         guard = settings.pop("guard", None)
-        if settings:
+        if isinstance(policy, Recipe):
+            policy = policy(scenario, **settings)
+        elif settings:
             raise InputError(f"settings go with a name, not an object: {', '.join(settings)}")
         made = _from_object(policy, scenario, calling)
     if made.needs_channels and not scenario.sees_all:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from relay_gym.core import jit
+from relay_gym.core import inspecting, jit
 
 
 @pytest.fixture(autouse=True)
@@ -92,7 +92,20 @@ def test_no_other_module_uses_a_private_part():
         p for top in ("relay_gym", "agents", "baselines") for p in ROOT.glob(f"{top}/**/*.py")
     ]
     users = {p.name for p in sources if private.search(p.read_text(encoding="utf-8"))}
-    assert users == {"jit.py", "kernel_cache.py"}
+    assert users == {"jit.py", "kernel_cache.py", "inspecting.py"}
+
+
+def test_the_typed_form_shows_what_is_stored_where():
+    @numba.njit
+    def store(array, value):
+        array[0] = value
+
+    def cuts(value):
+        return inspecting.cut_floats(store, (np.zeros(1, np.int64), value), {0: "array"})
+
+    line = store.py_func.__code__.co_firstlineno + 2
+    assert cuts(0.5) == [("array", __file__, line)], "Numba's type_annotation has changed"
+    assert cuts(1) == []
 
 
 def test_compiling_is_told_of_and_loading_is_not():

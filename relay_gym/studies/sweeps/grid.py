@@ -18,7 +18,13 @@ from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan
 from relay_gym.files import plain, to_json
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import is_named, make_policy, settings_of, split_settings
+from relay_gym.policies.registry import (
+    defaults_of,
+    is_named,
+    make_policy,
+    settings_of,
+    split_settings,
+)
 from relay_gym.scenarios.kinds import SETTINGS
 from relay_gym.scenarios.resolve import load_scenario
 from relay_gym.theory.capacity import scale_to_load
@@ -35,7 +41,7 @@ class Cell:
     policy: str
     settings: dict[str, Any]  # those of the point that this policy takes
     plan: Plan
-    fingerprint: str  # of a saved agent's files
+    fingerprint: str  # of a saved agent's files, or of a compiled scheduler's defaults
 
     @functools.cached_property
     def key(self) -> str:
@@ -64,6 +70,13 @@ def _scenario_at(base: Network, point: Mapping[str, Any]) -> Network:
         if entry := _ENTRY.fullmatch(name):
             scenario = _with_entry(scenario, entry[1], int(entry[2]), value)
     return scale_to_load(scenario, point["load"]) if "load" in point else scenario
+
+
+def _fingerprint(name: str, scenario: Network) -> str:
+    if not is_named(name):
+        return fingerprint(Path(name))
+    defaults = defaults_of(name, scenario)
+    return to_json(sorted(defaults.items())) if defaults else ""
 
 
 def axes_of(vary: Any) -> dict[str, list[Any]]:
@@ -104,8 +117,7 @@ def cells_of(
                 raise InputError(f"{name} cannot vary, as {policy} fixes it")
     known = dict.fromkeys(["scenario", "load", *base.settings(), *itertools.chain(*takes.values())])
     checks.keys("setting to vary", [name for name in axes if not _ENTRY.fullmatch(name)], known)
-    names = {policy: split_settings(policy)[0] for policy in policies}
-    prints = {p: "" if is_named(name) else fingerprint(Path(name)) for p, name in names.items()}
+    prints = {policy: _fingerprint(split_settings(policy)[0], base) for policy in policies}
     cells = []
     for values in itertools.product(*axes.values()):
         point = dict(zip(axes, values, strict=True))
