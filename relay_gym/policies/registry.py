@@ -61,6 +61,12 @@ def is_named(name: str) -> bool:
     return name in _BUILT_IN or name in _registry or name in policy_names()
 
 
+def is_registered(policy: object) -> bool:
+    """Whether it is the name, with any settings, of a factory that a user or a package added."""
+    name = split_settings(policy)[0] if isinstance(policy, str) else ""
+    return bool(name) and name not in _BUILT_IN and is_named(name)
+
+
 def _factory(name: str, named: bool, scenario: Network) -> Callable[..., Any]:
     if named:
         kind = kind_of(scenario).name

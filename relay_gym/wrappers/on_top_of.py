@@ -51,7 +51,8 @@ class Shifter:
 class OnTopOf(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
     """An action, times `scale` packets, is added to a rule's pressure on each link and flow.
 
-    So an action of zeros plays the rule itself, and any policy keeps the rule's stability.
+    So an action of zeros plays the rule itself. What is added is bounded, so any policy on top
+    of an exact rule is stable wherever MaxWeight's proof holds for that rule.
     """
 
     def __init__(

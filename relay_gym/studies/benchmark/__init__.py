@@ -1,13 +1,14 @@
 """Several policies on the same sample paths, beside the load and the optimum."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
-from relay_gym.evaluation.workers import Progress, job_count
+from relay_gym.evaluation.workers import Progress, job_count, part_of
 from relay_gym.evaluation.wrapped import each_with_wrappers
 from relay_gym.keywords import bundles
 from relay_gym.policies.calling import Calling
@@ -20,6 +21,7 @@ from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.studies.benchmark.comparison import Comparison
 from relay_gym.studies.benchmark.tables import sections_of
 from relay_gym.studies.benchmark.together import measure_all
+from relay_gym.studies.shared_state import make_and_watch
 from relay_gym.theory.dynamic_programming import solving
 
 
@@ -36,20 +38,22 @@ def _labelled(given: Any) -> list[tuple[str | None, Any]]:
 
 def _policies(
     wanted: list[tuple[str | None, Any]], scenario: Network, calling: Calling
-) -> list[Policy]:
+) -> Iterator[tuple[object, Policy]]:
+    """Make the policies one by one, and give each with what the user gave for it."""
     if not wanted:
         raise InputError("policies must name at least one policy")
     labels, given = zip(*wanted, strict=True)
-    made = []
     for label, each in zip(
         labels, each_with_wrappers(given, labels, scenario, calling), strict=True
     ):
         policy = make_policy(each, scenario, calling=calling)
-        made.append(policy if label is None else policy.named(label))
+        yield each, policy if label is None else policy.named(label)
+
+
+def _check_names(made: list[Policy]) -> None:
     names = [policy.name for policy in made]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"policies must have different names, but {repeated[0]!r} comes twice")
-    return made
 
 
 @bundles(plan=Plan, calling=Calling)
@@ -76,13 +80,22 @@ def benchmark(
         usual = [n for n in COMPARED[kind_of(network).name] if n not in SHIPPED or name_of(network)]
         policies = list(fitting(usual, network, refusals))
     wanted = _labelled(policies)
-    made = _policies(wanted, network, calling)
+    made, share_state = make_and_watch(_policies(wanted, network, calling))
+    _check_names(made)
     # A label may give a reference's name to any policy, so only the name as given counts.
     places = {given: place for place, (_, given) in enumerate(wanted) if isinstance(given, str)}
     with solving(network, in_background=jobs > 1) as optimum:
         at_once = ["mws", "tuned", *(["optimal"] if name_of(network) and optimum() else [])]
         added = fitting([name for name in at_once if name not in places], network, refusals)
-        played = measure_all([*made, *added.values()], network, plan, jobs, progress)
+        everyone = [*made, *added.values()]
+        if share_state:
+            anew = (policy for _, policy in _policies(wanted, network, calling))
+            played = [
+                measure(policy, network, plan, jobs, part_of(progress, index, len(everyone)))
+                for index, policy in enumerate(itertools.chain(anew, added.values()))
+            ]
+        else:
+            played = measure_all(everyone, network, plan, jobs, progress)
         best = optimum()
     places |= {name: place for place, name in enumerate(added, len(made))}
     mws, tuned, optimal = (

@@ -25,7 +25,7 @@ from relay_gym.policies.registry import (
     split_settings,
 )
 from relay_gym.policies.tensors import is_module
-from relay_gym.studies.suite.state import state_hash
+from relay_gym.studies.shared_state import held_by, state_hash
 from relay_gym.studies.suite.tasks import TASKS, Task
 
 SLOW_TO_MAKE = ("optimal", "tuned")
@@ -132,9 +132,7 @@ class Entrant:
         return _is_factory(self.source)
 
     def _state(self, entry: Entry) -> str | None:
-        policy = getattr(entry.policy, "inner", entry.policy)  # beneath any guard
-        agent = getattr(policy, "agent", getattr(policy, "agents", policy))
-        return state_hash([agent, self.calling.wrap], self.source)
+        return state_hash([held_by(entry.policy), self.calling.wrap], self.source)
 
     def _refusal(self, refusals: dict[str, str], playable: list[str]) -> CannotPlayError:
         by_reason: dict[str, list[str]] = {}

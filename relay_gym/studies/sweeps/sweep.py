@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from relay_gym.policies.catalogue import SWEPT
 from relay_gym.policies.registry import fitting
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
+from relay_gym.studies.shared_state import make_and_watch
 from relay_gym.studies.sweeps.executors import connect, on_cluster, on_threads
 from relay_gym.studies.sweeps.grid import axes_of, cells_of
 from relay_gym.studies.sweeps.store import Record, Store
@@ -80,7 +82,15 @@ def sweep(
     distinct = {cell.key: cell for cell in cells}
     records = {key: record for key, cell in distinct.items() if (record := store.read(cell))}
     pending = [cell for key, cell in distinct.items() if key not in records]
-    tasks = [(cell.build(), cell.scenario, plan) for cell in pending]
+    made, share_state = make_and_watch((cell.policy, cell.build()) for cell in pending)
+    tasks = [(policy, cell.scenario, plan) for policy, cell in zip(made, pending, strict=True)]
+    if share_state and scheduler is not None:
+        warnings.warn(
+            "These policies may share state, so they are played on this machine and not on the "
+            "cluster. Let the factory make a new model each time.",
+            stacklevel=3,
+        )
+        scheduler = None
 
     def finished(index: int, record: Record) -> None:
         store.write(pending[index].key, record)
@@ -95,7 +105,11 @@ def sweep(
     ):
         make_folder(out)
         store.begin(settings, cells)
-        if client is not None:
+        if share_state:
+            for index, cell in enumerate(pending):
+                alone = [(cell.build(), cell.scenario, plan)]
+                on_threads(alone, lambda _, record, index=index: finished(index, record), jobs)  # type: ignore[misc]
+        elif client is not None:
             on_cluster(tasks, finished, client)
         elif tasks:
             on_threads(tasks, finished, jobs)

@@ -7,12 +7,14 @@ import logging
 import pickle
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any
 
 from relay_gym.core.network import Network
+from relay_gym.policies.policy import Policy
+from relay_gym.policies.registry import is_registered
 
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 _LOCKS = type(threading.Lock()), type(threading.RLock())
@@ -88,3 +90,29 @@ def state_hash(thing: object, factory: object) -> str | None:
     except Exception:  # an object may refuse with any error
         return None
     return digest.hexdigest()
+
+
+def held_by(policy: Policy) -> object:
+    """Return the user's own object beneath any guard and adapter."""
+    policy = getattr(policy, "inner", policy)
+    return getattr(policy, "agent", getattr(policy, "agents", policy))
+
+
+def make_and_watch(making: Iterable[tuple[object, Policy]]) -> tuple[list[Policy], bool]:
+    """Collect policies as they are made, each with what the user gave for it.
+
+    Returns:
+        The policies, and whether making a later one may have changed an earlier one, as when a
+        registered factory loads each one's weights into the same model. Each must then be made
+        again just before it is played.
+    """
+    policies, watched = [], []
+    for source, policy in making:
+        policies.append(policy)
+        if is_registered(source):
+            watched.append((policy, state_hash(held_by(policy), None)))
+    is_shared = any(
+        state is None or state != state_hash(held_by(policy), None)
+        for policy, state in watched[:-1]
+    )
+    return policies, is_shared
