@@ -2,9 +2,11 @@
 
 import difflib
 import importlib.util
+import inspect
 import math
 import numbers
 import reprlib
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,6 +19,14 @@ class InputError(ValueError):
 
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
+
+
+def warn(message: str) -> None:
+    """A `UserWarning` about input that is taken all the same. It points to the user's own line."""
+    frame, level, ours = inspect.currentframe(), 1, ("relay_gym", "dataclasses", "gymnasium")
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def show(value: Any) -> str:

@@ -23,16 +23,19 @@ for _module in (benchmark, suite, train, capacity, reproduce, sweep, speed):
     _app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print("Warning:", *str(message).split(), file=sys.stderr)
-
-
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page has no Greek
+    shown = set()
+
+    def show_once(message: Warning | str, *_: object, **__: object) -> None:
+        if (line := " ".join(str(message).split())) not in shown:
+            shown.add(line)
+            print("Warning:", line, file=sys.stderr)
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = show_once
             _app(arguments, prog_name="relay-gym")
     except (InputError, MissingExtraError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)

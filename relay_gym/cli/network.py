@@ -61,6 +61,13 @@ def _network(
     """The network, or None if no flag speaks of one."""
     changes = {name: one_or_many(text) for name, text in assignments("--set", settings).items()}
     checks.keys("scenario setting", changes, SETTINGS)
+    for name, flag_name, given in (
+        ("on_probs", "--on-probs", on_probs),
+        ("arrival_rates", "--arrival-rates", arrival_rates),
+        ("traces", "--channel-trace", channel_trace),
+    ):
+        if given and name in changes:
+            checks.warn(f"--set {name} is unused, as {flag_name} replaces it. Give only one")
     for name, text in (("on_probs", on_probs), ("arrival_rates", arrival_rates)):
         if text is not None:
             changes[name] = values(text)

@@ -9,6 +9,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.core.doubts import Doubts
 from relay_gym.core.jit import Floats
 from relay_gym.files import plain
 from relay_gym.traces.trace import Trace
@@ -30,6 +31,16 @@ class Checked:
         """The fields that differ from their defaults."""
         values = {field: getattr(self, field.name) for field in dataclasses.fields(self)}
         return {field.name: value for field, value in values.items() if value != field.default}
+
+
+class _Itself:
+    def __get__(self, network: object, owner: type | None = None) -> object:
+        return network
+
+
+ORIGINAL: Any = _Itself()
+"""The default of a network's `_original`. It reads as None on the class and as the network on a
+network, so `dataclasses.replace` tells each copy what it is a copy of."""
 
 
 class Network(Checked, abc.ABC):
@@ -84,6 +95,18 @@ class Network(Checked, abc.ABC):
     @abc.abstractmethod
     def scaled(self, target: float, now: float) -> Self:
         """A copy whose arrival rates take the load from `now` to `target`."""
+
+    @abc.abstractmethod
+    def doubts(self) -> Doubts:
+        """Its settings that have no effect, or are likely slips."""
+
+    def warn_of_doubts(self, original: "Network | None") -> None:
+        """A copy warns only of what is new in it."""
+        doubts = dict(self.doubts())
+        told = dict(original.doubts()) if doubts and original else {}
+        for topic, message in doubts.items():
+            if topic not in told:
+                checks.warn(message)
 
     @classmethod
     def settings(cls) -> tuple[str, ...]:
@@ -153,6 +176,11 @@ def for_each(name: str, given: Any, count: int, of: str, *allowed: float) -> tup
     return values
 
 
+def can_burst(share: float, length: float) -> bool:
+    """Whether bursts of this mean length leave gaps of a slot or more."""
+    return share >= 1 or share / (1 - share) <= length * (1 + 1e-9)
+
+
 def burst_lengths(
     name: str, given: Any, shares: Any, traced: int, of: str
 ) -> tuple[float, ...] | None:
@@ -161,7 +189,7 @@ def burst_lengths(
     lengths = for_each(name, given, len(shares), of, 1)
     for index in range(traced, len(shares)):
         share = shares[index]
-        if share < 1 and share / (1 - share) > lengths[index] * (1 + 1e-9):
+        if not can_burst(share, lengths[index]):
             raise InputError(
                 f"{name}[{index}] must be at least {share / (1 - share):.4g} for a share of "
                 f"{share:g}, as a gap between bursts lasts a slot or more; got {lengths[index]:g}"
@@ -169,14 +197,16 @@ def burst_lengths(
     return lengths
 
 
-def scaled_rates(rates: Sequence[float], most: Any, target: float, now: float) -> list[float]:
+def scaled_rates(
+    rates: Sequence[float], most: Any, target: float, now: float, way_out: str = ""
+) -> list[float]:
     """The rates that take the load from `now` to `target`. None may pass its `most`."""
     wanted = np.array(rates) * target / now
     if (excess := wanted / most).max() > 1 + 1e-12:
         bound = np.broadcast_to(most, excess.shape)[excess.argmax()]
         raise InputError(
             f"load must be at most {target / excess.max():.6g} here, "
-            f"as no arrival rate may pass {bound:g}"
+            f"as no arrival rate may pass {bound:g}{way_out}"
         )
     return np.minimum(wanted, most).tolist()
 

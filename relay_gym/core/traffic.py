@@ -1,8 +1,9 @@
 """What no scheduler can influence: channels and arrivals.
 
 Both are two-state Markov chains, of which independent slots are the case with equal rows. Further
-rows add further levels. Channel i and stream i of arrivals share one 64-bit draw a slot, half for
-each, so a seed fixes them whatever the actions are.
+rows add further levels: the chain says whether the level is above 0, and which it is then is drawn
+anew in each slot. Channel i and stream i of arrivals share one 64-bit draw a slot, half for each,
+so a seed fixes them whatever the actions are.
 """
 
 import math
@@ -15,7 +16,8 @@ from relay_gym.core.jit import Bytes, Floats, Ints, Words, inlined
 from relay_gym.core.network import Network
 from relay_gym.core.streams import HALF_RANGE, next_halves, next_word
 
-# Rows of a table of chances: at the start, after a 0, after a 1, then of 2, 3, ... or more.
+# Rows of a table of chances: at the start, after a 0, after a 1, then of 2, 3, ... or more
+# in the steady state.
 AT_START, AFTER_NONE, AFTER_SOME, AT_LEAST_TWO = range(4)
 # At a rate of 1, more Poisson arrivals than this are rarer than one draw can resolve.
 MOST_ARRIVALS = 12
@@ -139,14 +141,46 @@ def _move_on(chances: Ints, states: Ints, index: int, words: Ints, shift: int) -
 
 
 @inlined
-def draw_next(traffic: Traffic, random: Words, channels: Ints, arrivals: Ints, spare: Ints) -> None:
-    """Draw this slot's arrivals and the next slot's channels. `spare` is scratch, a cell a run."""
+def _has_levels_in_bursts(chances: Ints, index: int, runs: int) -> bool:
+    """Whether the chain has both memory and levels above 1, in any run."""
+    memory = levels = 0
+    for run in range(runs if len(chances) > AT_LEAST_TWO else 0):
+        memory |= chances[AFTER_NONE, index, run] ^ chances[AFTER_SOME, index, run]
+        levels |= chances[AT_LEAST_TWO, index, run]
+    return memory != 0 and levels != 0
+
+
+@inlined
+def _move_on_in_bursts(chances: Ints, channels: Ints, index: int, words: Ints) -> None:
+    """`_move_on`, with each level's chance scaled as the chance of ON is by the last state."""
+    for run in range(len(words)):
+        draw, share = (words[run] >> 32) & (HALF_RANGE - 1), float(chances[AT_START, index, run])
+        chance = chances[AFTER_SOME if channels[index, run] else AFTER_NONE, index, run]
+        channels[index, run] = draw < chance
+        for row in range(AT_LEAST_TWO, len(chances)):
+            channels[index, run] += draw * share < chances[row, index, run] * float(chance)
+
+
+@inlined
+def draw_next(
+    traffic: Traffic,
+    random: Words,
+    channels: Ints,
+    arrivals: Ints,
+    spare: Ints,
+    has_levels: bool = False,
+) -> None:
+    """Draw this slot's arrivals and the next slot's channels. `spare` is scratch, a cell a run.
+    `has_levels` says that this kind of network can have channels with levels above 1."""
     runs = len(spare)
     for index in range(max(len(channels), len(arrivals))):
         for run in range(runs):
             spare[run] = next_word(random, run)
         if index < len(channels):
-            _move_on(traffic.channel_chances, channels, index, spare, 32)
+            if has_levels and _has_levels_in_bursts(traffic.channel_chances, index, runs):
+                _move_on_in_bursts(traffic.channel_chances, channels, index, spare)
+            else:
+                _move_on(traffic.channel_chances, channels, index, spare, 32)
         if index < len(arrivals):
             _move_on(traffic.arrival_chances, arrivals, index, spare, 0)
     for channel in range(len(traffic.trace)):

@@ -12,9 +12,17 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core import traffic
+from relay_gym.core.doubts import Doubts, about_bursts, about_sensing
 from relay_gym.core.jit import Flags, Floats
-from relay_gym.core.network import Network, burst_lengths, scaled_rates, shown, traces_of
+from relay_gym.core.network import ORIGINAL, Network, burst_lengths, scaled_rates, shown, traces_of
 from relay_gym.mesh import making
+from relay_gym.mesh.carrying import carried
+from relay_gym.mesh.doubts import (
+    about_nodes,
+    about_short_bursts,
+    warn_of_measured,
+    warn_of_replaced,
+)
 from relay_gym.mesh.graph import INTERFERENCE, Graph, conflicts_of, new_graph
 from relay_gym.mesh.load import load as load_of
 from relay_gym.mesh.parts import Flow, Link, Node, node_label, parts
@@ -41,7 +49,8 @@ class Mesh(Network):
             of links, each given by its index or as (sender, receiver).
         node_names: The nodes in the observation's order. By default numbers stand for themselves,
             and names are in the order in which the links mention them.
-        on_burst_lengths: Mean slots that a link stays ON. One number serves for all.
+        on_burst_lengths: Mean slots that a link stays ON, which with `capacity_probs` is at any
+            level above 0. One number serves for all.
         traces: Measured channels. Their columns go to links 0, 1, ... in order.
         arrival_burst_lengths: Mean slots in a burst, for flows with `arrivals="bursts"`.
         sensing: "ack" shows a channel only after a slot in which a packet was tried on it.
@@ -61,17 +70,21 @@ class Mesh(Network):
     sensing: str = "full"
     sensing_delay: int = 0
     sensing_error: float = 0.0
+    _original: dataclasses.InitVar["Mesh | None"] = ORIGINAL
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _original: "Mesh | None") -> None:
         settle = self.settle
         settle("links", parts, Link, MAX_LINKS)
         settle("flows", parts, Flow, MAX_FLOWS)
+        if _original:
+            vars(self).update(carried(_original, self))
+        stated = self.links
         settle("traces", traces_of)
         settle("links", _with_traces, self.traces)
         ends = _ends(self.links)
         settle("node_names", _node_names)
         settle("interference", _interference, ends)
-        # A share of 0 asks nothing of a burst's length.
+        # Bursts too short for capacity_probs get a warning, and a share of 0 passes this check.
         drawn = [0 if link.capacity_probs else link.on_prob for link in self.links]
         settle("on_burst_lengths", burst_lengths, drawn, self.traced_channels, "links")
         self.settle_sensing()
@@ -89,6 +102,20 @@ class Mesh(Network):
                     f"flows[{index}] cannot reach its destination: no links that can carry a "
                     f"packet lead from node {flow.source!r} to node {flow.destination!r}"
                 )
+        if self.traces:
+            warn_of_measured(stated, self.links, _original.links if _original else ())
+        self.warn_of_doubts(_original)
+
+    def doubts(self) -> Doubts:
+        yield from about_nodes(self.labels, self.links, self.flows, self.node_names is not None)
+        traced = self.traced_channels
+        drawn = [index >= traced and 0 < share < 1 for index, share in enumerate(self.on_probs)]
+        yield from about_bursts("on_burst_lengths", self.on_burst_lengths, drawn)
+        yield from about_short_bursts(self.links, self.on_burst_lengths)
+        bursty = [f.arrivals == "bursts" and 0 < f.rate < f.batch for f in self.flows]
+        yield from about_bursts("arrival_burst_lengths", self.arrival_burst_lengths, bursty)
+        varies = any(max(link.level_probs) < 1 for link in self.links)
+        yield from about_sensing(list(self.given()), varies)
 
     @classmethod
     def from_networkx(cls, graph: Any, flows: Sequence[Any], **settings: Any) -> "Mesh":
@@ -160,10 +187,7 @@ class Mesh(Network):
 
     @property
     def on_probs(self) -> tuple[float, ...]:
-        return tuple(
-            1 - link.capacity_probs[0] if link.capacity_probs else link.on_prob
-            for link in self.links
-        )
+        return tuple(link.on_share for link in self.links)
 
     @property
     def arrival_rates(self) -> tuple[float, ...]:
@@ -189,10 +213,13 @@ class Mesh(Network):
 
     def chances(self) -> tuple[Floats, Floats]:
         two_state = traffic.chain(self.on_probs, self.on_burst_lengths).T
-        channels = [
-            traffic.levels(link.capacity_probs[:-1] or [1]) if link.capacity_probs else column
-            for link, column in zip(self.links, two_state, strict=True)
-        ]
+        channels = list(two_state)
+        for index, link in enumerate(self.links):
+            if link.capacity_probs:
+                channels[index] = traffic.levels(link.capacity_probs[:-1] or [1])
+                lengths, varies = self.on_burst_lengths, 0 < link.on_share < 1
+                if lengths and varies and link.can_burst(lengths[index]):
+                    channels[index][: traffic.AT_LEAST_TWO] = two_state[index]
         rates = self._event_rates()
         arrivals = [
             traffic.arrival_chances(
@@ -232,18 +259,34 @@ class Mesh(Network):
 
     @classmethod
     def made(cls, settings: Mapping[str, Any]) -> "Mesh":
+        return cls._made(settings, None)
+
+    @classmethod
+    def _made(cls, settings: Mapping[str, Any], original: "Mesh | None") -> "Mesh":
         checks.keys("scenario setting", settings, cls.settings())
-        mesh = cls(**_spelt_out(settings))
-        if "on_probs" in settings:
-            _check_on_probs(mesh, settings["on_probs"])
+        # As new lists, so that `carried` tells them from what the original hands down.
+        stated = {k: list(v) if checks.is_list(v) else v for k, v in settings.items()}
+        handed_down = original.given() if original else {}
+        mesh = cls(**_spelt_out(handed_down | stated), _original=original)
+        if "on_probs" in stated:
+            _check_on_probs(mesh, stated["on_probs"])
+        for name, (where, key) in SHORTHANDS.items():
+            if name in stated and where in stated:
+                warn_of_replaced(name, where, key, stated[where], getattr(mesh, where))
         return mesh
 
     def changed(self, settings: Mapping[str, Any]) -> "Mesh":
-        return self.made(self.given() | dict(settings))
+        """Conflicts, burst lengths and traces stay with their links and flows."""
+        return self._made(settings, self)
 
     def scaled(self, target: float, now: float) -> "Mesh":
         most = np.array([flow.most_rate for flow in self.flows])
-        return self.changed({"arrival_rates": scaled_rates(self.arrival_rates, most, target, now)})
+        way_out = (
+            '. For more, give the flows arrivals="poisson", which allows '
+            f"{traffic.MAX_POISSON_MEAN} batches a slot, or a greater batch"
+        )
+        rates = scaled_rates(self.arrival_rates, most, target, now, way_out)
+        return self.changed({"arrival_rates": rates})
 
     def to_dict(self) -> dict[str, Any]:
         listed = {
@@ -269,12 +312,12 @@ def with_load(mesh: Mesh, target: float) -> Mesh:
     rates = np.array(mesh.arrival_rates) * target / load_of(mesh).value
     pairs = zip(mesh.flows, rates, strict=True)
     return mesh.changed(
-        {"flows": [dataclasses.replace(f, rate=r, batch=math.ceil(r)) for f, r in pairs]}
+        {"flows": [dataclasses.replace(f, rate=r, batch=math.ceil(r) or 1) for f, r in pairs]}
     )
 
 
 def _ends(links: Sequence[Link]) -> list[tuple[Node, Node]]:
-    return [(link.sender, link.receiver) for link in links]
+    return [link.ends for link in links]
 
 
 def _spelt_out(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.network import Checked
+from relay_gym.core.network import Checked, can_burst
 from relay_gym.core.traffic import ARRIVALS, MAX_POISSON_MEAN
 
 Node = int | str
@@ -56,6 +56,18 @@ class Link(Checked):
                 )
 
     @property
+    def ends(self) -> tuple[Node, Node]:
+        return self.sender, self.receiver
+
+    @property
+    def on_share(self) -> float:
+        """The share of slots in which it can carry a packet or more."""
+        return 1 - self.capacity_probs[0] if self.capacity_probs else self.on_prob
+
+    def can_burst(self, length: float) -> bool:
+        return can_burst(self.on_share, length)
+
+    @property
     def level_probs(self) -> tuple[float, ...]:
         """The chances that it can carry 0, 1, 2, ... times `capacity`."""
         return self.capacity_probs or (1 - self.on_prob, self.on_prob)
@@ -91,6 +103,10 @@ class Flow(Checked):
                 f"rate must be at most {self.most_rate:g} with {self.arrivals} arrivals and a "
                 f"batch of {self.batch}, got {self.rate:g}. Give a greater batch"
             )
+
+    @property
+    def ends(self) -> tuple[Node, Node]:
+        return self.source, self.destination
 
     @property
     def most_rate(self) -> float:

@@ -107,7 +107,7 @@ def step(meshes: Meshes, schedule: Ints) -> None:
         _send(meshes, schedule, run)
     sense(meshes.senses, meshes.channels, True)
     spare = meshes.outcome[SPARE]
-    draw_next(meshes.traffic, meshes.random, meshes.channels, meshes.arrivals, spare)
+    draw_next(meshes.traffic, meshes.random, meshes.channels, meshes.arrivals, spare, True)
     for link in range(links):
         for run in range(runs if meshes.capacities[link] > 1 else 0):
             meshes.channels[link, run] *= meshes.capacities[link]

@@ -6,8 +6,16 @@ from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.core.doubts import Doubts, about_bursts, about_sensing
 from relay_gym.core.jit import Floats
-from relay_gym.core.network import Network, burst_lengths, for_each, scaled_rates, traces_of
+from relay_gym.core.network import (
+    ORIGINAL,
+    Network,
+    burst_lengths,
+    for_each,
+    scaled_rates,
+    traces_of,
+)
 from relay_gym.core.traffic import ARRIVALS, arrival_chances, chain, most_events
 from relay_gym.relay.fading import rayleigh_on_prob
 from relay_gym.traces.trace import Trace
@@ -67,8 +75,9 @@ class Scenario(Network):
     sensing: str = "full"
     sensing_delay: int = 0
     sensing_error: float = 0.0
+    _original: dataclasses.InitVar["Scenario | None"] = ORIGINAL
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _original: "Scenario | None") -> None:
         settle = self.settle
         settle("arrival_rates", checks.number_list, 0, 1)
         settle("traces", traces_of)
@@ -88,6 +97,18 @@ class Scenario(Network):
         settle("mishear_prob", checks.number, 0, 1)
         settle("ack_period", checks.whole, 1, 10**9)
         settle("minislot_share", checks.number, 0, 1)
+        self.warn_of_doubts(_original)
+
+    def doubts(self) -> Doubts:
+        varying, traced = [0 < share < 1 for share in self.on_probs], self.traced_nodes
+        drawn = [varies and node >= traced for node, varies in enumerate(varying)]
+        yield from about_bursts("on_burst_lengths", self.on_burst_lengths, drawn)
+        bursty = [0 < rate < 1 for rate in self.arrival_rates]
+        yield from about_bursts("arrival_burst_lengths", self.arrival_burst_lengths, bursty)
+        yield from about_sensing(list(self.given()), any(varying))
+        if self.mean_snr_db == ():
+            why = "every channel follows a trace. Leave them out"
+            yield "fading", f"mean_snr_db and threshold_db are unused, as {why}"
 
     @property
     def nodes(self) -> int:

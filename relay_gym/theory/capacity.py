@@ -15,7 +15,12 @@ from relay_gym.scenarios.resolve import ScenarioLike, load_for, load_scenario
 
 
 def load(scenario: ScenarioLike = None) -> float:
-    """1 / (the largest t with tλ in the capacity region). Below 1, `mws` is stable."""
+    """1 / (the largest t with tλ in the capacity region).
+
+    With full sensing, `mws` is stable if the load is below 1. A sampled load has an error, so go
+    by `load_bounds(...).high`. With partial sensing a load below 1 makes no such promise: it may
+    be only a lower bound, and `mws` does not try channels just to learn of them.
+    """
     return load_bounds(scenario).value
 
 
