@@ -59,8 +59,9 @@ def _unseen_channels(
     draws = generator.random((lag + 1, len(chances)))
     levels = (draws < chances).astype(np.int64)
     for slot in range(1, lag + 1):
-        on = draws[slot] < np.where(levels[slot - 1], table[AFTER_SOME], table[AFTER_NONE])
-        levels[slot] = on + (draws[slot] < table[AT_LEAST_TWO:]).sum(axis=0)
+        chance = np.where(levels[slot - 1], table[AFTER_SOME], table[AFTER_NONE])
+        higher = draws[slot] * table[AT_START] < table[AT_LEAST_TWO:] * chance
+        levels[slot] = (draws[slot] < chance) + higher.sum(axis=0)
     start = 0
     for trace in network.traces:
         columns = slice(start, start := start + len(trace.on_shares))
