@@ -9,7 +9,7 @@ from relay_gym.policies.registry import make_policy
 
 UNTUNED = (
     "tuned saw no setting to be stable here, so it picked none. It plays plain back-pressure "
-    "(bias 0), whose exact form is stable wherever any scheduler is."
+    "(bias 0), whose exact form is stable below load 1 under full sensing."
 )
 
 

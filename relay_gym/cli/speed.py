@@ -24,11 +24,10 @@ def command(
             figure(race["steps_per_second"] / 1e6, 3),
             race["against"],
             figure(race["ratio"], 3),
-            figure(race["target"], 3),
         ]
         for race in found["races"]
     ]
-    table = Table(["path", "M steps/s", "against", "ratio", "target"], rows, (0, 2), "Speed")
+    table = Table(["path", "M steps/s", "against", "ratio"], rows, (0, 2), "Speed")
     ending = (
         f"Ten times the slots takes {found['memory_ratio_for_ten_times_the_slots']:.2f} times the "
         f"memory.\nImport, gym.make and the first step take {found['start_up_seconds']:.2f} s."

@@ -166,7 +166,11 @@ class Access(abc.ABC):
 
 
 class Load(NamedTuple):
-    """The load, and bounds on it. Where only one bound is known, the value is that bound."""
+    """The load, and bounds on it.
+
+    Where only a lower bound is known, the value is that bound. Where only an upper one is, the
+    value is its estimate, and `high` adds the sampling error.
+    """
 
     value: float
     low: float
@@ -175,8 +179,10 @@ class Load(NamedTuple):
     def __str__(self) -> str:
         if self.low == self.high:
             return f"{self.value:.4g}"
-        if self.value in (self.low, self.high):
-            return f"at {'least' if self.value == self.low else 'most'} {self.value:.3g}"
+        if self.value == self.low:
+            return f"at least {self.low:.3g}"
+        if self.value == self.high or not self.low:
+            return f"at most {self.high:.3g}"
         return f"{self.value:.4g} ± {max(self.high - self.value, 0.0001):.4f}"
 
 
@@ -229,7 +235,7 @@ class Kind:
     interface: type[Interface]
     access: type[Access]
     load: Callable[[Any], Load]  # raises InputError where it cannot be known
-    least_load: Callable[[Any], float]  # quick: any lower bound, but the best one from 1 up
+    least_load: Callable[[Any], float]  # a quick lower bound, which may be 0 below load 1
     capacity: Callable[[Any, Sequence[int] | None], Capacity]
     home: str  # its import string
 

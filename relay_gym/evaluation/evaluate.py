@@ -118,7 +118,8 @@ def evaluate(
         slots: Slots measured in each run.
         warmup: Slots played before those.
         jobs: Threads for a compiled policy; all cores by default. It changes no result.
-        guard: A backlog above which `mws` takes over; True for 300, False for no guard. By
+        guard: A backlog above which `mws` takes over; False for no guard. True stands for
+            300, or on a mesh 20 × nodes × flows × the greatest `batch` if that is more. By
             default saved agents have one, and other policies do not.
         delays: Follow every packet, for `packet_delays`.
         progress: Called with the share of the work done.

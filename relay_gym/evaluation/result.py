@@ -8,11 +8,10 @@ import numpy as np
 from relay_gym.core.network import Network
 from relay_gym.evaluation.delays import PacketDelay, summarise
 from relay_gym.evaluation.simulation import bin_edges
-from relay_gym.evaluation.stability import Verdict, growth, judge
+from relay_gym.evaluation.stability import Verdict, growth, verdict_on
 from relay_gym.evaluation.statistics import Estimate, estimate, half_width
 from relay_gym.evaluation.workers import Totals
 from relay_gym.policies.policy import Policy
-from relay_gym.scenarios.kinds import least_load
 
 
 @dataclasses.dataclass(frozen=True)
@@ -110,7 +109,7 @@ def result_of(
         mean_backlog=estimate(backlog / slots),
         throughput=estimate(counts["delivered"] / slots),
         mean_delay=estimate(backlog / np.where(arrived > 0, arrived, np.nan)),
-        stability=judge(curves, warmup + slots, least_load(scenario)),
+        stability=verdict_on(scenario, curves, warmup + slots),
         growth=estimate(growth(curves, times)),
         access="central" if policy.central else "distributed",
         idle_share=estimate(1 - counts["busy"] / slots),

@@ -6,7 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.core.delays import Delays, new_delays, with_room
-from relay_gym.core.jit import Direct, Ints, Words, aligned, by_lanes, compile_for, kernel, pointer
+from relay_gym.core.jit import (
+    Direct,
+    Floats,
+    Ints,
+    Words,
+    aligned,
+    by_lanes,
+    compile_for,
+    kernel,
+    pointer,
+)
 from relay_gym.core.kind import State
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
@@ -20,6 +30,8 @@ LANES = 128
 """Runs in an unrolled batch."""
 DELAY_BURST = 256
 """Slots between checks that there is room for the packets' times of arrival."""
+MOST_TALLIED = 2**62
+"""A sum of backlogs moves from its int64 into a float before it can pass this."""
 
 
 class Tally(NamedTuple):
@@ -94,6 +106,9 @@ class Simulation:
         self.actions = aligned(self.kind.new_actions(self.network, runs))
         backlog = np.zeros((min(BINS, slots), runs), np.int64)
         self.tally = aligned(Tally(backlog, *np.zeros((3, runs), np.int64)))
+        most_arrivals = max(each.most_arrivals() for each in {id(s): s for s in scenarios}.values())
+        self._spill_every = max(1, MOST_TALLIED // max(1, int(most_arrivals) * slots))
+        self._spilled: Floats | int = 0
         self.delays = None
         if delays_from is not None:
             sizes = self.network.queue_count, len(self.network.owners)
@@ -156,15 +171,19 @@ class Simulation:
         last = self.slot + slots
         assert last <= self.slots
         while burst := last - self.slot:
+            burst = min(burst, self._spill_every - self.slot % self._spill_every)
             if self.delays:
                 burst = min(burst, DELAY_BURST)
                 self.delays = with_room(self.delays, burst * self.network.most_arrivals())
             self._advance(burst)
             self.slot += burst
+            if self.slot % self._spill_every == 0:
+                self._spilled = self._spilled + self.tally.backlog.astype(float)
+                self.tally.backlog[:] = 0
 
     def totals(self) -> dict[str, Ints]:
         """A copy of every count so far. Runs are along the last axis."""
-        counts = self.tally._asdict()
+        counts = self.tally._asdict() | {"backlog": self.tally.backlog + self._spilled}
         if delays := self.delays:
             counts["delay_histograms"] = delays.histogram[..., None]
             counts.update(delay_sums=delays.sums, delay_counts=delays.counts)

@@ -102,6 +102,19 @@ class LinkRates:
             columns.append(generator.permutation(drawn * (rates @ chances / (drawn.mean() or 1))))
         return _in_blocks(np.transpose(columns), np.full(count, 1 / count))
 
+    def greatest_error(self, count: int) -> float:
+        """The most that the standard error of a sample's earnings is, as a share of them.
+
+        Each link has its mean exactly, so the error comes from conflicting links that are ON
+        together. Two links then lose the lesser of their weights, whose mean square is at most the
+        product of their means. Over all pairs that is half the square of the earnings, which
+        links that are seldom ON come close to.
+        """
+        varies = np.array([len(rates) > 1 for rates, _ in self.laws])
+        conflicts = self.chooser.conflicts
+        is_additive = varies.sum() < 2 or conflicts[varies].sum() == varies.sum()
+        return 0 if is_additive else math.sqrt(0.5 / count)
+
     def at(self, prices: Floats, vectors: Vectors) -> Floats:
         found = np.zeros(len(prices))
         # A few blocks at a time, so that Ctrl-C is felt in a slow search.

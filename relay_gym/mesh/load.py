@@ -7,6 +7,7 @@ over MaxWeight's earnings bound the load from below, and they are also the next 
 
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ from relay_gym.core.kind import Load
 from relay_gym.core.network import FULL_SENSING
 from relay_gym.mesh.graph import routes
 from relay_gym.mesh.link_rates import LinkRates, Vectors
+from relay_gym.mesh.program import Columns, least_share
 
 SAMPLES = 4096
 ROUNDS = 200
@@ -31,6 +33,10 @@ ERROR = 0.008
 REPLICATES, SIGMAS = 8, 3
 FLOOR = 1e-11
 """A price of 0 is raised to this share of the greatest, so that a free link is still used."""
+WIDE = 1e4
+"""Where links' rates differ by more than this factor, the floor is on the price of their time."""
+MOST_SOLVED = 100
+"""Links. On a larger mesh a verdict on stability does not wait for the load itself."""
 
 
 class Solution(NamedTuple):
@@ -52,6 +58,9 @@ class _Program:
         self.routes: dict[tuple[int, ...], None] = {}  # a flow, then its links
         self.schedulers: list[Floats] = []
         self.low, self.prices = 0.0, 1 / np.where(self.alone > 0, self.alone, np.inf)
+        alive = self.alone[self.alone > 0]
+        is_wide = alive.max() > WIDE * alive.min()
+        self.units = np.maximum(self.alone, alive.min()) if is_wide else np.ones(len(self.alone))
         self.extend(self.prices)
 
     def cheapest(self, prices: Floats) -> tuple[Floats, float]:
@@ -68,7 +77,7 @@ class _Program:
         return carried, far[self.graph.sources, np.arange(len(self.demand))] @ self.demand
 
     def extend(self, prices: Floats) -> None:
-        prices = np.maximum(prices, FLOOR * prices.max())
+        prices = np.maximum(prices, FLOOR * (prices * self.units).max() / self.units)
         rates = self.oracle.at(prices, self.vectors)
         self.schedulers.append(rates)
         prices /= prices @ rates
@@ -103,20 +112,9 @@ class _Program:
         serves = sparse.hstack(
             [sparse.diags(self.alone), sparse.csr_matrix(np.transpose(self.schedulers))]
         )
-        width = count + serves.shape[1]
-        flows = [flow for flow, *_ in self.routes], np.arange(count)
-        meets = sparse.csr_matrix((np.ones(count), flows), (len(self.demand), width))
-        costs = (np.arange(width) >= count).astype(float)
-        found = scipy.optimize.linprog(
-            costs, sparse.hstack([uses, -serves]), np.zeros(links), meets, self.demand
-        )
-        if not found.success:  # the solver takes a coefficient of 1e-9 for 0
-            weakest = np.where(self.alone > 0, self.alone, np.inf).argmin()
-            raise InputError(
-                f"the load cannot be found: links[{weakest}] carries only "
-                f"{self.alone[weakest]:g} packets a slot, and a flow may need a link so weak"
-            )
-        return found.fun, -found.ineqlin.marginals, uses @ found.x[:count]
+        flows = np.array([flow for flow, *_ in self.routes])
+        found = least_share(Columns(uses, flows, serves, self.demand), self.low)
+        return found.load, found.prices, uses @ found.traffic
 
     def rounds(self, gap: float) -> Iterator[tuple[float, Floats]]:
         for _ in range(ROUNDS):
@@ -135,7 +133,8 @@ def _solve(mesh: Any) -> Solution:
         program = _Program(mesh, oracle, oracle.sampled(SAMPLES // 8, generator))
         program.warm_up(1024)
         high, prices, carried = program.solve()
-        return Solution(high, 0, high, prices.tolist(), carried.tolist())
+        bound = high * (1 + SIGMAS * oracle.greatest_error(SAMPLES // 8))
+        return Solution(high, 0, bound, prices.tolist(), carried.tolist())
     while True:
         vectors = oracle.listed() if oracle.is_listed else oracle.sampled(count, generator)
         program = _Program(mesh, oracle, vectors)
@@ -195,11 +194,8 @@ def load(mesh: Any) -> Load:
     return Load(value, low, high)
 
 
-@functools.lru_cache(maxsize=256)
-def is_overloaded(mesh: Any) -> bool:
+def _may_be_overloaded(mesh: Any, oracle: LinkRates) -> bool:
     """Whether the load may be 1 or more. A few rounds usually show that it is not."""
-    if not any(mesh.arrival_rates) or not (oracle := LinkRates(mesh)).is_exact:
-        return False
     vectors = (
         oracle.listed()
         if oracle.is_listed
@@ -208,8 +204,27 @@ def is_overloaded(mesh: Any) -> bool:
     return all(high > 0.98 for high, _ in _Program(mesh, oracle, vectors).rounds(10 * GAP))
 
 
+def _quick_bound(mesh: Any, oracle: LinkRates) -> float:
+    """A lower bound from a fixed amount of work: prices from one sample, tried on another."""
+    generator = np.random.default_rng(0)
+    program = _Program(mesh, oracle, oracle.sampled(SAMPLES // 16, generator))
+    program.warm_up(256)
+    if program.low > 0.5:
+        list(itertools.islice(program.rounds(GAP), 4))
+    if program.low < 1:
+        return 0
+    earnings = program.prices @ oracle.at(program.prices, oracle.sampled(SAMPLES, generator))
+    return float(f"{program.low / earnings * (1 - SIGMAS * oracle.greatest_error(SAMPLES)):.8g}")
+
+
+@functools.lru_cache(maxsize=256)
 def least_load(mesh: Any) -> float:
-    """That of full sensing, as a clever scheduler could learn more than its reports say."""
+    """A lower bound on the load under full sensing, as a clever scheduler could learn more than
+    its reports say."""
     mesh.need_independent_channels()
     mesh = mesh if mesh.sees_all else dataclasses.replace(mesh, **FULL_SENSING)
-    return load(mesh).low if is_overloaded(mesh) else 0
+    if not any(mesh.arrival_rates) or not (oracle := LinkRates(mesh)).is_exact:
+        return 0
+    if len(mesh.links) > MOST_SOLVED:
+        return _quick_bound(mesh, oracle)
+    return load(mesh).low if _may_be_overloaded(mesh, oracle) else 0

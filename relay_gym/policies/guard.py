@@ -1,6 +1,8 @@
 """Above a backlog threshold `mws` takes over from another policy.
 
-The pair is then `mws` in all but finitely many states, so it is stable wherever `mws` is.
+The pair is then `mws` in all but finitely many states, so it is stable wherever `mws` is. That is
+at any load below 1 under full sensing, but not under every partial sensing. On a mesh too large for
+exact schedules `gms` takes over, which has no such guarantee.
 """
 
 import pkgutil

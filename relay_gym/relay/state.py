@@ -47,7 +47,7 @@ class Networks(NamedTuple):
 
 
 def new_networks(scenarios: Sequence[Scenario]) -> Networks:
-    """One run for each scenario. `dynamics.restart` must key a run before its first slot."""
+    """One run for each scenario. `rules.restart` must key a run before its first slot."""
     runs = len(scenarios)
     queues, relayed, channels, arrivals = np.zeros((4, scenarios[0].nodes, runs), np.int64)
     outcome = np.zeros((SPARE + 1, runs), np.int64)

@@ -1,6 +1,7 @@
 import itertools
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ from plain_mesh import INTERFERENCES, PlainMesh, random_settings, relay_settings
 from scipy.optimize import linprog
 from support import read_csv
 
-from relay_gym import InputError, Mesh, Scenario, theory
+from relay_gym import Mesh, Scenario, load_scenario, theory
+from relay_gym.mesh.load import least_load, load
 
 
 def levels(link):
@@ -98,9 +100,48 @@ def test_a_sampled_load_brackets_the_closed_form():
     assert low < theory.load(Scenario(*network)) < high < 1.03 * low
 
 
-def test_a_nearly_dead_link_is_passed_by_or_named():
+def test_a_nearly_dead_link_is_passed_by_or_counted():
     links = [{"sender": 0, "receiver": 1}, {"sender": 0, "receiver": 2, "on_prob": 1e-12}]
     flows = [{"source": 0, "destination": 2, "rate": 0.3}]
     assert theory.load(Mesh([*links, {"sender": 1, "receiver": 2}], flows)) == pytest.approx(0.6)
-    with pytest.raises(InputError, match=r"links\[1\] carries only 1e-12"):
-        theory.load(Mesh(links, flows))
+    assert theory.load(Mesh(links, flows)) == pytest.approx(0.3e12)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e-5, 10**3, 10**6])
+@pytest.mark.parametrize("name", ["line", "two-source", "grid-3"])
+def test_the_load_does_not_depend_on_the_unit_of_traffic(name, factor):
+    mesh = load_scenario(name)
+    key, batch = ("capacity", factor) if factor > 1 else ("success_prob", 1)
+    links = [replace(link, **{key: getattr(link, key) * factor}) for link in mesh.links]
+    flows = [replace(flow, rate=flow.rate * factor, batch=batch) for flow in mesh.flows]
+    found, expected = theory.load_bounds(replace(mesh, links=links, flows=flows)), load(mesh)
+    assert found.value == pytest.approx(expected.value, rel=1e-6, abs=expected.high - expected.low)
+
+
+@pytest.mark.parametrize("weak", [1e-6, 1e-9, 1e-13])
+def test_a_tiny_flow_on_a_weak_link_takes_its_share(weak):
+    links = [{"sender": 0, "receiver": 2}, {"sender": 1, "receiver": 2, "success_prob": weak}]
+    flows = [{"source": n, "destination": 2, "rate": r} for n, r in enumerate([0.5, 0.8 * weak])]
+    assert theory.load_bounds(Mesh(links, flows)) == pytest.approx((1.3, 1.3, 1.3))
+
+
+def star_beside_a_line(senders, on_prob, load, **settings):
+    rate = load * (1 - (1 - on_prob) ** senders) / senders
+    links = [{"sender": n + 1, "receiver": 0, "on_prob": on_prob} for n in range(senders)]
+    links += [{"sender": n, "receiver": n + 1} for n in range(senders + 1, senders + 261)]
+    flows = [{"source": n + 1, "destination": 0, "rate": rate} for n in range(senders)]
+    return Mesh(links, flows, **settings)
+
+
+@pytest.mark.parametrize(("senders", "on_prob"), [(4, 0.3), (8, 0.1), (16, 0.05)])
+def test_the_upper_bound_of_a_large_mesh_covers_its_sampling_error(senders, on_prob):
+    found = theory.load_bounds(star_beside_a_line(senders, on_prob, 1.01))
+    assert found.low <= 1.01 <= found.high < 1.2
+    assert str(found) == f"at most {found.high:.3g}"
+
+
+@pytest.mark.parametrize("true_load", [0.99, 1.1])
+def test_the_quick_bound_of_a_large_mesh_holds_and_finds_an_overload(true_load):
+    found = least_load(star_beside_a_line(8, 0.1, true_load, interference="all"))
+    assert found <= true_load
+    assert (found > 1) == (true_load > 1)
