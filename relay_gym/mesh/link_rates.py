@@ -115,6 +115,24 @@ class LinkRates:
         is_additive = varies.sum() < 2 or conflicts[varies].sum() == varies.sum()
         return 0 if is_additive else math.sqrt(0.5 / count)
 
+    def most_earnings(self, prices: Floats, vectors: Vectors) -> float:
+        """No scheduler earns more. Without exact schedules, the links are split into sets whose
+        members all conflict, and each set earns what its best link would."""
+        if self.is_exact:
+            return float(prices @ self.at(prices, vectors))
+        order = np.argsort(-prices * [rates @ chances for rates, chances in self.laws])
+        conflicts = self.chooser.conflicts[np.ix_(order, order)]
+        left, earnings = np.ones(len(order), bool), 0.0
+        while left.any():
+            members, fits = [], left.copy()
+            while fits.any():
+                members.append(order[place := fits.argmax()])
+                left[place] = False
+                fits &= conflicts[place] & left
+            weights = vectors.rates[:, members] * prices[members, None]
+            earnings += (weights.max(axis=1) * vectors.shares).sum()
+        return earnings
+
     def at(self, prices: Floats, vectors: Vectors) -> Floats:
         found = np.zeros(len(prices))
         # A few blocks at a time, so that Ctrl-C is felt in a slow search.

@@ -213,7 +213,7 @@ def _quick_bound(mesh: Any, oracle: LinkRates) -> float:
         list(itertools.islice(program.rounds(GAP), 4))
     if program.low < 1:
         return 0
-    earnings = program.prices @ oracle.at(program.prices, oracle.sampled(SAMPLES, generator))
+    earnings = oracle.most_earnings(program.prices, oracle.sampled(SAMPLES, generator))
     return float(f"{program.low / earnings * (1 - SIGMAS * oracle.greatest_error(SAMPLES)):.8g}")
 
 
@@ -223,8 +223,8 @@ def least_load(mesh: Any) -> float:
     its reports say."""
     mesh.need_independent_channels()
     mesh = mesh if mesh.sees_all else dataclasses.replace(mesh, **FULL_SENSING)
-    if not any(mesh.arrival_rates) or not (oracle := LinkRates(mesh)).is_exact:
+    if not any(mesh.arrival_rates):
         return 0
-    if len(mesh.links) > MOST_SOLVED:
+    if not (oracle := LinkRates(mesh)).is_exact or len(mesh.links) > MOST_SOLVED:
         return _quick_bound(mesh, oracle)
     return load(mesh).low if _may_be_overloaded(mesh, oracle) else 0

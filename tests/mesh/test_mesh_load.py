@@ -141,7 +141,8 @@ def test_the_upper_bound_of_a_large_mesh_covers_its_sampling_error(senders, on_p
 
 
 @pytest.mark.parametrize("true_load", [0.99, 1.1])
-def test_the_quick_bound_of_a_large_mesh_holds_and_finds_an_overload(true_load):
-    found = least_load(star_beside_a_line(8, 0.1, true_load, interference="all"))
+@pytest.mark.parametrize("interference", ["all", "node"])
+def test_the_quick_bound_of_a_large_mesh_holds_and_finds_an_overload(true_load, interference):
+    found = least_load(star_beside_a_line(8, 0.1, true_load, interference=interference))
     assert found <= true_load
     assert (found > 1) == (true_load > 1)
