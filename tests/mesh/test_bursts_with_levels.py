@@ -53,3 +53,17 @@ def test_a_run_without_bursts_keeps_its_path_beside_one_with_them():
 def test_bursts_that_are_too_short_get_a_warning():
     with pytest.warns(UserWarning, match="Give 9 or more"):
         star({"capacity_probs": [0.1, 0.9]}, on_burst_lengths=5)
+
+
+def test_a_planner_redraws_the_unseen_level_as_the_chain_would():
+    mesh = star({"capacity_probs": PROBS}, on_burst_lengths=5, sensing_delay=1)
+    env = gym.make(MESH_ENV, scenario=mesh).unwrapped
+    env.reset(seed=0, options={"channels": [0, 3]})
+    env.step(np.zeros(4))
+    state, levels = env.get_state(), []
+    for seed in range(1500):
+        env.set_state(state, seed=seed)
+        levels.append(env._batch.state.channels[:, 0].copy())
+    for drawn, on in zip(np.transpose(levels), (0.3, 0.8), strict=True):
+        for level, chance in enumerate([1 - on, *(on * p / 0.6 for p in PROBS[1:])]):
+            assert_share(drawn == level, chance)
