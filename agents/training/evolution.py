@@ -81,7 +81,7 @@ def _log_backlog(vector: Floats, scenario: Scenario, keys: Words, slots: int) ->
     policy = with_guard(Generalist(scenario, named(vector, SHAPES)), True)
     simulation = Simulation(policy, [scenario] * len(keys), keys, keys, slots // len(keys))
     simulation.advance(simulation.slots)
-    return math.log1p(simulation.tally.backlog.sum())
+    return math.log1p(simulation.totals()["backlog"].sum(dtype=float))
 
 
 def _evolve(

@@ -39,7 +39,7 @@ def losses(
     simulation = Simulation(Scorer(mesh, arrays, chart), [mesh] * len(paths), paths, paths, slots)
     while left := slots - simulation.slot:
         simulation.advance(min(left, STRIDE))
-    plus, minus = np.log1p(simulation.tally.backlog.sum(axis=0)).reshape(2, -1)
+    plus, minus = np.log1p(simulation.totals()["backlog"].sum(axis=0, dtype=float)).reshape(2, -1)
     return np.clip((plus - minus) / (np.abs(plus - minus).mean() + 0.01), -2, 2)
 
 
