@@ -8,6 +8,7 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ABSENT, Floats, States
+from relay_gym.traces.names import ARROW
 from relay_gym.traces.number_columns import Numbers
 from relay_gym.traces.options import IF_OFF, Options, spelt
 from relay_gym.traces.tables import Chunk, Column, Table
@@ -29,7 +30,7 @@ def _is_index(column: Column, values: Floats, chosen: bool) -> bool:
         return False
     steps = np.diff(known)
     one_way = (steps >= 0).all() or (steps <= 0).all()
-    if _INDEX_NAME.search(column.name.lower()):
+    if _INDEX_NAME.search(column.name.lower()) and not ARROW.search(column.name):
         return bool(one_way or not chosen)
     counts = len(steps) >= 2 and known[0] in (0, 1) and (steps == 1).all()
     return bool(counts or (one_way and np.count_nonzero(steps) >= _SURELY_RISING))

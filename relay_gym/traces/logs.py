@@ -8,6 +8,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ON, Flags, Ints, States
 from relay_gym.traces.channels import Channel
 from relay_gym.traces.links import Links, rows_by_link
+from relay_gym.traces.names import misnumbered, sender_first
 from relay_gym.traces.options import Options, spelt
 from relay_gym.traces.resampling import resample
 from relay_gym.traces.sequences import Counter, number_slots
@@ -15,6 +16,7 @@ from relay_gym.traces.series import Series, side_by_side
 from relay_gym.traces.tables import Chunk, Table
 from relay_gym.traces.times import Times
 from relay_gym.traces.trace import check_size
+from relay_gym.traces.units_row import without_units_row
 from relay_gym.traces.unnamed import Unnamed, is_link_name, orders_rows
 
 
@@ -46,7 +48,9 @@ class Log:
         """The wanted links' rows, and each one's link."""
         # A slot with no values would still have its time, number or link.
         has_keys = bool(self._keys) or any(map(orders_rows, self._spare))
-        for chunk in self._table.chunks(empty_slots=not has_keys):
+        for number, chunk in enumerate(self._table.chunks(empty_slots=not has_keys)):
+            if number == 0:
+                chunk = without_units_row(chunk, self._table.all_columns, self._options, self.notes)
             links = np.zeros(len(chunk.lines), np.int64)
             if self._links:
                 links = self._links.read(chunk)
@@ -84,9 +88,30 @@ class Log:
         self.notes.extend(unnamed.warnings(groups, states))
         if self._links:
             self.link_names = [self._links.names[link] for link in wanted]
-        elif not self._order:
+        self.notes.extend(self._order_warnings())
+        if not self._links and not self._order:
             return states == ON
         return self._slots(lines, states, groups) == ON
+
+    def channel_links(self) -> list[str] | None:
+        """Each channel's link, if the table is split by link."""
+        if not self._links:
+            return None
+        links = sender_first(self.link_names, [column.name for column in self._links.columns])
+        return [link for link in links for _ in range(len(self._channels) or 1)]
+
+    def headings(self) -> list[str]:
+        """Each channel's heading, if each has a column of its own under a header."""
+        headings = [channel.column.name for channel in self._channels]
+        return headings if any(headings) and not self._links else []
+
+    def _order_warnings(self) -> Iterator[str]:
+        if self._options.names or self._options.links:
+            return
+        if self._links:
+            yield from misnumbered(self.link_names, spelt("links"))
+        elif not self._options.columns:
+            yield from misnumbered(self.headings(), spelt("columns"))
 
     def _warnings(self) -> Iterator[str]:
         for channel in self._channels:

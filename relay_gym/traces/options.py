@@ -6,11 +6,11 @@ from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.traces.names import LINK_JOINT
 
 Columns = Sequence[str | int] | str | int
 MISSING = ("error", "off")
 UNITS_MS = {"ns": 1e-6, "us": 1e-3, "ms": 1.0, "s": 1e3, "min": 6e4, "h": 3.6e6}
-LINK_JOINT = "/"
 IF_OFF = 'If that means OFF, give missing="off" (--trace-missing off)'
 
 
@@ -38,7 +38,7 @@ def _columns(name: str, given: Any) -> list[str | int]:
     return [_column(name, column) for column in _some(name, given)]
 
 
-def _links(name: str, given: Any) -> list[str]:
+def link_names(name: str, given: Any) -> list[str]:
     return [LINK_JOINT.join(map(str, _some(name, link))) for link in _some(name, given)]
 
 
@@ -94,7 +94,13 @@ class Options:
         _columns, list[str], "C,C,...", "The columns that say which link a row is of."
     )
     links: list[str] | None = _option(
-        _links, list[str], "L,L,...", "The links to take, in the nodes' order. Default: all."
+        link_names, list[str], "L,L,...", "The links to take, in the nodes' order. Default: all."
+    )
+    names: list[str] | None = _option(
+        link_names,
+        list[str],
+        "A/B,...",
+        "The mesh's link for each channel. Default: as in the file.",
     )
 
     def __post_init__(self) -> None:

@@ -18,6 +18,8 @@ def pack(trace: Trace) -> dict[str, Any]:
         "shape": list(trace.states.shape),
         "bits": base64.b64encode(np.packbits(trace.states).tobytes()).decode(),
         "origin": trace.origin,
+        "names": list(trace.names),
+        "headings": list(trace.headings),
     }
 
 
@@ -30,4 +32,5 @@ def unpack(packed: Mapping[str, Any]) -> Trace:
         states = bits[: rows * columns].reshape(rows, columns)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"a trace's bits do not fill its shape: {error}") from None
-    return Trace(states, packed.get("origin"))
+    names, headings = packed.get("names") or None, packed.get("headings", ())
+    return Trace(states, packed.get("origin"), names=names, headings=headings)

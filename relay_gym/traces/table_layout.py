@@ -66,7 +66,9 @@ def _separator(lines: list[str], levels: bool) -> str:
 
 
 def _numbers_the_columns(row: list[str], body: list[list[str]], has_header: bool) -> bool:
-    """Whether this is a header like `0,1,2` or `slot,0,1`."""
+    """Whether this is a header like `0,1,2`, `slot,0,1` or, for links, `0_1,1_2`."""
+    if all(re.fullmatch(r"\s*\d+_\d+\s*", cell) for cell in row if _is_value(cell)):
+        return not any("_" in cell for below in body for cell in below if _is_value(cell))
     first, *rest = (cell.strip() for cell in row)
     numbers = [cell for cell in ([first, *rest] if first.isdigit() else rest) if cell]
     if not any(numbers == [str(n + start) for n in range(len(numbers))] for start in (0, 1)):

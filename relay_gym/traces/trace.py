@@ -1,13 +1,15 @@
 """A measured record of ON and OFF slots."""
 
 import hashlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from relay_gym.checks import InputError
+from relay_gym.traces.names import sender_first
+from relay_gym.traces.options import Columns, link_names
 
 MAX_ROWS = 10_000_000
 MAX_CELLS = 100_000_000
@@ -22,12 +24,33 @@ def check_size(rows: int, columns: int, what: str) -> None:
 
 
 class Trace:
-    """Channel states to replay: 0 or 1, a row a slot and a column a node.
+    """Channel states to replay: 0 or 1, a row a slot and a column a channel.
 
-    `origin` says how the states were read from a file. It is saved with results.
+    Traces are equal if their states are.
+
+    Args:
+        states: The table, or one channel's list.
+        origin: How the states were read from a file. It is saved with results.
+        names: Each channel's link, as "a/b" or ("a", "b"), by which a mesh finds it.
+        headings: The headings of the channels' columns. They serve as names if they name links
+            of the mesh.
+
+    Raises:
+        InputError: If a state is not 0 or 1, or the names are not one for each channel.
+
+    Example:
+        >>> Trace([[1, 0], [1, 1]], names=[("a", "b"), ("b", "c")]).names
+        ('a/b', 'b/c')
     """
 
-    def __init__(self, states: ArrayLike, origin: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        states: ArrayLike,
+        origin: Mapping[str, Any] | None = None,
+        *,
+        names: Sequence[Columns] | None = None,
+        headings: Sequence[str] = (),
+    ) -> None:
         array = np.asarray(states)
         array = array[:, None] if array.ndim == 1 else array
         if array.ndim != 2 or array.size == 0 or not ((array == 0) | (array == 1)).all():
@@ -38,6 +61,27 @@ class Trace:
         self.origin = dict(origin or {})
         self.on_shares = tuple(self.states.mean(axis=0).tolist())
         self.sha256 = hashlib.sha256(repr(array.shape).encode() + self.states.data).hexdigest()
+        self.names = self._logged_links() if names is None else tuple(link_names("names", names))
+        self.headings = tuple(map(str, headings))
+        for what, given in (("names", self.names), ("headings", self.headings)):
+            if given and len(given) != array.shape[1]:
+                raise InputError(
+                    f"{what} must have an entry for each of the trace's {array.shape[1]} "
+                    f"channels, but has {len(given)}"
+                )
+
+    def _logged_links(self) -> tuple[str, ...]:
+        """The names that the origin tells, which is all that some stored traces have."""
+        links, columns = self.origin.get("links", ()), self.origin.get("link")
+        if not columns or not links or len(self.on_shares) % len(links):
+            return ()
+        names = sender_first(links, list(map(str, columns)))
+        return tuple(name for name in names for _ in range(len(self.on_shares) // len(links)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "names" not in state:
+            self.names, self.headings = self._logged_links(), ()
 
     def __len__(self) -> int:
         return len(self.states)
@@ -53,3 +97,25 @@ class Trace:
 
     def to_dict(self) -> dict[str, Any]:
         return {**self.origin, "sha256": self.sha256}
+
+
+class Replay(NamedTuple):
+    """A trace in a network: its column `columns[i]` drives the channel `channels[i]`."""
+
+    trace: Trace
+    columns: tuple[int, ...]
+    channels: tuple[int, ...]
+
+    def driven(self) -> list[tuple[int, int]]:
+        """The pairs of a column and its channel."""
+        return list(zip(self.columns, self.channels, strict=True))
+
+
+def by_position(traces: Sequence[Trace]) -> tuple[Replay, ...]:
+    """The traces' columns, one after the other, on the channels 0, 1, ..."""
+    replays, start = [], 0
+    for trace in traces:
+        count = len(trace.on_shares)
+        replays.append(Replay(trace, tuple(range(count)), tuple(range(start, start + count))))
+        start += count
+    return tuple(replays)

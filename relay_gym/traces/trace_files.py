@@ -35,8 +35,9 @@ def read_trace(
     sequence: str | int | None = None,
     link: Columns | None = None,
     links: Sequence[Columns] | str | int | None = None,
+    names: Sequence[Columns] | str | None = None,
 ) -> Trace:
-    """Read measured channels, for `Scenario(traces=...)`.
+    """Read measured channels, for the `traces` of a `Scenario` or a `Mesh`.
 
     A row is a slot, unless `time` or `sequence` says where it belongs. Columns are given by name,
     or by number from 1.
@@ -56,6 +57,14 @@ def read_trace(
         link: The column or columns that say which link a row is of. Each link is a channel.
         links: The links to take, in order, as "A", or as "3/7" or (3, 7) for two columns. By
             default all, in the order of their first rows.
+        names: For a mesh, each channel's link as "a/b" or ("a", "b"), where the file has other
+            names for them or none.
+
+    Returns:
+        The channels' states, with their names.
+
+    Raises:
+        InputError: If the file cannot be read in this way. The message gives the line.
     """
     given: dict[str, Any] = {name: value for name, value in locals().items() if name != "file"}
     return _read(file, Options(**given))
@@ -82,6 +91,7 @@ def _read(file: PathLike, options: Options, repeats: bool = True) -> Trace:
     size = measure(text)
     origin = {"file": os.path.abspath(file), **options.given()}
     notes: list[str] = []
+    names, headings = options.names, list[str]()
     try:
         wanted = [*(options.columns or ()), *options.keys]
         table = Table(text, size, wanted, levels=options.threshold is not None)
@@ -92,10 +102,12 @@ def _read(file: PathLike, options: Options, repeats: bool = True) -> Trace:
             states = log.read()
             if log.link_names:
                 origin["links"] = log.link_names
+            names, headings = names or log.channel_links(), log.headings()
+        trace = Trace(states, origin, names=names, headings=headings)
     except (InputError, csv.Error) as error:
         raise InputError(f"{file}: {error}") from None
     if len(notes) > MAX_WARNINGS + 1:
         notes[MAX_WARNINGS:] = [f"{len(notes) - MAX_WARNINGS:,} more warnings are not shown"]
     for note in notes:
         warnings.warn(f"{file}: {note}", stacklevel=3)
-    return Trace(states, origin)
+    return trace
