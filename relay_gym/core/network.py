@@ -12,7 +12,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.doubts import Doubts
 from relay_gym.core.jit import Floats
 from relay_gym.files import plain
-from relay_gym.traces.trace import Trace
+from relay_gym.traces.trace import Replay, Trace, by_position
 
 MAX_DELAY = 1000
 FULL_SENSING = {"sensing": "full", "sensing_delay": 0, "sensing_error": 0.0}
@@ -127,8 +127,13 @@ class Network(Checked, abc.ABC):
         return self.sensing == "full" and not self.sensing_delay and not self.sensing_error
 
     @property
+    def replays(self) -> tuple[Replay, ...]:
+        """For each trace, the channels that its columns drive."""
+        return by_position(self.traces)
+
+    @property
     def traced_channels(self) -> int:
-        return sum(len(trace.on_shares) for trace in self.traces)
+        return sum(len(replay.channels) for replay in self.replays)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings that differ from the defaults, with the keys of a scenario file."""
@@ -136,7 +141,7 @@ class Network(Checked, abc.ABC):
         return self.given() | traces
 
     def identity(self) -> dict[str, Any]:
-        """`to_dict`, with each trace known by its states alone, wherever its file lay."""
+        """`to_dict`, with each trace known by its states and names alone, wherever its file lay."""
         return _by_content(plain(self.to_dict()))
 
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
@@ -220,4 +225,8 @@ def shown(value: Any) -> str:
 
 
 def _by_content(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {**settings, "traces": [trace.get("sha256") for trace in settings.get("traces", ())]}
+    traces = [
+        [trace.get("sha256"), trace["names"]] if "names" in trace else trace.get("sha256")
+        for trace in settings.get("traces", ())
+    ]
+    return {**settings, "traces": traces}

@@ -44,9 +44,11 @@ def laws_of(network: Network) -> Floats:
     """A measured channel gets the chain that is fitted to its trace."""
     table = network.chances()[0]
     shares, memories = table[AT_START], table[AFTER_SOME] - table[AFTER_NONE]
-    for channel, on in enumerate(column for trace in network.traces for column in trace.states.T):
-        share, both = shares[channel], np.mean(on & np.roll(on, 1))
-        memories[channel] = (both - share**2) / (share - share**2) if 0 < share < 1 else 0
+    for replay in network.replays:
+        for column, channel in replay.driven():
+            on = replay.trace.states[:, column]
+            share, both = shares[channel], np.mean(on & np.roll(on, 1))
+            memories[channel] = (both - share**2) / (share - share**2) if 0 < share < 1 else 0
     sizes = np.divide(network.mean_capacities(), shares, out=np.ones_like(shares), where=shares > 0)
     return np.array([shares, memories, memories ** lag_of(network), sizes])
 

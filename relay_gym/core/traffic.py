@@ -30,8 +30,8 @@ class Traffic(NamedTuple):
 
     channel_chances: Ints  # (3 or more, channel, run)
     arrival_chances: Ints  # (3 or more, stream, run)
-    trace: Bytes  # (traced channel, row); the traced channels come first
-    trace_layout: Ints  # (traced channel, 2): its length, and whether it begins another trace
+    trace: Bytes  # (traced channel, row), trace by trace
+    trace_layout: Ints  # (traced channel, 3): its length, whether it begins a trace, its number
     cursors: Ints  # (traced channel, run): the row in play
 
 
@@ -83,15 +83,15 @@ def new_traffic(scenarios: Sequence[Network]) -> Traffic:
     distinct = {id(scenario): scenario for scenario in scenarios}
     laws = {key: scenario.chances() for key, scenario in distinct.items()}
     columns = [
-        (column, index == 0)
-        for trace in scenarios[0].traces
-        for index, column in enumerate(trace.states.T)
+        (replay.trace.states[:, column], column == replay.columns[0], channel)
+        for replay in scenarios[0].replays
+        for column, channel in replay.driven()
     ]
-    trace = np.zeros((len(columns), max((len(c) for c, _ in columns), default=0)), np.uint8)
-    layout = np.zeros((len(columns), 2), np.int64)
-    for channel, (column, begins) in enumerate(columns):
-        trace[channel, : len(column)] = column
-        layout[channel] = len(column), begins
+    trace = np.zeros((len(columns), max((len(c) for c, _, _ in columns), default=0)), np.uint8)
+    layout = np.zeros((len(columns), 3), np.int64)
+    for traced, (column, begins, channel) in enumerate(columns):
+        trace[traced, : len(column)] = column
+        layout[traced] = len(column), begins, channel
     return Traffic(
         channel_chances=_scaled([laws[id(s)][0] for s in scenarios]),
         arrival_chances=_scaled([laws[id(s)][1] for s in scenarios]),
@@ -108,6 +108,12 @@ def shared(traffic: Traffic) -> Traffic:
 
 
 @inlined
+def _channel_of(traffic: Traffic, traced: int) -> int:
+    """A pickled environment's layout may lack the numbers. Then the traced channels come first."""
+    return traffic.trace_layout[traced, 2] if traffic.trace_layout.shape[1] > 2 else traced
+
+
+@inlined
 def draw_first(traffic: Traffic, random: Words, channels: Ints, arrivals: Ints, run: int) -> None:
     """Start one run's chains in their steady state, and each of its traces at a random row."""
     for index in range(max(len(channels), len(arrivals))):
@@ -119,11 +125,11 @@ def draw_first(traffic: Traffic, random: Words, channels: Ints, arrivals: Ints, 
         if index < len(arrivals):
             arrivals[index, run] = for_arrival < traffic.arrival_chances[AT_START, index, run]
     cursor = np.int64(0)
-    for channel in range(len(traffic.trace)):
-        if traffic.trace_layout[channel, 1]:
-            cursor = np.int64(next_word(random, run) % np.uint64(traffic.trace_layout[channel, 0]))
-        traffic.cursors[channel, run] = cursor
-        channels[channel, run] = traffic.trace[channel, cursor]
+    for traced in range(len(traffic.trace)):
+        if traffic.trace_layout[traced, 1]:
+            cursor = np.int64(next_word(random, run) % np.uint64(traffic.trace_layout[traced, 0]))
+        traffic.cursors[traced, run] = cursor
+        channels[_channel_of(traffic, traced), run] = traffic.trace[traced, cursor]
 
 
 @inlined
@@ -183,9 +189,10 @@ def draw_next(
                 _move_on(traffic.channel_chances, channels, index, spare, 32)
         if index < len(arrivals):
             _move_on(traffic.arrival_chances, arrivals, index, spare, 0)
-    for channel in range(len(traffic.trace)):
+    for traced in range(len(traffic.trace)):
+        channel = _channel_of(traffic, traced)
         for run in range(runs):
-            row = traffic.cursors[channel, run] + 1
-            row = 0 if row == traffic.trace_layout[channel, 0] else row
-            traffic.cursors[channel, run] = row
-            channels[channel, run] = traffic.trace[channel, row]
+            row = traffic.cursors[traced, run] + 1
+            row = 0 if row == traffic.trace_layout[traced, 0] else row
+            traffic.cursors[traced, run] = row
+            channels[channel, run] = traffic.trace[traced, row]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from relay_gym import checks
+from relay_gym.mesh import measured
 from relay_gym.mesh.graph import Pairs
 from relay_gym.mesh.parts import Part
 from relay_gym.traces.trace import Trace
@@ -17,9 +18,14 @@ Origins = list[int | None]
 def carried(old: Any, new: Any) -> dict[str, Any]:
     """The settings that the mesh `new` took over from `old`, in the order of its own parts."""
     links, flows = _origins(old.links, new.links), _origins(old.flows, new.flows)
+
+    def move_traces(name: str, traces: Sequence[Trace], origins: Origins) -> Sequence[Trace]:
+        by_name = measured.following(old.replays, old.links, new.links)
+        return _traces(name, traces, origins) if by_name is None else by_name
+
     movers = (
         ("interference", _conflicts, links, len(old.links)),
-        ("traces", _traces, links, len(old.links)),
+        ("traces", move_traces, links, len(old.links)),
         ("on_burst_lengths", _lengths, links, len(old.links)),
         ("arrival_burst_lengths", _lengths, flows, len(old.flows)),
     )
@@ -82,7 +88,7 @@ def _lengths(name: str, lengths: Sequence[float], origins: Origins) -> Any:
 
 
 def _traces(name: str, traces: Sequence[Trace], origins: Origins) -> Sequence[Trace]:
-    """Measured links must come first, and those of one trace together, as they share its rows."""
+    """Without names, measured links must come first, and those of one trace together."""
     columns = [(n, column) for n, t in enumerate(traces) for column in range(len(t.on_shares))]
     wanted = [columns[o] for o in origins if o is not None and o < len(columns)]
     groups = [

@@ -15,7 +15,7 @@ from relay_gym.core import traffic
 from relay_gym.core.doubts import Doubts, about_bursts, about_sensing
 from relay_gym.core.jit import Flags, Floats
 from relay_gym.core.network import ORIGINAL, Network, burst_lengths, scaled_rates, shown, traces_of
-from relay_gym.mesh import making
+from relay_gym.mesh import making, measured
 from relay_gym.mesh.carrying import carried
 from relay_gym.mesh.doubts import (
     about_nodes,
@@ -26,7 +26,7 @@ from relay_gym.mesh.doubts import (
 from relay_gym.mesh.graph import INTERFERENCE, Graph, conflicts_of, new_graph
 from relay_gym.mesh.load import load as load_of
 from relay_gym.mesh.parts import Flow, Link, Node, node_label, parts
-from relay_gym.traces.trace import Trace
+from relay_gym.traces.trace import Replay, Trace
 
 MAX_NODES, MAX_LINKS, MAX_FLOWS = 1000, 5000, 200
 SHORTHANDS = {
@@ -51,7 +51,7 @@ class Mesh(Network):
             and names are in the order in which the links mention them.
         on_burst_lengths: Mean slots that a link stays ON, which with `capacity_probs` is at any
             level above 0. One number serves for all.
-        traces: Measured channels. Their columns go to links 0, 1, ... in order.
+        traces: Measured channels. They go to the links that they name, or else to links 0, 1, ...
         arrival_burst_lengths: Mean slots in a burst, for flows with `arrivals="bursts"`.
         sensing: "ack" shows a channel only after a slot in which a packet was tried on it.
         sensing_delay: The slots that a report on a channel takes to arrive.
@@ -80,13 +80,17 @@ class Mesh(Network):
             vars(self).update(carried(_original, self))
         stated = self.links
         settle("traces", traces_of)
-        settle("links", _with_traces, self.traces)
+        settle("links", _distinct)
+        vars(self)["links"] = measured.with_shares(self.links, self.replays)
         ends = _ends(self.links)
         settle("node_names", _node_names)
         settle("interference", _interference, ends)
         # Bursts too short for capacity_probs get a warning, and a share of 0 passes this check.
-        drawn = [0 if link.capacity_probs else link.on_prob for link in self.links]
-        settle("on_burst_lengths", burst_lengths, drawn, self.traced_channels, "links")
+        traced = measured.shares(self.replays)
+        drawn = [
+            0 if x.capacity_probs or n in traced else x.on_prob for n, x in enumerate(self.links)
+        ]
+        settle("on_burst_lengths", burst_lengths, drawn, 0, "links")
         self.settle_sensing()
         if self.sensing_error and any(len(link.level_probs) > 2 for link in self.links):
             raise InputError(
@@ -108,8 +112,9 @@ class Mesh(Network):
 
     def doubts(self) -> Doubts:
         yield from about_nodes(self.labels, self.links, self.flows, self.node_names is not None)
-        traced = self.traced_channels
-        drawn = [index >= traced and 0 < share < 1 for index, share in enumerate(self.on_probs)]
+        yield from ((doubt, doubt) for doubt in self._joined.doubts)
+        traced = measured.shares(self.replays)
+        drawn = [index not in traced and 0 < share < 1 for index, share in enumerate(self.on_probs)]
         yield from about_bursts("on_burst_lengths", self.on_burst_lengths, drawn)
         yield from about_short_bursts(self.links, self.on_burst_lengths)
         bursty = [f.arrivals == "bursts" and 0 < f.rate < f.batch for f in self.flows]
@@ -117,11 +122,53 @@ class Mesh(Network):
         varies = any(max(link.level_probs) < 1 for link in self.links)
         yield from about_sensing(list(self.given()), varies)
 
+    @functools.cached_property
+    def _joined(self) -> measured.Joined:
+        return measured.join(self.links, self.traces)
+
+    @property
+    def replays(self) -> tuple[Replay, ...]:
+        return self._joined.replays
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.traces and "_joined" not in state:  # its links have their shares by position
+            vars(self).pop("graph", None)
+            vars(self)["links"] = measured.with_shares(self.links, self.replays)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal traces may differ in their names, and so drive other links."""
+        if not isinstance(other, Mesh):
+            return NotImplemented
+        return self is other or (self.given(), self.replays) == (other.given(), other.replays)
+
     @classmethod
-    def from_networkx(cls, graph: Any, flows: Sequence[Any], **settings: Any) -> "Mesh":
-        """An undirected edge gives a link each way. Edge attributes that are named like a link's
-        keys become them. A flow is a dictionary, or (source, destination, rate)."""
-        return cls.made(making.from_networkx(graph, flows) | settings)
+    def from_networkx(
+        cls, graph: Any, flows: Sequence[Any], *, quality: str | None = None, **settings: Any
+    ) -> "Mesh":
+        """A mesh with a graph's edges for links. An undirected edge gives a link each way.
+
+        Args:
+            graph: A NetworkX graph. Edge attributes that are named like a link's keys become
+                them. Others that may matter are listed in a warning.
+            flows: Dictionaries, or (source, destination, rate).
+            quality: The edge attribute that holds `success_prob`, as in "pdr", or its reciprocal,
+                as in "1/etx".
+            **settings: Any other settings of a mesh.
+
+        Returns:
+            The mesh. A node that is not a number is named by its text.
+
+        Raises:
+            InputError: If an attribute is a misspelt key, or a value is out of range.
+
+        Example:
+            >>> import networkx as nx
+            >>> graph = nx.DiGraph([("a", "b", {"etx": 4})])
+            >>> Mesh.from_networkx(graph, [("a", "b", 0.1)], quality="1/etx").links[0].success_prob
+            0.25
+        """
+        return cls.made(making.from_networkx(graph, flows, quality, **settings))
 
     @classmethod
     def random(
@@ -251,7 +298,8 @@ class Mesh(Network):
         ]
         flows = [(flow.source, flow.destination, flow.batch) for flow in self.flows]
         others = [name for name in self.given() if not name.endswith("burst_lengths")]
-        return {name: getattr(self, name) for name in others} | {"links": links, "flows": flows}
+        fixed = {"links": links, "flows": flows, "traces": self.replays}
+        return {name: getattr(self, name) for name in others} | fixed
 
     @classmethod
     def settings(cls) -> tuple[str, ...]:
@@ -292,6 +340,8 @@ class Mesh(Network):
         listed = {
             name: [part.given() for part in getattr(self, name)] for name in ("links", "flows")
         }
+        if self.traces:
+            listed["traces"] = measured.stored(self.replays, self.links)
         return super().to_dict() | listed | {"interference": self.interference}
 
     def summary(self) -> str:
@@ -344,26 +394,18 @@ def _check_on_probs(mesh: Mesh, given: Any) -> None:
     wanted = list(given) if checks.is_list(given) else [given] * len(mesh.links)
     for index, (share, value) in enumerate(zip(mesh.on_probs, wanted, strict=True)):
         if not math.isclose(share, checks.number("on_probs", value, 0, 1), abs_tol=1e-6):
-            cause = "trace" if index < mesh.traced_channels else "capacity_probs"
+            cause = "trace" if index in measured.shares(mesh.replays) else "capacity_probs"
             raise InputError(
                 f"on_probs cannot give links[{index}] {value}, as it has {share:.7g} from its "
                 f"{cause}. Give a list that keeps this value"
             )
 
 
-def _with_traces(name: str, links: Sequence[Link], traces: Sequence[Trace]) -> tuple[Link, ...]:
-    """A measured link's `on_prob` is its trace's share of ON slots."""
+def _distinct(name: str, links: Sequence[Link]) -> Sequence[Link]:
     for ends, count in collections.Counter(_ends(links)).items():
         if count > 1:
             raise InputError(f"{name} has the link from {ends[0]!r} to {ends[1]!r} twice")
-    shares = [share for trace in traces for share in trace.on_shares]
-    if len(shares) > len(links):
-        raise InputError(f"the traces have {len(shares)} channels for {len(links)} links")
-    for index, link in enumerate(links[: len(shares)]):
-        if link.capacity_probs:
-            raise InputError(f"{name}[{index}] follows a trace, so it takes no capacity_probs")
-    measured = [dataclasses.replace(x, on_prob=p) for x, p in zip(links, shares, strict=False)]
-    return (*measured, *links[len(shares) :])
+    return links
 
 
 def _node_names(name: str, given: Any) -> tuple[Node, ...] | None:

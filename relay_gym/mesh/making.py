@@ -1,7 +1,6 @@
 """The settings of a mesh, from a NetworkX graph or at random."""
 
 import numbers
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -70,7 +69,7 @@ def _links(graph: Any, quality: str | None, label: Labeller) -> list[dict[str, A
         ways = [(one, other)] if graph.is_directed() else [(one, other), (other, one)]
         links += [{"sender": u, "receiver": v, **own} for u, v in ways]
     for doubt in doubts(attributes, chosen):
-        warnings.warn(doubt, stacklevel=4)
+        checks.warn(doubt)
     return links
 
 

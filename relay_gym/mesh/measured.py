@@ -4,7 +4,7 @@ import collections
 import dataclasses
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from relay_gym import checks
 from relay_gym.checks import InputError
@@ -17,6 +17,13 @@ Words = tuple[str, ...]
 _WORD = re.compile(r"(?:(?<=[(, ])-(?=\d))?(?:[^\W_]|\.)+|[<←↔]")
 _PAIR = re.compile(r"\w+/\w+|\d+[-_]\d+")
 _ADVICE = f'To say which link each channel is of, give {spelt("names")}, as in "sender/receiver"'
+
+
+class Joined(NamedTuple):
+    """How each trace is replayed on a mesh's links, and the warnings that this calls for."""
+
+    replays: tuple[Replay, ...]
+    doubts: list[str]
 
 
 def _name(link: Link) -> str:
@@ -105,14 +112,14 @@ def _check_positions(links: Sequence[Link], channels: int) -> None:
             raise InputError(f"links[{index}] follows a trace, so it takes no capacity_probs")
 
 
-def join(links: Sequence[Link], traces: Sequence[Trace]) -> tuple[tuple[Replay, ...], list[str]]:
-    """How each trace is replayed on these links, and the warnings that this calls for.
+def join(links: Sequence[Link], traces: Sequence[Trace]) -> Joined:
+    """Give each channel of the traces its link.
 
     A trace that names any of the links is joined by name. Of any other, the n-th channel of all
     the traces goes to link n, or to the first free link if a name has claimed that one.
     """
     if not traces:
-        return (), []
+        return Joined((), [])
     finder, taken = _Finder(links), set[int]()
     named = [finder.places(trace) for trace in traces]
     joined: list[dict[int, int]] = [{} for _ in traces]
@@ -152,11 +159,32 @@ def join(links: Sequence[Link], traces: Sequence[Trace]) -> tuple[tuple[Replay, 
         Replay(trace, tuple(places), tuple(places.values()))
         for trace, places in zip(traces, joined, strict=True)
     )
-    return replays, [
+    doubts = [
         f"{trace.origin.get('file', f'traces[{number}]')}: {note}"
         for number, trace in enumerate(traces)
         for note in notes[number][:3]
     ]
+    return Joined(replays, doubts)
+
+
+def following(
+    replays: Sequence[Replay], old: Sequence[Link], new: Sequence[Link]
+) -> list[Trace] | None:
+    """The traces for the `new` links that keep each channel on the link that it had in `old`.
+
+    None if no trace names a link of either, so that all go by position.
+    """
+    before, after = _Finder(old), _Finder(new)
+    is_named = [bool(before.places(r.trace) or after.places(r.trace)) for r in replays]
+    if not any(is_named):
+        return None
+    traces = []
+    for (trace, _, places), has_names in zip(replays, is_named, strict=True):
+        names = [_name(old[place]) for place in places]
+        traces.append(trace if has_names else Trace(trace.states, trace.origin, names=names))
+    # A link that is gone takes its trace with it, unless the nodes all have other names.
+    are_renamed = {link.ends for link in old}.isdisjoint(link.ends for link in new)
+    return [trace for trace in traces if are_renamed or after.places(trace)]
 
 
 def shares(replays: Sequence[Replay]) -> dict[int, float]:

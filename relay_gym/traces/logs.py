@@ -16,7 +16,7 @@ from relay_gym.traces.series import Series, side_by_side
 from relay_gym.traces.tables import Chunk, Table
 from relay_gym.traces.times import Times
 from relay_gym.traces.trace import check_size
-from relay_gym.traces.units_row import without_units_row
+from relay_gym.traces.units_row import without_units
 from relay_gym.traces.unnamed import Unnamed, is_link_name, orders_rows
 
 
@@ -50,7 +50,8 @@ class Log:
         has_keys = bool(self._keys) or any(map(orders_rows, self._spare))
         for number, chunk in enumerate(self._table.chunks(empty_slots=not has_keys)):
             if number == 0:
-                chunk = without_units_row(chunk, self._table.all_columns, self._options, self.notes)
+                channels, others = [c.column for c in self._channels], [*self._keys, *self._spare]
+                chunk = without_units(chunk, channels, others, self._options, self.notes)
             links = np.zeros(len(chunk.lines), np.int64)
             if self._links:
                 links = self._links.read(chunk)

@@ -14,7 +14,7 @@ from relay_gym import InputError, Mesh, Trace, load_scenario, read_trace
 from relay_gym.core.sensing import MEMORY, laws_of
 from relay_gym.files import to_json
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:on_prob is unused")
 
 LINKS = [{"sender": u, "receiver": v, "on_prob": 0.6} for u, v in ("ab", "bc", "cd")]
 FLOWS = [{"source": "a", "destination": "d", "rate": 0.1}]
@@ -96,6 +96,10 @@ def test_several_traces_and_reordered_links():
     assert Mesh(LINKS, FLOWS, traces=traces).on_probs == (0.5, 1, 0.3)
     mesh = Mesh(LINKS, FLOWS, traces=traces[1:])
     assert load_scenario(mesh, links=LINKS[::-1]).on_probs == (0.3, 1, 0.6)
+    mixed = Mesh(LINKS, FLOWS, traces=traces)
+    assert load_scenario(mixed, links=LINKS[::-1]).on_probs == (0.3, 1, 0.5)
+    shorter = load_scenario(mixed, links=LINKS[1::-1], flows=[FLOWS[0] | {"destination": "c"}])
+    assert shorter.on_probs == (1, 0.5)
 
 
 @pytest.mark.parametrize(
@@ -150,7 +154,7 @@ def test_names_survive_being_stored(wide):
 def test_a_pickle_without_names_is_joined_by_its_origin():
     mesh = Mesh(LINKS, FLOWS, traces=log({"b,c": 0.1, "a,b": 0.9}))
     old = copy.deepcopy(mesh)
-    del vars(old)["_replays"], old.traces[0].names, old.traces[0].headings
+    del vars(old)["_joined"], old.traces[0].names, old.traces[0].headings
     vars(old)["links"] = Mesh(LINKS, FLOWS, traces=Trace(mesh.traces[0].states)).links
     assert old.on_probs == (0.1, 0.9, 0.6)
     assert pickle.loads(pickle.dumps(old)) == mesh

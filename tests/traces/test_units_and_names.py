@@ -14,7 +14,9 @@ def read(text, **options):
     return read_trace("log.csv", **options)
 
 
-@pytest.mark.parametrize("units", [",-", "-,-", "s,-", "-,dBm", "[-],[-]", "s,1", "s,dBm\n,-"])
+@pytest.mark.parametrize(
+    "units", [",-", "-,-", "s,-", "-,dBm", "[-],[-]", "s,1", "s,dBm\n,-", ",-\n,-"]
+)
 @pytest.mark.parametrize("order", [{}, {"missing": "off"}, {"sequence": "time"}])
 def test_a_row_of_units_is_no_slot(units, order):
     trace = read(f"time,rssi\n{units}\n0,-70\n1,-95\n", **RSSI, **order)
@@ -33,6 +35,11 @@ def test_a_row_of_units_is_no_slot(units, order):
 def test_a_row_that_may_be_units_or_a_slot_gets_a_warning(text):
     with pytest.warns(UserWarning, match="line 2 .* row of units"):
         assert read(text, **RSSI, missing="off").states.T.tolist() == [[0, 1, 0, 1]]
+
+
+def test_a_row_of_units_beside_remarks_or_links_is_no_slot():
+    assert read("time,rssi,note\n,-,ok\n0,-70,ok\n", **RSSI, missing="off").on_shares == (1,)
+    assert read("src,dst,ok\n,,-\na,b,1\na,b,1\n", link=["src", "dst"]).on_shares == (1,)
 
 
 def test_a_first_slot_with_a_time_and_no_level_is_a_slot():
