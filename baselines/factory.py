@@ -64,7 +64,7 @@ def _must_be_greedy(name: Any, scenario: Network, options: Mapping[str, Any]) ->
     if is_written or "resolve" not in settings_of(name, scenario):
         return False
     try:
-        kind_of(scenario).interface(scenario, resolve="exact").new_given(1)
+        kind_of(scenario).interface(scenario, resolve="exact").new_action_buffers(1)
     except InputError:
         return True
     return False

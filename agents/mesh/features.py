@@ -14,9 +14,9 @@ from relay_gym.mesh.description import Mesh
 FIXED = 23
 
 
-class Chart(NamedTuple):
+class MeshFeatures(NamedTuple):
     inputs: Singles  # (link * flows + flow, FIXED)
-    lifts: Floats  # (link, flow)
+    distance_bias: Floats  # (link, flow)
     level: float  # the unit of pressure, which grows with the bias
     onward: Ints  # (node, flow): the first link of the shortest way, or -1
     means: Floats  # (link,): the mean capacity
@@ -39,7 +39,7 @@ def _squashed(values: Floats) -> Floats:
     return values / (1 + np.abs(values))
 
 
-def chart_of(mesh: Mesh, footing: Mapping[str, Singles]) -> Chart:
+def mesh_features(mesh: Mesh, footing: Mapping[str, Singles]) -> MeshFeatures:
     graph, rates, laws = mesh.graph, mesh.mean_rates(), laws_of(mesh)
     senders, receivers, demand = graph.senders, graph.receivers, np.array(mesh.arrival_rates)
     times, alive = lengths(mesh, "time"), rates > 0
@@ -95,5 +95,5 @@ def chart_of(mesh: Mesh, footing: Mapping[str, Singles]) -> Chart:
     ]
     columns = np.broadcast_arrays(*by_pair, *(each[:, None] for each in by_link), *overall)
     inputs = np.stack(columns, axis=-1).reshape(-1, FIXED).astype(np.float32)
-    lifts, means = np.ascontiguousarray(gain), np.array(mesh.mean_capacities())
-    return Chart(inputs, lifts, 1 + unit / 8, onward, means, laws[SIZE].copy())
+    distance_bias, means = np.ascontiguousarray(gain), np.array(mesh.mean_capacities())
+    return MeshFeatures(inputs, distance_bias, 1 + unit / 8, onward, means, laws[SIZE].copy())

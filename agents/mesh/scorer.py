@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.agents.mesh.canonical import footing
-from relay_gym.agents.mesh.features import FIXED, Chart, chart_of
+from relay_gym.agents.mesh.features import FIXED, MeshFeatures, mesh_features
 from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, fused, inlined
 from relay_gym.core.observing import log_count
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import leads_on
-from relay_gym.mesh.scheduling import Chooser, choose, is_quick, new_chooser, offer
+from relay_gym.mesh.scheduling import ScheduleSolver, is_quick, new_solver, offer, solve_schedules
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
 
@@ -40,7 +40,7 @@ class Mind(NamedTuple):
     changing: Singles  # (set, CHANGING + 2, WIDTH)
     offsets: Singles  # (set, pair, 2): added to a and g
     floors: Singles  # (WIDTH,)
-    lifts: Floats
+    distance_bias: Floats
     unit: float  # of pressure, in which a packet is this much
     onward: Ints
     means: Floats
@@ -49,7 +49,7 @@ class Mind(NamedTuple):
     firsts: Ints  # (node + 1,): where each node's links begin in `outgoing`
     outgoing: Ints
     calm: float  # the backlog above which g fades
-    chooser: Chooser
+    solver: ScheduleSolver
     # Scratch, for one run.
     heights: Ints  # (node, group + 1): the last is the node's total
     pairs: Ints  # (pair + 1, 2): the link and flow of each that is scored
@@ -87,7 +87,7 @@ def _list_pairs(view: View, mind: Mind, run: int) -> int:
                     link = np.uint64(mind.outgoing[np.uint64(place)])
                     beyond = mind.heights[np.uint64(graph.receivers[link]), group]
                     pressure = mind.unit * (
-                        mind.heights[node, group] - beyond + mind.lifts[link, flow]
+                        mind.heights[node, group] - beyond + mind.distance_bias[link, flow]
                     )
                     rate = view.channels[link, run] * graph.success_probs[link]
                     ready = (rate > 0) & leads_on(view, link, flow) & (pressure > LEAST_PRESSURE)
@@ -126,7 +126,7 @@ def _inputs(view: View, mind: Mind, at: int, run: int, listed: int, crowd: float
         (mind.pressures[at, 0], mind.pressures[at, 1], mind.pressures[at, 2]),
     )
     here, there, last = heights[sender, group], heights[receiver, group], heights.shape[1] - 1
-    rivals, strongest, clashes = 0.0, 0.0, mind.chooser.conflicts[link]
+    rivals, strongest, clashes = 0.0, 0.0, mind.solver.conflicts[link]
     for place in range(listed):
         other = np.uint64(mind.listed[place])
         heard = mind.links[other] * (clashes[other] & (other != link))
@@ -175,7 +175,7 @@ def _six(x: Any, weights: Singles, row: int, unit: int) -> np.float32:
 
 @fused
 def _score(view: View, mind: Mind, run: int) -> None:
-    chooser, flows, which = mind.chooser, view.queues.shape[1], run % len(mind.changing)
+    solver, flows, which = mind.solver, view.queues.shape[1], run % len(mind.changing)
     backlog = _count(view, mind, run)
     count, weights = _list_pairs(view, mind, run), mind.changing[which]
     listed = _list_links(mind)
@@ -198,7 +198,7 @@ def _score(view: View, mind: Mind, run: int) -> None:
         shift, bend = 2 * (shifts / SCALE + offsets[0]), fade * (factors / SCALE + offsets[1])
         rate = view.channels[link, run] * view.graph.success_probs[link]
         score = rate * (mind.pressures[at, 0] + shift) * (bend + math.sqrt(1 + bend * bend))
-        offer(chooser, link, flow, run, 1, score)
+        offer(solver, link, flow, run, 1, score)
 
 
 @entry
@@ -206,10 +206,10 @@ def scorer_rule(view: View, mind: Mind, random: Words, schedule: Ints) -> None:
     links, runs = view.channels.shape
     for link in range(links):
         for run in range(runs):
-            mind.chooser.weights[link, run] = 0
+            mind.solver.weights[link, run] = 0
     for run in range(runs):
         _score(view, mind, run)
-    choose(mind.chooser, schedule)
+    solve_schedules(mind.solver, schedule)
 
 
 class Scorer(Scheduler):
@@ -221,41 +221,41 @@ class Scorer(Scheduler):
     default_guard = True
 
     def __init__(
-        self, scenario: Mesh, arrays: Mapping[str, Singles], chart: Chart | None = None
+        self, scenario: Mesh, arrays: Mapping[str, Singles], features: MeshFeatures | None = None
     ) -> None:
         super().__init__(scenario)
         self.arrays, self.resolve = arrays, "exact" if is_quick(scenario) else "greedy"
-        self.chart = chart or self._chart(scenario)
+        self.features = features or self._chart(scenario)
 
-    def _chart(self, mesh: Mesh) -> Chart:
-        return chart_of(mesh, self.arrays if "prices" in self.arrays else footing(mesh))
+    def _chart(self, mesh: Mesh) -> MeshFeatures:
+        return mesh_features(mesh, self.arrays if "prices" in self.arrays else footing(mesh))
 
     def settings(self) -> dict[str, Any]:
         return {"resolve": self.resolve}
 
     def new_memory(self, scenario: Mesh, runs: int) -> Mind:
-        chart = self.chart if scenario == self.scenario else self._chart(scenario)
-        graph, links, pairs = scenario.graph, len(scenario.links), len(chart.inputs)
+        features = self.features if scenario == self.scenario else self._chart(scenario)
+        graph, links, pairs = scenario.graph, len(scenario.links), len(features.inputs)
         fixed, changing = (self.arrays[name].reshape(-1, *SHAPES[name]) for name in SHAPES)
         offsets = self.arrays.get("offsets", np.zeros((len(fixed), pairs, 2)))
         groups = np.unique(graph.destinations, return_inverse=True)[1]
         outgoing = np.argsort(graph.senders, kind="stable")
         return Mind(
             # In float64, so that the order of the sum, which varies with BLAS, is rounded away.
-            fixed=(chart.inputs.astype(float) @ fixed).astype(np.float32),
+            fixed=(features.inputs.astype(float) @ fixed).astype(np.float32),
             changing=np.array(changing, np.float32),
             offsets=np.array(offsets, np.float32).reshape(-1, pairs, 2),
             floors=np.where(np.arange(WIDTH) < LINEAR, -np.inf, 0).astype(np.float32),
-            lifts=chart.lifts,
-            unit=1 / chart.level,
-            onward=chart.onward,
-            means=chart.means,
-            sizes=chart.sizes,
+            distance_bias=features.distance_bias,
+            unit=1 / features.level,
+            onward=features.onward,
+            means=features.means,
+            sizes=features.sizes,
             groups=groups,
             firsts=np.searchsorted(graph.senders[outgoing], np.arange(scenario.nodes + 1)),
             outgoing=outgoing,
             calm=100.0 + 2 * scenario.queue_count,
-            chooser=new_chooser(scenario, self.resolve, runs),
+            solver=new_solver(scenario, self.resolve, runs),
             heights=np.zeros((scenario.nodes, groups.max() + 2), np.int64),
             pairs=np.zeros((pairs + 1, 2), np.int64),
             pressures=np.zeros((pairs + 1, 3)),

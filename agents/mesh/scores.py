@@ -12,7 +12,7 @@ from relay_gym.baselines.mesh.sp_bp import ShortestPathBackPressure
 from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, inlined
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.observation import fill_observations
-from relay_gym.mesh.scheduling import choose, decode, new_chooser
+from relay_gym.mesh.scheduling import decode, new_solver, solve_schedules
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
 
@@ -26,7 +26,7 @@ class Brain(NamedTuple):
     squashes: bool  # whether a Tanh ends the network
     observations: Singles  # (run, feature)
     scores: Floats  # (link, flow, run)
-    beneath: Any  # a `Chooser`, or the `Slope` of `sp-bp`
+    beneath: Any  # a `ScheduleSolver`, or the `PressureState` of `sp-bp`
 
 
 @inlined
@@ -55,7 +55,7 @@ def plain_rule(view: View, brain: Brain, random: Words, schedule: Ints) -> None:
 def on_top_rule(view: View, brain: Brain, random: Words, schedule: Ints) -> None:
     _think(view, brain)
     weigh(view, brain.beneath, brain.scores)
-    choose(brain.beneath.chooser, schedule)
+    solve_schedules(brain.beneath.solver, schedule)
 
 
 class ScoresAgent(Scheduler):
@@ -75,7 +75,7 @@ class ScoresAgent(Scheduler):
         beneath = (
             self.base.new_memory(scenario, runs)
             if self.base
-            else new_chooser(scenario, self.resolve, runs)
+            else new_solver(scenario, self.resolve, runs)
         )
         observations = np.zeros((runs, len(self.layers[0][0])), np.float32)
         scores = np.zeros((len(scenario.links), len(scenario.flows), runs))

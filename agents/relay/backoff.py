@@ -38,15 +38,15 @@ def backoff_of(level: int, levels: int, node: int, nodes: int) -> int:
 @entry
 def backoff_rule(view: View, memory: Nodes, random: Words, actions: Ints) -> None:
     nodes, runs = view.queues.shape
-    radio, levels = memory.medium.radio, len(memory.allowed) - 1
-    listen(view, radio, random)
+    mac, levels = memory.medium.mac, len(memory.allowed) - 1
+    listen(view, mac, random)
     for run in range(runs):
         for node in range(nodes):
             level = levels
             if can_move(view, node, run):
                 fill_local(view, memory.medium, node, run, memory.network.signals[0])
                 level = best_action(memory.network, memory.allowed)
-            radio.backoffs[node, run] = backoff_of(level, levels, node, nodes)
+            mac.backoffs[node, run] = backoff_of(level, levels, node, nodes)
     resolve(view, memory.medium, actions)
 
 

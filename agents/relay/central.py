@@ -39,7 +39,9 @@ class CentralAgent(Scheduler):
         super().__init__(scenario)
         self.layers, self.activation, self.masked = layers, activation, masked
         self.actions = len(layers[-1][1])
-        self.choose_relay = self.actions == action_count(scenario.nodes, choose_relay=True)
+        self.action_options = {
+            "choose_relay": self.actions == action_count(scenario.nodes, choose_relay=True)
+        }
 
     def new_memory(self, scenario: Scenario, runs: int) -> Brain:
         network = new_mlp(self.layers, self.activation)

@@ -8,6 +8,7 @@ A node's inputs are its own figures and symmetric summaries of the rest, never i
 import functools
 import math
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -147,7 +148,7 @@ class Generalist(Scheduler):
     default_guard = True
     uses_rates = True
     needs_channels = "it was trained with full sensing"
-    choose_relay = True
+    action_options = MappingProxyType({"choose_relay": True})
 
     def __init__(self, scenario: Scenario, weights: Mapping[str, Singles]) -> None:
         if scenario.relays > MAX_RELAYS:
@@ -157,14 +158,14 @@ class Generalist(Scheduler):
 
     def keep_to_basic_actions(self) -> None:
         """Then it decides only whether to forward to the relay that the environment picks."""
-        self.choose_relay = False
+        self.action_options = {"choose_relay": False}
 
     def new_memory(self, scenario: Scenario, runs: int) -> Mind:
         fixed = fixed_inputs(self.scenario)[:, :, None] * self.weights["fixed"]
         return Mind(
             **{**self.weights, "fixed": fixed.sum(axis=1).astype(np.float32)},
             off_probs=1 - np.array(self.scenario.on_probs),
-            choose_relay=self.choose_relay,
+            choose_relay=self.action_options["choose_relay"],
             shortest=np.zeros((2, runs), np.int64),
             signals=np.zeros((3, WIDTH), np.float32),
         )

@@ -12,7 +12,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import PathLike, atomic
-from relay_gym.policies.calling import Calling
+from relay_gym.policies.inference import InferenceOptions
 from relay_gym.policies.per_node import is_per_node
 from relay_gym.policies.tensors import is_module
 from relay_gym.policies.wrapper_stacks import is_a
@@ -97,19 +97,19 @@ def save(
         resolve: On a mesh, "exact" or "greedy", as in training. By default that of an SB3 model's
             environment. A loaded model has none, and is saved as "exact" with a warning.
     """
-    network, calling = load_scenario(scenario), Calling(masked=masked, resolve=resolve)
+    network, inference = load_scenario(scenario), InferenceOptions(masked=masked, resolve=resolve)
     if is_module(model):
         from relay_gym.agents.training.export import export_module
 
-        agent = export_module(model, network, calling)
+        agent = export_module(model, network, inference)
     elif not is_a(model, "BaseAlgorithm"):
         raise InputError(
             "only an SB3 model or a torch Sequential can be saved, not "
             f"{checks.show(model)}. evaluate takes other policies as they are"
         )
-    elif calling.masked:
+    elif inference.masked:
         raise InputError("masked is for a torch module: an SB3 model has its own")
-    elif is_per_node(model, network, calling):
+    elif is_per_node(model, network, inference):
         raise InputError("a model for the nodes of parallel_env can be evaluated, but not saved")
     else:
         from relay_gym.agents.training.sb3_export import faithful_export

@@ -15,7 +15,7 @@ import numpy as np
 
 from relay_gym.agents.kinds import facts_for
 from relay_gym.agents.mesh.canonical import footing
-from relay_gym.agents.mesh.features import chart_of
+from relay_gym.agents.mesh.features import mesh_features
 from relay_gym.agents.mesh.scorer import SHAPES
 from relay_gym.agents.saved import SavedAgent, read
 from relay_gym.agents.shipped import FOLDER
@@ -51,14 +51,14 @@ class Evolver:
         self.journal, self.settings, self.progress = journal, journal.settings, progress
         self.mesh = cast(Mesh, journal.scenario)
         self.footing = footing(self.mesh)
-        self.chart = chart_of(self.mesh, self.footing)
+        self.features = mesh_features(self.mesh, self.footing)
         self.start: dict[str, Any] = {}
         weights: Any = first_weights(np.random.default_rng(self.settings.seed_for(0)))
         if self.settings.start == "generalist":
             generalist = read(FOLDER / "mesh-generalist")
             weights = {name: generalist.arrays[name] for name in SHAPES}
             self.start = {"start": {key: generalist.facts[key] for key in ("steps", "seconds")}}
-        own = {"pairs": (len(self.chart.inputs), 2), "heights": self.mesh.graph.hops.shape}
+        own = {"pairs": (len(self.features.inputs), 2), "heights": self.mesh.graph.hops.shape}
         self.shapes = SHAPES | own
         self.strategy = Strategy.at(weights | {name: np.zeros(own[name]) for name in own})
 
@@ -71,7 +71,7 @@ class Evolver:
 
     def _trial(self, noise: Floats, keys: Words) -> Floats:
         arrays = self._arrays(both_ways(self.strategy.vector, self.settings.noise * noise))
-        return losses(self.mesh, self.chart, arrays, keys, self.settings.episode_steps)
+        return losses(self.mesh, self.features, arrays, keys, self.settings.episode_steps)
 
     def _checkpoint(self, steps: int, log: Callable[..., None]) -> None:
         facts = facts_for("scorer", self.mesh) | {"steps": steps, **self.start}

@@ -14,8 +14,8 @@ from relay_gym.agents.outputs import outputs_for
 from relay_gym.agents.saved import SavedAgent
 from relay_gym.checks import InputError
 from relay_gym.files import versions
-from relay_gym.policies.calling import Asker, Calling
 from relay_gym.policies.foreign import Foreign
+from relay_gym.policies.inference import Asker, InferenceOptions
 from relay_gym.policies.model_checks import is_queue
 
 PROBES = 4096
@@ -60,7 +60,7 @@ def _differences(agent: SavedAgent, model: Foreign) -> int:
     """The probe states in which the model's action is not the agent's best, rounding apart."""
     seen = _probe_observations(model.interface.observation_space)
     masks = model.interface.masks(model.interface.view_from(seen))
-    ask = Asker(model.agent, model.calling, None, model.interface.action_space)
+    ask = Asker(model.agent, model.inference, None, model.interface.action_space)
     chosen = ask(seen, masks, np.ones(PROBES, bool))
     scores = outputs_for(new_mlp(agent.layers(), agent.facts["activation"]), seen)
     if agent.facts["kind"] == "scores":
@@ -87,7 +87,9 @@ def _parts(module: torch.nn.Module) -> list[torch.nn.Module]:
     return [] if type(module) in _IDLE else [module]
 
 
-def export_module(module: torch.nn.Module, scenario: Any, calling: Calling) -> SavedAgent:
+def export_module(
+    module: torch.nn.Module, scenario: Any, inference: InferenceOptions
+) -> SavedAgent:
     """A user's MLP, which is refused unless the agent would act as it does."""
     parts = _parts(module)
     letters = "".join(_LETTERS.get(type(part), "?") for part in parts)
@@ -97,7 +99,7 @@ def export_module(module: torch.nn.Module, scenario: Any, calling: Calling) -> S
             f"throughout, can be saved; got {', '.join(type(part).__name__ for part in parts)}. "
             "evaluate takes any module as it is"
         )
-    played = Foreign(module, scenario, calling)
+    played = Foreign(module, scenario, inference)
     kind, own = "central", {}
     if isinstance(played.interface.action_space, spaces.Box):
         output = "tanh" if letters.endswith("T") else "plain"
@@ -106,7 +108,7 @@ def export_module(module: torch.nn.Module, scenario: Any, calling: Calling) -> S
         **facts_for(kind, scenario),
         **own,
         "activation": "relu" if "R" in letters else "tanh",
-        "masked": calling.masked,
+        "masked": inference.masked,
         "versions": versions(("torch",)),
     }
     agent = agent_of(facts, layers_in(parts))

@@ -6,7 +6,7 @@ import dataclasses
 import numpy as np
 
 from relay_gym.agents.mesh.canonical import footing
-from relay_gym.agents.mesh.features import chart_of
+from relay_gym.agents.mesh.features import mesh_features
 from relay_gym.agents.mesh.scorer import SHAPES
 from relay_gym.agents.training.strategy import Strategy, named
 from relay_gym.agents.training.trials import PAIRS, both_ways, first_weights, losses, training_mesh
@@ -38,7 +38,7 @@ def evolve(
 ) -> dict[str, Singles]:
     meshes = [training_mesh(generator) for _ in range(settings.networks)]
     meshes += [training_mesh(generator, lattice=True) for _ in range(settings.networks // 4)]
-    charts = list(pool.map(lambda mesh: chart_of(mesh, footing(mesh)), meshes))
+    charts = list(pool.map(lambda mesh: mesh_features(mesh, footing(mesh)), meshes))
     often = np.where(np.arange(len(meshes)) < settings.networks, 1.0, 2.0)
     strategy = Strategy.at(first_weights(generator))
 

@@ -13,8 +13,8 @@ from relay_gym.agents.training.export import agent_of, check_alike, layers_in
 from relay_gym.agents.training.models import Centred
 from relay_gym.checks import InputError
 from relay_gym.files import versions
-from relay_gym.policies.calling import Calling
 from relay_gym.policies.foreign import Foreign, env_options
+from relay_gym.policies.inference import InferenceOptions
 from relay_gym.policies.model_checks import refusal
 from relay_gym.relay.local import local_size
 from relay_gym.scenarios.kinds import kind_of
@@ -52,7 +52,7 @@ def export(
         layers[0] = weights[: local_size(scenario.nodes)] if decentralised else weights, biases
     kind, own = "backoff" if decentralised else "central", {}
     if isinstance(model.action_space, spaces.Box):
-        resolve = env_options(model, scenario, Calling(resolve=resolve))[0]["resolve"]
+        resolve = env_options(model, scenario, InferenceOptions(resolve=resolve))[0]["resolve"]
         kind, own = "scores", {"resolve": resolve, **getattr(model, "beneath", {})}
     facts = {
         **facts_for(kind, scenario),
@@ -67,7 +67,7 @@ def export(
 
 def faithful_export(model: Any, scenario: Any, resolve: str | None = None) -> SavedAgent:
     """`export` for a user's model, which is refused unless the agent would act as it does."""
-    bare = Foreign(model, scenario, Calling(resolve=resolve))
+    bare = Foreign(model, scenario, InferenceOptions(resolve=resolve))
     if bare.needs_channels and not scenario.sees_all:
         raise InputError(
             "the model is trained with full sensing, and this network has partial sensing"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.agents.mesh.canonical import canonical
-from relay_gym.agents.mesh.features import Chart
+from relay_gym.agents.mesh.features import MeshFeatures
 from relay_gym.agents.mesh.scorer import CHANGING, SHAPES, Scorer
 from relay_gym.core.jit import Floats, Singles, Words
 from relay_gym.evaluation.simulation import Simulation
@@ -31,12 +31,14 @@ def both_ways(vector: Floats, changes: Floats) -> Floats:
 
 
 def losses(
-    mesh: Mesh, chart: Chart, arrays: Mapping[str, Singles], keys: Words, slots: int
+    mesh: Mesh, features: MeshFeatures, arrays: Mapping[str, Singles], keys: Words, slots: int
 ) -> Floats:
     """Each pair plays one sample path. The logarithm of its backlogs' ratio is scaled by the
     batch's spread, so that neither a noisy mesh nor one bad change dominates."""
     paths = np.vstack([keys, keys])
-    simulation = Simulation(Scorer(mesh, arrays, chart), [mesh] * len(paths), paths, paths, slots)
+    simulation = Simulation(
+        Scorer(mesh, arrays, features), [mesh] * len(paths), paths, paths, slots
+    )
     while left := slots - simulation.slot:
         simulation.advance(min(left, STRIDE))
     plus, minus = np.log1p(simulation.totals()["backlog"].sum(axis=0, dtype=float)).reshape(2, -1)

@@ -18,7 +18,7 @@ from relay_gym.core.streams import HALF_RANGE
 from relay_gym.mesh.contention import WON, contend
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import leads_on
-from relay_gym.mesh.scheduling import choose, offer
+from relay_gym.mesh.scheduling import offer, solve_schedules
 from relay_gym.mesh.state import View
 
 MAX_VARYING = 16
@@ -37,9 +37,9 @@ class Holding(NamedTuple):
 @inlined
 def _weigh(view: View, memory: Holding, link: int) -> None:
     """The link's odds e^u, or 0 without a packet."""
-    graph, chooser, (_, flows, runs) = view.graph, memory.links.chooser, view.queues.shape
+    graph, solver, (_, flows, runs) = view.graph, memory.links.solver, view.queues.shape
     for run in range(runs):
-        chooser.weights[link, run] = 0
+        solver.weights[link, run] = 0
     for flow in range(flows):
         here, there = (
             view.queues[graph.senders[link], flow],
@@ -47,12 +47,12 @@ def _weigh(view: View, memory: Holding, link: int) -> None:
         )
         for run in range(runs if leads_on(view, link, flow) else 0):
             odds = (1 + memory.beta * here[run]) / (1 + memory.beta * there[run])
-            offer(chooser, link, flow, run, here[run], odds)
+            offer(solver, link, flow, run, here[run], odds)
 
 
 @entry
 def csma(view: View, memory: Holding, random: Words, schedule: Ints) -> None:
-    contest, chooser, coins = memory.links
+    contest, solver, coins = memory.links
     links, runs = view.channels.shape
     draw_backoffs(contest.window, contest.backoffs, coins, random)
     for link in range(links):
@@ -72,12 +72,12 @@ def csma(view: View, memory: Holding, random: Words, schedule: Ints) -> None:
                 holds[link], blocked, coin = False, False, coins[link, run]
                 for other in range(links):
                     blocked |= holds[other] & contest.conflicts[link, other]
-                holds[link] = (coin < (HALF_RANGE - coin) * chooser.weights[link, run]) & (
+                holds[link] = (coin < (HALF_RANGE - coin) * solver.weights[link, run]) & (
                     not blocked
                 )
         for link in range(links):
-            chooser.weights[link, run] *= holds[link]
-    choose(chooser, schedule)
+            solver.weights[link, run] *= holds[link]
+    solve_schedules(solver, schedule)
 
 
 class QCsma(Distributed):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.baselines.mesh.pressure import BackPressure, Slope, back_pressure
+from relay_gym.baselines.mesh.pressure import BackPressure, PressureState, back_pressure
 from relay_gym.core.jit import Ints, Words, entry
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.scheduling import exact_method
@@ -16,7 +16,7 @@ PACKETS_A_QUEUE = 20
 
 
 class Guard(NamedTuple):
-    slope: Slope
+    slope: PressureState
     threshold: int
     proposal: Ints
     backlog: Ints  # (run,): scratch
@@ -42,7 +42,7 @@ def overrule(view: View, guard: Guard, random: Words, schedule: Ints) -> None:
                 schedule[place, run] = guard.proposal[place, run]
 
 
-class Overruler(BackPressure):
+class MaxWeightGuard(BackPressure):
     rule = staticmethod(overrule)  # type: ignore[assignment]
 
     def __init__(self, scenario: Mesh, threshold: int | None) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.baselines.mesh.distributed import Distributed, Links, winners_send
 from relay_gym.baselines.mesh.mws import GreedyMaximal
-from relay_gym.baselines.mesh.pressure import Slope, weigh
+from relay_gym.baselines.mesh.pressure import PressureState, weigh
 from relay_gym.core.contending import SILENT, WINDOW
 from relay_gym.core.jit import Flags, Floats, Ints, Words, entry
 from relay_gym.mesh.description import Mesh
@@ -20,30 +20,30 @@ from relay_gym.mesh.state import View
 GROUPS = 32
 
 
-class Ladder(NamedTuple):
+class BackoffState(NamedTuple):
     links: Links
-    slope: Slope
+    slope: PressureState
     rungs: Floats  # the least weight of each group but the last, rising
     colours: Ints  # (link,): its mini-slot within a group
     width: int  # mini-slots in a group
 
 
 @entry
-def priority_backoff(view: View, ladder: Ladder, random: Words, schedule: Ints) -> None:
-    contest, chooser, (links, runs) = (
+def priority_backoff(view: View, ladder: BackoffState, random: Words, schedule: Ints) -> None:
+    contest, solver, (links, runs) = (
         ladder.links.contest,
-        ladder.slope.chooser,
+        ladder.slope.solver,
         view.channels.shape,
     )
     weigh(view, ladder.slope, None)
     for link in range(links):
-        weights, backoffs = chooser.weights[link], contest.backoffs[link]
+        weights, backoffs = solver.weights[link], contest.backoffs[link]
         for run in range(runs):
             backoffs[run] = ladder.colours[link] if weights[run] > 0 else SILENT
         for rung in ladder.rungs:
             for run in range(runs):
                 backoffs[run] += ladder.width * (weights[run] < rung)
-    winners_send(contest, chooser, schedule)
+    winners_send(contest, solver, schedule)
 
 
 def _colours(conflicts: Flags) -> Ints:
@@ -77,7 +77,7 @@ class PriorityBackoff(Distributed):
     def settings(self) -> dict[str, Any]:
         return {**super().settings(), "groups": self.groups, "factor": self.factor}
 
-    def new_memory(self, scenario: Mesh, runs: int) -> Ladder:
+    def new_memory(self, scenario: Mesh, runs: int) -> BackoffState:
         # Beliefs and losses make weights below 1.
         is_whole = scenario.sees_all and scenario.graph.success_probs.min() == 1
         with np.errstate(over="ignore"):
@@ -86,6 +86,6 @@ class PriorityBackoff(Distributed):
             _colours(scenario.conflicts()),
             GreedyMaximal(scenario).new_memory(scenario, runs),
         )
-        return Ladder(
+        return BackoffState(
             super().new_memory(scenario, runs), slope, rungs, colours, int(colours.max()) + 1
         )

@@ -10,19 +10,19 @@ from relay_gym.mesh.state import View
 
 @entry
 def uniform_backoff(view: View, links: Links, random: Words, schedule: Ints) -> None:
-    contest, chooser, (_, flows, runs) = links.contest, links.chooser, view.queues.shape
+    contest, solver, (_, flows, runs) = links.contest, links.solver, view.queues.shape
     draw_backoffs(contest.window, contest.backoffs, links.coins, random)
     for link in range(len(view.channels)):
         for run in range(runs):
-            chooser.weights[link, run] = 0
+            solver.weights[link, run] = 0
             for flow in range(flows):
                 packets = view.queues[view.graph.senders[link], flow, run] * leads_on(
                     view, link, flow
                 )
-                offer(chooser, link, flow, run, packets, float(packets))
-            if not chooser.weights[link, run]:
+                offer(solver, link, flow, run, packets, float(packets))
+            if not solver.weights[link, run]:
                 contest.backoffs[link, run] = SILENT
-    winners_send(contest, chooser, schedule)
+    winners_send(contest, solver, schedule)
 
 
 class UniformBackoff(Distributed):

@@ -28,7 +28,14 @@ from relay_gym.core.contending import SILENT, WINDOW
 from relay_gym.core.jit import Floats, Ints, inlined, kernel
 from relay_gym.core.streams import HALF_RANGE
 from relay_gym.core.traffic import MOST_ARRIVALS
-from relay_gym.relay.contention import NOBODY, Radio, contend, new_radio, senses_another, transmit
+from relay_gym.relay.contention import (
+    NOBODY,
+    MacState,
+    contend,
+    new_mac_state,
+    senses_another,
+    transmit,
+)
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.state import View
 
@@ -39,7 +46,7 @@ WARNED = 1  # the node itself, whose last packet under this vector collided
 
 
 class CsmaMemory(NamedTuple):
-    radio: Radio
+    mac: MacState
     holders: Holders  # a table for each run and listener
     offset: float  # by default f(x) = log(offset + beta * x)
     beta: float
@@ -56,19 +63,19 @@ class CsmaMemory(NamedTuple):
 @inlined
 def use_channels(view: View, memory: CsmaMemory) -> None:
     """RQ-CSMA's two changes: a holder for each channel vector, and OFF relays keep silent."""
-    radio, keys = memory.radio, memory.vectors[0]
-    listeners, nodes, runs = radio.heard.shape
+    mac, keys = memory.mac, memory.vectors[0]
+    listeners, nodes, runs = mac.heard.shape
     for listener in range(listeners):
         for run in range(runs):
             keys[listener, run] = 0
-            memory.vectors[1, listener, run] = radio.heard[listener, 0, run]
+            memory.vectors[1, listener, run] = mac.heard[listener, 0, run]
         for relay in range(1, nodes):
             for run in range(runs):
-                keys[listener, run] = 2 * keys[listener, run] + radio.heard[listener, relay, run]
+                keys[listener, run] = 2 * keys[listener, run] + mac.heard[listener, relay, run]
     for relay in range(1, nodes):
         for run in range(runs):
-            backoff = radio.backoffs[relay, run]
-            radio.backoffs[relay, run] = backoff if view.channels[relay, run] else SILENT
+            backoff = mac.backoffs[relay, run]
+            mac.backoffs[relay, run] = backoff if view.channels[relay, run] else SILENT
 
 
 @inlined
@@ -95,7 +102,7 @@ def _decide(memory: CsmaMemory, winners: Ints) -> None:
         for run in range(runs):
             gain, coin, kept = (
                 memory.gains[node, run],
-                memory.radio.coins[node, run],
+                memory.mac.coins[node, run],
                 (gains[run], coins[run]),
             )
             gains[run] = gain if winners[run] == node else kept[0]
@@ -133,9 +140,9 @@ def _after_sending(view: View, memory: CsmaMemory, node: int, run: int, idle: bo
 
 @kernel
 def contend_and_send(view: View, memory: CsmaMemory, actions: Ints) -> None:
-    radio = memory.radio
-    listeners, nodes, runs = radio.heard.shape
-    contend(radio)
+    mac = memory.mac
+    listeners, nodes, runs = mac.heard.shape
+    contend(mac)
     for listener in range(listeners):
         for run in range(runs):
             table = run * listeners + listener
@@ -143,17 +150,17 @@ def contend_and_send(view: View, memory: CsmaMemory, actions: Ints) -> None:
             memory.cells[listener, run] = cell = find(memory.holders, table, key, source_on)
             holder = holder_at(memory.holders, table, cell)
             memory.before[run] = listener if holder == nodes + WARNED else holder
-        _decide(memory, radio.senders[listener])
+        _decide(memory, mac.senders[listener])
     for run in range(runs if listeners == 1 else 0):
-        if radio.senders[0, run] != memory.before[run]:
-            _remember(memory, 0, run, radio.senders[0, run])
-    transmit(view, radio, actions)
+        if mac.senders[0, run] != memory.before[run]:
+            _remember(memory, 0, run, mac.senders[0, run])
+    transmit(view, mac, actions)
     if listeners > 1:
         # A node on its own cannot see who holds the channel. It senses only that another does.
         for node in range(nodes):
             for run in range(runs):
-                holder = nodes + ANOTHER if senses_another(radio, node, run) else NOBODY
-                if radio.senders[node, run] == node:
+                holder = nodes + ANOTHER if senses_another(mac, node, run) else NOBODY
+                if mac.senders[node, run] == node:
                     holder = _after_sending(view, memory, node, run, actions[run] == nodes)
                 _remember(memory, node, run, holder)
 
@@ -191,20 +198,20 @@ class Csma(Distributed):
         return {**super().settings(), **chosen} | ({"recovery": True} if self.recovery else {})
 
     def new_memory(self, scenario: Scenario, runs: int) -> CsmaMemory:
-        radio = new_radio(scenario, self.window, runs)
+        mac = new_mac_state(scenario, self.window, runs)
         vectors = 2**scenario.nodes if self.by_channels else 1
         is_direct = vectors <= MOST_DIRECT
         return CsmaMemory(
-            radio=radio,
-            holders=new_holders(radio.senders.size, vectors if is_direct else 4, is_direct),
+            mac=mac,
+            holders=new_holders(mac.senders.size, vectors if is_direct else 4, is_direct),
             offset=self.offset,
             beta=self.beta,
             recovery=self.recovery,
             f=self._table,
-            gains=np.zeros_like(radio.backoffs),
+            gains=np.zeros_like(mac.backoffs),
             losses=np.full(runs, NO_LOSS),
-            vectors=np.zeros((2, *radio.senders.shape), np.int64),
-            cells=np.zeros_like(radio.senders),
+            vectors=np.zeros((2, *mac.senders.shape), np.int64),
+            cells=np.zeros_like(mac.senders),
             before=np.zeros(runs, np.int64),
             bids=np.zeros((2, runs), np.int64),
         )

@@ -35,7 +35,7 @@ def overrule(view: View, guard: Guard, random: Words, actions: Ints) -> None:
         guard.taken[run] += backlog[run] > guard.threshold
 
 
-class Overruler(Scheduler):
+class MaxWeightGuard(Scheduler):
     rule = staticmethod(overrule)
 
     def __init__(self, scenario: Scenario, threshold: int | None) -> None:

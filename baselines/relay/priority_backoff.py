@@ -11,7 +11,7 @@ from relay_gym import checks
 from relay_gym.baselines.relay.distributed import Distributed
 from relay_gym.core.contending import SILENT, WINDOW
 from relay_gym.core.jit import Ints, Words, entry
-from relay_gym.relay.contention import Radio, contend, listen, new_radio, transmit
+from relay_gym.relay.contention import MacState, contend, listen, new_mac_state, transmit
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import pressure
 from relay_gym.relay.state import View
@@ -19,26 +19,26 @@ from relay_gym.relay.state import View
 GROUPS = 12
 
 
-class Ladder(NamedTuple):
-    radio: Radio
+class BackoffState(NamedTuple):
+    mac: MacState
     rungs: Ints  # the least pressure of each group, from the last group to the first
     weights: Ints  # (run,): scratch
 
 
 @entry
-def priority_backoff(view: View, ladder: Ladder, random: Words, actions: Ints) -> None:
-    radio, (nodes, runs) = ladder.radio, view.queues.shape
-    listen(view, radio, random)
+def priority_backoff(view: View, ladder: BackoffState, random: Words, actions: Ints) -> None:
+    mac, (nodes, runs) = ladder.mac, view.queues.shape
+    listen(view, mac, random)
     for node in range(nodes):
-        backoffs = radio.backoffs[node]
+        backoffs = mac.backoffs[node]
         for run in range(runs):
-            ladder.weights[run] = -(-pressure(view, radio.shortest, node, run) // 1)  # rounded up
+            ladder.weights[run] = -(-pressure(view, mac.shortest, node, run) // 1)  # rounded up
             backoffs[run] = len(ladder.rungs) * nodes + node if ladder.weights[run] else SILENT
         for rung in ladder.rungs:
             for run in range(runs):
                 backoffs[run] -= nodes * (ladder.weights[run] >= rung)
-    contend(radio)
-    transmit(view, radio, actions)
+    contend(mac)
+    transmit(view, mac, actions)
 
 
 class PriorityBackoff(Distributed):
@@ -69,8 +69,8 @@ class PriorityBackoff(Distributed):
     def settings(self) -> dict[str, Any]:
         return {**super().settings(), "groups": self.groups, "factor": self.factor}
 
-    def new_memory(self, scenario: Scenario, runs: int) -> Ladder:
+    def new_memory(self, scenario: Scenario, runs: int) -> BackoffState:
         with np.errstate(over="ignore"):
             rungs = np.ceil(np.minimum(self.factor ** np.arange(self.groups), 2.0**62))
-        radio = new_radio(scenario, self.window, runs)
-        return Ladder(radio, rungs.astype(np.int64), np.zeros(runs, np.int64))
+        mac = new_mac_state(scenario, self.window, runs)
+        return BackoffState(mac, rungs.astype(np.int64), np.zeros(runs, np.int64))

@@ -8,8 +8,8 @@ from relay_gym.relay.state import View
 
 @entry
 def q_csma(view: View, memory: CsmaMemory, random: Words, actions: Ints) -> None:
-    listen(view, memory.radio, random)
-    draw_backoffs(memory.radio, random)
+    listen(view, memory.mac, random)
+    draw_backoffs(memory.mac, random)
     gain_longest_queue(view, memory)
     contend_and_send(view, memory, actions)
 

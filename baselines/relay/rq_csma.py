@@ -10,12 +10,12 @@ from relay_gym.relay.state import View
 @entry
 def rq_csma(view: View, memory: CsmaMemory, random: Words, actions: Ints) -> None:
     nodes, runs = view.queues.shape
-    listen(view, memory.radio, random)
-    draw_backoffs(memory.radio, random)
+    listen(view, memory.mac, random)
+    draw_backoffs(memory.mac, random)
     use_channels(view, memory)
     for node in range(nodes):
         for run in range(runs):
-            memory.gains[node, run] = pressure(view, memory.radio.shortest, node, run)
+            memory.gains[node, run] = pressure(view, memory.mac.shortest, node, run)
     contend_and_send(view, memory, actions)
 
 

@@ -15,12 +15,12 @@ from relay_gym.relay.state import View
 
 @entry
 def rq_csma_bp(view: View, memory: CsmaMemory, random: Words, actions: Ints) -> None:
-    listen(view, memory.radio, random)
-    draw_backoffs(memory.radio, random)
+    listen(view, memory.mac, random)
+    draw_backoffs(memory.mac, random)
     use_channels(view, memory)
     gain_longest_queue(view, memory)
     for run in range(len(actions)):
-        shortest = memory.radio.shortest[run]
+        shortest = memory.mac.shortest[run]
         memory.losses[run] = NO_LOSS if view.channels[0, run] else shortest
     contend_and_send(view, memory, actions)
 

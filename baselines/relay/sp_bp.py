@@ -22,8 +22,8 @@ METRICS = ("hops", "time")
 MAX_BIAS = 10**9
 
 
-class Slope(NamedTuple):
-    lifts: Floats  # (node,): bias times distance; infinite where there is no way
+class PressureState(NamedTuple):
+    distance_bias: Floats  # (node,): bias times distance; infinite where there is no way
     choose_relay: bool
     shortest: Ints  # (2, run): R* and its relay
     forward: Floats  # (run,): scratch, for the pressure of the best forward
@@ -32,31 +32,33 @@ class Slope(NamedTuple):
 
 
 @entry
-def shortest_path_back_pressure(view: View, slope: Slope, random: Words, actions: Ints) -> None:
-    (nodes, runs), greatest, forward = view.queues.shape, slope.greatest, slope.forward
-    if not slope.choose_relay:
-        find_shortest(view.relayed, slope.shortest[0], slope.shortest[1])
+def shortest_path_back_pressure(
+    view: View, state: PressureState, random: Words, actions: Ints
+) -> None:
+    (nodes, runs), greatest, forward = view.queues.shape, state.greatest, state.forward
+    if not state.choose_relay:
+        find_shortest(view.relayed, state.shortest[0], state.shortest[1])
     for run in range(runs):
-        forward[run], slope.forwarding[run] = -np.inf, 0
+        forward[run], state.forwarding[run] = -np.inf, 0
     for relay in range(1, nodes):
-        lift = slope.lifts[0] - slope.lifts[relay]
-        action = nodes + relay if slope.choose_relay else 0
+        lift = state.distance_bias[0] - state.distance_bias[relay]
+        action = nodes + relay if state.choose_relay else 0
         for run in range(runs):
             own, theirs = view.queues[0, run], view.queues[relay, run] + view.relayed[relay, run]
-            weight, best, leader = own - theirs + lift, forward[run], slope.forwarding[run]
-            wins = (slope.choose_relay | (slope.shortest[1, run] == relay)) & (weight > best)
-            slope.forwarding[run], forward[run] = (
+            weight, best, leader = own - theirs + lift, forward[run], state.forwarding[run]
+            wins = (state.choose_relay | (state.shortest[1, run] == relay)) & (weight > best)
+            state.forwarding[run], forward[run] = (
                 action if wins else leader,
                 weight if wins else best,
             )
     for run in range(runs):
         own, on = view.queues[0, run], view.channels[0, run]
-        weight = on * (own + slope.lifts[0]) + ((1 - on) * forward[run] if on < 1 else 0.0)
+        weight = on * (own + state.distance_bias[0]) + ((1 - on) * forward[run] if on < 1 else 0.0)
         wins = (own > 0) & (on > 0) & (weight > 0)
-        action = slope.forwarding[run] if on < 1 else 0
+        action = state.forwarding[run] if on < 1 else 0
         actions[run], greatest[run] = action if wins else nodes, weight if wins else 0.0
     for relay in range(1, nodes):
-        lift = slope.lifts[relay]
+        lift = state.distance_bias[relay]
         for run in range(runs):
             packets, on = (
                 view.queues[relay, run] + view.relayed[relay, run],
@@ -71,7 +73,7 @@ def shortest_path_back_pressure(view: View, slope: Slope, random: Words, actions
             & (view.channels[0, run] == 0)
             & (forward[run] > greatest[run])
         )
-        actions[run] = slope.forwarding[run] if wins else actions[run]
+        actions[run] = state.forwarding[run] if wins else actions[run]
 
 
 def distances(scenario: Scenario, metric: str) -> Floats:
@@ -96,7 +98,8 @@ class ShortestPathBackPressure(Scheduler):
         checks.choice("resolve", resolve, ("exact", "greedy"))  # the same, as one link sends
         self.bias = checks.number("bias", bias, 0, MAX_BIAS)
         self.metric = checks.choice("metric", metric, METRICS)
-        self.choose_relay, self.uses_rates = scenario.relays > 1, metric != "hops"
+        self.action_options = {"choose_relay": scenario.relays > 1}
+        self.uses_rates = metric != "hops"
 
     def settings(self) -> dict[str, Any]:
         return {"bias": self.bias, "metric": self.metric, **self.remarks}
@@ -107,10 +110,17 @@ class ShortestPathBackPressure(Scheduler):
             "For the rule itself, make the environment with choose_relay=True",
             stacklevel=4,
         )
-        self.choose_relay = False
+        self.action_options = {"choose_relay": False}
 
-    def new_memory(self, scenario: Scenario, runs: int) -> Slope:
-        lifts = distances(scenario, self.metric)
-        lifts[np.isfinite(lifts)] *= self.bias
+    def new_memory(self, scenario: Scenario, runs: int) -> PressureState:
+        distance_bias = distances(scenario, self.metric)
+        distance_bias[np.isfinite(distance_bias)] *= self.bias
         whole = np.zeros((3, runs), np.int64)
-        return Slope(lifts, self.choose_relay, whole[:2], np.zeros(runs), whole[2], np.zeros(runs))
+        return PressureState(
+            distance_bias,
+            self.action_options["choose_relay"],
+            whole[:2],
+            np.zeros(runs),
+            whole[2],
+            np.zeros(runs),
+        )

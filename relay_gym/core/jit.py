@@ -187,7 +187,7 @@ def pointer(function: Any, *arguments: Any) -> Any:
     return _pointers[key]
 
 
-class Direct:
+class UncheckedCall:
     """Calls a kernel without Numba's look at the types, which costs more than a small slot.
 
     The caller must pass the same types every time.
@@ -205,8 +205,8 @@ class Direct:
         return _direct, (self._function.__module__, self._function.__name__)
 
 
-def _direct(module: str, name: str) -> Direct:
-    return Direct(getattr(importlib.import_module(module), name))
+def _direct(module: str, name: str) -> UncheckedCall:
+    return UncheckedCall(getattr(importlib.import_module(module), name))
 
 
 def entry(function: Function) -> Function:

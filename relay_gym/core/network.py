@@ -27,7 +27,7 @@ class Checked:
         """Replace a field by its checked value, while the description is being made."""
         object.__setattr__(self, name, check(name, getattr(self, name), *allowed))
 
-    def given(self) -> dict[str, Any]:
+    def non_defaults(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
         values = {field: getattr(self, field.name) for field in dataclasses.fields(self)}
         return {field.name: value for field, value in values.items() if value != field.default}
@@ -138,7 +138,7 @@ class Network(Checked, abc.ABC):
     def to_dict(self) -> dict[str, Any]:
         """The settings that differ from the defaults, with the keys of a scenario file."""
         traces = {"traces": [trace.to_dict() for trace in self.traces]} if self.traces else {}
-        return self.given() | traces
+        return self.non_defaults() | traces
 
     def identity(self) -> dict[str, Any]:
         """`to_dict`, with each trace known by its states and names alone, wherever its file lay."""
@@ -161,10 +161,10 @@ class Network(Checked, abc.ABC):
 
     def protocol_settings(self) -> tuple[str, ...]:
         """The names of those that are turned on."""
-        return tuple(name for name in self.PROTOCOL_SETTINGS if name in self.given())
+        return tuple(name for name in self.PROTOCOL_SETTINGS if name in self.non_defaults())
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.given().items())})"
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.non_defaults().items())})"
 
 
 def traces_of(name: str, traces: Any) -> tuple[Trace, ...]:

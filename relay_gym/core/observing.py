@@ -1,5 +1,6 @@
 """What every kind's observations and rewards are made of."""
 
+import enum
 import math
 from typing import Any
 
@@ -17,12 +18,24 @@ ARRIVED = 2
 FORWARDED = 3  # above 0 if a packet moved, but not to its destination
 
 DTYPES: dict[str, Any] = {"log": np.float32, "counts": np.int64}
-REWARDS = ("drift", "backlog", "throughput")
 MAX_QUEUE = 2**53
 """The bound in the observation space. No run is long enough to reach it."""
 MAX_FIRST_QUEUE = 10**12
 
 _LOGS = np.array([math.log1p(count) for count in range(4096)], np.float32)
+
+
+class Reward(enum.IntEnum):
+    """The rewards of a slot. An environment's `reward=` is one of these names in lower case."""
+
+    DRIFT = 0  # the fall in backlog
+    BACKLOG = 1  # minus the backlog
+    THROUGHPUT = 2  # the packets delivered
+    PROGRESS = 3  # on a mesh: drift, plus the fall in the hops that packets still have to go
+
+
+REWARDS = ("drift", "backlog", "throughput")
+"""The rewards that every kind of network has."""
 
 
 def queue_bound(observation: str) -> float:
@@ -88,6 +101,6 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 @inlined
 def reward_of(outcome: Ints, run: int, kind: int) -> float:
     """The slot's reward. `kind` is an index into `REWARDS`."""
-    if kind == 0:
+    if kind == Reward.DRIFT:
         return float(outcome[DELIVERED, run] - outcome[ARRIVED, run])
-    return float(-outcome[BACKLOG, run] if kind == 1 else outcome[DELIVERED, run])
+    return float(-outcome[BACKLOG, run] if kind == Reward.BACKLOG else outcome[DELIVERED, run])

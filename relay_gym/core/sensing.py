@@ -22,7 +22,7 @@ REPORT, AGE = 0, 1
 SHARE, MEMORY, LASTING, SIZE = range(4)
 
 
-class Senses(NamedTuple):
+class ChannelKnowledge(NamedTuple):
     beliefs: Floats  # (channel, run)
     seen: Ints  # (2, channel, run): the last report, and its age in slots
     chances: Floats  # (channel, run): of ON, in the latest slot that could have been reported
@@ -53,7 +53,7 @@ def laws_of(network: Network) -> Floats:
     return np.array([shares, memories, memories ** lag_of(network), sizes])
 
 
-def new_senses(scenarios: Sequence[Network]) -> Senses | None:
+def new_knowledge(scenarios: Sequence[Network]) -> ChannelKnowledge | None:
     """None where the scheduler sees this slot's channels."""
     network, runs = scenarios[0], len(scenarios)
     if network.sees_all:
@@ -62,7 +62,7 @@ def new_senses(scenarios: Sequence[Network]) -> Senses | None:
     laws = {key: laws_of(each) for key, each in distinct.items()}
     table = np.stack([laws[id(each)] for each in scenarios], axis=-1)
     shape = table.shape[1:]
-    return Senses(
+    return ChannelKnowledge(
         beliefs=np.zeros(shape),
         seen=np.zeros((2, *shape), np.int64),
         chances=np.zeros(shape),
@@ -85,58 +85,64 @@ def given_report(chance: float, on: bool, error: float) -> float:
 
 
 @kernel
-def _sense(senses: Senses, channels: Ints, run: int) -> None:
+def _sense(knowledge: ChannelKnowledge, channels: Ints, run: int) -> None:
     """Send off reports on these channels, and take in those that arrive now."""
-    laws, places = senses.laws, len(senses.post)
-    sent = senses.clock[run]
-    due = senses.clock[run] = sent + 1 if sent + 1 < places else 0
+    laws, places = knowledge.laws, len(knowledge.post)
+    sent = knowledge.clock[run]
+    due = knowledge.clock[run] = sent + 1 if sent + 1 < places else 0
     for channel in range(len(channels)):
         report, share = channels[channel, run], laws[SHARE, channel, run]
-        if senses.error and uniform(senses.random, run) < senses.error:
+        if knowledge.error and uniform(knowledge.random, run) < knowledge.error:
             report = 0 if report else round(laws[SIZE, channel, run])
-        told = senses.tried[channel, run] or not senses.by_ack
-        senses.post[sent, channel, run] = report if told else NO_REPORT
-        senses.tried[channel, run] = False
-        chance = share + (senses.chances[channel, run] - share) * laws[MEMORY, channel, run]
-        report, age = senses.post[due, channel, run], min(senses.seen[AGE, channel, run] + 1, NEVER)
+        told = knowledge.tried[channel, run] or not knowledge.by_ack
+        knowledge.post[sent, channel, run] = report if told else NO_REPORT
+        knowledge.tried[channel, run] = False
+        chance = share + (knowledge.chances[channel, run] - share) * laws[MEMORY, channel, run]
+        report, age = (
+            knowledge.post[due, channel, run],
+            min(knowledge.seen[AGE, channel, run] + 1, NEVER),
+        )
         if report != NO_REPORT:
-            chance, age = given_report(chance, report > 0, senses.error), places - 1 + senses.by_ack
-            senses.seen[REPORT, channel, run] = report
-        senses.chances[channel, run], senses.seen[AGE, channel, run] = chance, age
+            chance, age = (
+                given_report(chance, report > 0, knowledge.error),
+                places - 1 + knowledge.by_ack,
+            )
+            knowledge.seen[REPORT, channel, run] = report
+        knowledge.chances[channel, run], knowledge.seen[AGE, channel, run] = chance, age
         now = share + (chance - share) * laws[LASTING, channel, run]
         # Rounded as in a "log" observation, so that a rule breaks ties alike from either.
         belief = min(max(now, 0.0), 1.0) * laws[SIZE, channel, run]
-        senses.beliefs[channel, run] = np.float32(belief)
+        knowledge.beliefs[channel, run] = np.float32(belief)
 
 
 @kernel
-def begin(senses: Senses | None, channels: Ints, random: Words, run: int) -> None:
+def begin(knowledge: ChannelKnowledge | None, channels: Ints, random: Words, run: int) -> None:
     """Start an episode in which nothing has been seen yet. `random` is the network's own."""
-    if senses is not None:
+    if knowledge is not None:
         for word in range(4):
-            senses.random[word, run] = ~random[word, run]
+            knowledge.random[word, run] = ~random[word, run]
         for _ in range(12):
-            next_word(senses.random, run)
-        senses.clock[run] = 0
+            next_word(knowledge.random, run)
+        knowledge.clock[run] = 0
         for channel in range(len(channels)):
-            senses.chances[channel, run] = senses.laws[SHARE, channel, run]
-            senses.seen[REPORT, channel, run], senses.seen[AGE, channel, run] = 0, NEVER
-            senses.tried[channel, run] = False
-            for place in range(len(senses.post)):
-                senses.post[place, channel, run] = NO_REPORT
-        _sense(senses, channels, run)
+            knowledge.chances[channel, run] = knowledge.laws[SHARE, channel, run]
+            knowledge.seen[REPORT, channel, run], knowledge.seen[AGE, channel, run] = 0, NEVER
+            knowledge.tried[channel, run] = False
+            for place in range(len(knowledge.post)):
+                knowledge.post[place, channel, run] = NO_REPORT
+        _sense(knowledge, channels, run)
 
 
 @inlined
-def note_try(senses: Senses | None, channel: Any, run: int, tried: bool) -> None:
-    if senses is not None:
-        senses.tried[channel, run] = tried
+def note_try(knowledge: ChannelKnowledge | None, channel: Any, run: int, tried: bool) -> None:
+    if knowledge is not None:
+        knowledge.tried[channel, run] = tried
 
 
 @inlined
-def sense(senses: Senses | None, channels: Ints, are_used: bool) -> None:
+def sense(knowledge: ChannelKnowledge | None, channels: Ints, are_used: bool) -> None:
     """Called with the channels that a slot used, and again with the next slot's. ACKs tell of the
     first, and other reports of the second."""
-    if senses is not None:
-        for run in range(channels.shape[1] if senses.by_ack == are_used else 0):
-            _sense(senses, channels, run)
+    if knowledge is not None:
+        for run in range(channels.shape[1] if knowledge.by_ack == are_used else 0):
+            _sense(knowledge, channels, run)

@@ -35,7 +35,7 @@ def as_json(value: Any) -> Any:
     if isinstance(value, Network):
         value = value.to_dict() | ({"traces": value.traces} if value.traces else {})
     elif isinstance(value, Checked):
-        value = value.given()
+        value = value.non_defaults()
     elif isinstance(value, Trace):
         value = pack(value)
     elif isinstance(value, np.ndarray | np.generic):

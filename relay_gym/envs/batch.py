@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.jit import Direct, Flags, Floats, Ints, aligned
-from relay_gym.core.kind import Interface, State, Transmission, View
+from relay_gym.core.interface import Interface
+from relay_gym.core.jit import Flags, Floats, Ints, UncheckedCall, aligned
+from relay_gym.core.kind import Transmission
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
+from relay_gym.core.protocols import State, View
 from relay_gym.core.streams import KEY_WORDS
 from relay_gym.envs.changes import RATES, changed, changes_in, check_shared, interface_like
 from relay_gym.scenarios.kinds import kind_of
@@ -43,8 +45,8 @@ def batch_of(env: Any, wrapper: str) -> "Batch":
 
 def arrays_of(state: State) -> list[NDArray[Any]]:
     """Every array that a slot may change. Of the others, none depends on the rates."""
-    senses = [] if state.senses is None else state.senses._replace(laws=None)
-    return [x for x in (*state, state.traffic.cursors, *senses) if isinstance(x, np.ndarray)]
+    knowledge = [] if state.knowledge is None else state.knowledge._replace(laws=None)
+    return [x for x in (*state, state.traffic.cursors, *knowledge) if isinstance(x, np.ndarray)]
 
 
 class Batch:
@@ -68,12 +70,12 @@ class Batch:
         self.reward = interface.REWARDS.index(checks.choice("reward", reward, interface.REWARDS))
         self.action_space = interface.action_space
         self.observation_space = interface.observation_space
-        self.decoder, self.given = interface.new_given(self.runs)
+        self.decoder, self.raw_actions = interface.new_action_buffers(self.runs)
         self.state = aligned(self.kind.new_state(scenarios))
         self.clock = 0
         self.started_at = np.full(self.runs, -1)
         self.started = False
-        self._play = Direct(interface.play)
+        self._play = UncheckedCall(interface.step)
         self._shape = (self.runs, *self.observation_space.shape)
         self._dtype = self.observation_space.dtype
         self._seen, self._reward = np.zeros((1, *self._shape[1:]), self._dtype), np.zeros(1)
@@ -113,15 +115,15 @@ class Batch:
     def adopt(self, networks: Mapping[int, Network], interface: Interface | None = None) -> None:
         """Give these runs these networks. The caller must then start them, or set their state."""
         interface, scenarios = interface or self._interface_for(networks), self._with(networks)
-        decoder, given = interface.new_given(self.runs)
+        decoder, raw_actions = interface.new_action_buffers(self.runs)
         state = aligned(self.kind.new_state(scenarios))
         if len(networks) < self.runs:  # the others play on
-            given[...] = self.given
+            raw_actions[...] = self.raw_actions
             for new, old in zip(arrays_of(state), arrays_of(self.state), strict=True):
                 new[...] = old
         self.scenarios, self.interface, self.state = scenarios, interface, state
-        self.decoder, self.given = decoder, given
-        self._play = Direct(interface.play)  # other sensing has other types
+        self.decoder, self.raw_actions = decoder, raw_actions
+        self._play = UncheckedCall(interface.step)  # other sensing has other types
         self.coming = {run: each for run, each in self.coming.items() if run not in networks}
 
     def reset(
@@ -136,7 +138,7 @@ class Batch:
         interface = self._interface_for(networks) if networks else self.interface
         first = {
             name: self._first_state(f"options[{name!r}]", options[name], *form)[..., runs]
-            for name, form in (interface.first_state() if options else {}).items()
+            for name, form in (interface.reset_options() if options else {}).items()
             if options and options.get(name) is not None
         }
         if networks:
@@ -146,15 +148,15 @@ class Batch:
         )
         self.kind.restart(self.state, runs, keys)
         if first:
-            self.interface.set_first(self.state, runs, first)
+            self.interface.apply_reset_options(self.state, runs, first)
         self.started_at[runs] = self.clock
         self.started = self.started or bool((self.started_at >= 0).all())
 
     def _first_state(
-        self, label: str, given: Any, shape: tuple[int, ...], high: Any, each: str
+        self, label: str, option: Any, shape: tuple[int, ...], high: Any, each: str
     ) -> Ints:
         """An option of `reset`, which is the same for all runs or has a row a run."""
-        array = np.array(given, dtype=object)
+        array = np.array(option, dtype=object)
         if array.shape not in (shape, (self.runs, *shape)):
             size = " by ".join(map(str, shape))
             raise InputError(f"{label} must list {size} numbers, one for each {each}")
@@ -169,7 +171,7 @@ class Batch:
 
     def take(self, actions: Any) -> None:
         """Set the actions of the next `step`."""
-        self.interface.put(self.given, actions, "actions")
+        self.interface.store_actions(self.raw_actions, actions, "actions")
 
     def step(self) -> tuple[NDArray[Any], Floats]:
         """Play what was given, and return fresh arrays of observations and rewards."""
@@ -177,8 +179,10 @@ class Batch:
             self.need_reset("step")
         seen = np.empty(self._shape, self._dtype)
         rewards = np.empty(self.runs)
-        if not self._play.call(self.state, self.decoder, self.given, self.reward, seen, rewards):
-            self.interface.check(self.given, "actions")
+        if not self._play.call(
+            self.state, self.decoder, self.raw_actions, self.reward, seen, rewards
+        ):
+            self.interface.raise_for_actions(self.raw_actions, "actions")
         if self.interface.shows_reports:
             self.interface.put_reports(self.view, seen)
         self.clock += 1
@@ -187,13 +191,13 @@ class Batch:
     def step_one(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
         """Gymnasium's `step`, for a batch of one. Each call that it spares is felt."""
         interface, state, seen, reward = self.interface, self.state, self._seen, self._reward
-        interface.put_one(self.given, action)
+        interface.store_action(self.raw_actions, action)
         if not self.started or interface.shows_reports:
             seen, reward = self.step()
-        elif self._play.call(state, self.decoder, self.given, self.reward, seen, reward):
+        elif self._play.call(state, self.decoder, self.raw_actions, self.reward, seen, reward):
             self.clock += 1
         else:
-            interface.check(self.given, "actions")
+            interface.raise_for_actions(self.raw_actions, "actions")
         item = state.outcome.item
         info = {"backlog": item(BACKLOG), "delivered": item(DELIVERED), "arrived": item(ARRIVED)}
         return (
@@ -244,10 +248,12 @@ class Batch:
 
     def transmissions(self, run: int) -> list[Transmission]:
         self.need_reset("transmissions")
-        return self.kind.transmissions(self.state, self.given, run) if self.slot(run) else []
+        return self.kind.transmissions(self.state, self.raw_actions, run) if self.slot(run) else []
 
     def render(self, run: int) -> Any:
         if self.render_mode is None:
             return None
         self.need_reset("render")
-        return self.interface.render(self.state, self.given, run, self.slot(run), self.render_mode)
+        return self.interface.render(
+            self.state, self.raw_actions, run, self.slot(run), self.render_mode
+        )

@@ -5,7 +5,8 @@ from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.kind import Interface, Kind
+from relay_gym.core.interface import Interface
+from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
 from relay_gym.scenarios.resolve import load_for
 

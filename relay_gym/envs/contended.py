@@ -41,7 +41,7 @@ class Contended:
         """Play a slot, and return the rewards."""
         self.batch.need_reset("step")
         view = self.batch.view
-        self.access.contend(view, choices, self.batch.given)
+        self.access.contend(view, choices, self.batch.raw_actions)
         _, rewards = self.batch.step()
         self.access.listen(view)
         return rewards

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_gym.core.jit import Flags, Floats, Ints
-from relay_gym.core.kind import Kind, State
+from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
+from relay_gym.core.protocols import State
 from relay_gym.core.sensing import NO_REPORT, SIZE, lag_of
 from relay_gym.core.streams import HALF_RANGE, draw_keys, rekey
 from relay_gym.core.traffic import AFTER_NONE, AFTER_SOME, AT_LEAST_TWO, AT_START
@@ -74,26 +75,26 @@ def redraw(
     kind: Kind, network: Network, state: State, slot: int, generator: np.random.Generator
 ) -> None:
     """Give a batch of one run another future, and leave what has been observed as it is."""
-    senses, run = state.senses, np.zeros(1, np.int64)
+    knowledge, run = state.knowledge, np.zeros(1, np.int64)
     rekey(state.random, run, draw_keys(generator, 1))
     if slot == 0:  # no arrival has shown yet whether a burst is on
         starts = state.traffic.arrival_chances[AT_START]
         state.arrivals[:] = generator.random(starts.shape) * HALF_RANGE < starts
-    if senses is None:
+    if knowledge is None:
         if network.traces:
             _unseen_channels(network, state, (state.channels[:, 0] > 0) * 1.0, generator)
         return
-    rekey(senses.random, run, draw_keys(generator, 1))
-    channels = _unseen_channels(network, state, senses.chances[:, 0], generator)
+    rekey(knowledge.random, run, draw_keys(generator, 1))
+    channels = _unseen_channels(network, state, knowledge.chances[:, 0], generator)
     channels *= kind.packets_per_level(state)
     state.channels[:, 0] = channels[-1]
     # The reports on their way tell of the channels that were just replaced.
     delay = network.sensing_delay
     places, reports = (
-        (senses.clock[0] + 1 + np.arange(delay)) % (delay + 1),
+        (knowledge.clock[0] + 1 + np.arange(delay)) % (delay + 1),
         channels[1 : delay + 1],
     )
-    flipped = np.where(reports, 0, np.rint(senses.laws[SIZE, :, 0]))
-    reports = np.where(generator.random(reports.shape) < senses.error, flipped, reports)
-    was_sent = senses.post[places, :, 0] != NO_REPORT
-    senses.post[places, :, 0] = np.where(was_sent, reports, NO_REPORT)
+    flipped = np.where(reports, 0, np.rint(knowledge.laws[SIZE, :, 0]))
+    reports = np.where(generator.random(reports.shape) < knowledge.error, flipped, reports)
+    was_sent = knowledge.post[places, :, 0] != NO_REPORT
+    knowledge.post[places, :, 0] = np.where(was_sent, reports, NO_REPORT)

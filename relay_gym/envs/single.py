@@ -69,7 +69,7 @@ class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
         """A copy of the whole state, hidden parts included."""
         batch = self._batch
         batch.need_reset("get_state")
-        arrays = tuple([array.copy() for array in (*arrays_of(batch.state), batch.given)])
+        arrays = tuple([array.copy() for array in (*arrays_of(batch.state), batch.raw_actions)])
         generator = self.np_random.bit_generator.state
         return Snapshot(batch.scenarios[0], batch.slot(0), arrays, generator, self._mark)
 
@@ -89,7 +89,9 @@ class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
                     "scenario=state.scenario, or reset it with that option"
                 )
             batch.adopt({0: state.scenario})
-        for array, saved in zip((*arrays_of(batch.state), batch.given), state.arrays, strict=True):
+        for array, saved in zip(
+            (*arrays_of(batch.state), batch.raw_actions), state.arrays, strict=True
+        ):
             array[...] = saved
         batch.clock, batch.started_at[0], batch.started = state.slot, 0, True
         if generator is not None:

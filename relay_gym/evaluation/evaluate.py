@@ -13,8 +13,8 @@ from relay_gym.evaluation.result import Result, result_of
 from relay_gym.evaluation.workers import Progress, job_count, play
 from relay_gym.evaluation.wrapped import Wrapped, single_runs, with_wrappers
 from relay_gym.keywords import bundles
-from relay_gym.policies.calling import Calling, seeded
 from relay_gym.policies.foreign import Foreign
+from relay_gym.policies.inference import InferenceOptions, seeded
 from relay_gym.policies.per_node import PerNode
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import make_policy
@@ -85,7 +85,7 @@ def measure(
     else:
         scenarios = [scenario] * plan.runs
         with contextlib.ExitStack() as context:
-            if isinstance(inner, Foreign | PerNode) and not inner.calling.deterministic:
+            if isinstance(inner, Foreign | PerNode) and not inner.inference.deterministic:
                 agents = inner.agents if isinstance(inner, PerNode) else [inner.agent]
                 for index, agent in enumerate(agents):  # or all nodes would explore alike
                     context.enter_context(seeded(agent, plan.seed + (index << 64)))
@@ -95,7 +95,7 @@ def measure(
     return result_of(policy, scenario, totals, plan.slots, plan.warmup, notes)
 
 
-@bundles(plan=Plan, calling=Calling)
+@bundles(plan=Plan, inference=InferenceOptions)
 def evaluate(
     policy: Any,
     scenario: ScenarioLike = None,
@@ -104,7 +104,7 @@ def evaluate(
     jobs: int | None = None,
     guard: int | bool | None = None,
     progress: Progress | None = None,
-    calling: Calling,
+    inference: InferenceOptions,
 ) -> Result:
     """Run a policy from empty queues, and give its figures with 90% intervals across runs.
 
@@ -124,14 +124,14 @@ def evaluate(
         delays: Follow every packet, for `packet_delays`.
         progress: Called with the share of the work done.
 
-    The rest say how to call a function or another library's object: `policies.calling.Calling`.
+    The rest say how to call a function or another library's object: `policies.inference.InferenceOptions`.
     """
     jobs = job_count(jobs)
     if scenario is None and isinstance(policy, Policy):
         scenario = policy.scenario
     network = load_scenario(scenario)
-    policy = with_wrappers(policy, network, calling)
-    made = make_policy(policy, network, {} if guard is None else {"guard": guard}, calling)
+    policy = with_wrappers(policy, network, inference)
+    made = make_policy(policy, network, {} if guard is None else {"guard": guard}, inference)
     for note in trace_notes(network, plan):
         warnings.warn(note, stacklevel=2)
     return measure(made, network, plan, jobs, progress)

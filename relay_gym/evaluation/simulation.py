@@ -7,9 +7,9 @@ import numpy as np
 
 from relay_gym.core.delays import Delays, new_delays, with_room
 from relay_gym.core.jit import (
-    Direct,
     Floats,
     Ints,
+    UncheckedCall,
     Words,
     aligned,
     by_lanes,
@@ -17,9 +17,9 @@ from relay_gym.core.jit import (
     kernel,
     pointer,
 )
-from relay_gym.core.kind import State
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
+from relay_gym.core.protocols import State
 from relay_gym.core.traffic import shared
 from relay_gym.policies.compiled import CompiledDecider, WrongActionError
 from relay_gym.policies.policy import Policy
@@ -118,7 +118,7 @@ class Simulation:
         for decider in self.deciders:
             decider.restart(np.arange(runs), policy_keys)
         self._stages = [d for d in self.deciders if isinstance(d, CompiledDecider)]
-        self._step, self._count = Direct(self.kind.step), Direct(_count)
+        self._step, self._count = UncheckedCall(self.kind.step), UncheckedCall(_count)
         if unrolled and all(each is self.network for each in scenarios):
             self.state = self.state._replace(traffic=shared(self.state.traffic))
         self._advance = self._link(unrolled) if policy.compiled else self._in_python

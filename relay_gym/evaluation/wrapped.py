@@ -17,7 +17,6 @@ from relay_gym.envs.batch import EPISODE_STEPS
 from relay_gym.evaluation.run_env import RunEnv
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.workers import Progress, Totals, joined
-from relay_gym.policies.calling import Asker, Calling, Wrap, name_of
 from relay_gym.policies.foreign import (
     Foreign,
     Given,
@@ -25,6 +24,7 @@ from relay_gym.policies.foreign import (
     needs_channels,
     warn_of_unknown_resolve,
 )
+from relay_gym.policies.inference import Asker, InferenceOptions, Wrap, name_of
 from relay_gym.policies.model_checks import (
     check_wrapped,
     fit,
@@ -111,36 +111,36 @@ class _Stack:
 
 
 class Wrapped(Policy):
-    """An agent behind `calling.wrap`. Only `play` can run it, as wrappers step for themselves."""
+    """An agent behind `inference.wrap`. Only `play` can run it, as wrappers step for themselves."""
 
-    def __init__(self, agent: Any, scenario: Network, calling: Calling) -> None:
+    def __init__(self, agent: Any, scenario: Network, inference: InferenceOptions) -> None:
         super().__init__(scenario)
-        self.agent, self.calling, self.name = agent, calling, name_of(agent)
-        self.calling = calling_for(agent, scenario, calling, self._closed_env)
+        self.agent, self.inference, self.name = agent, inference, name_of(agent)
+        self.inference = calling_for(agent, scenario, inference, self._closed_env)
         self.arguments, self._sample = self._best_fit()
         self.needs_channels = needs_channels(agent)
         self.normaliser = check_wrapped(agent, self._sample.env, self._sample.wrappers)
-        self.choose_relay = self.arguments.get("choose_relay", False)
+        self.action_options = {"choose_relay": self.arguments.get("choose_relay", False)}
         if not self._sample.has("OnTopOf"):  # or else its rule makes the schedule
-            self.notes = warn_of_unknown_resolve(agent, scenario, calling)
+            self.notes = warn_of_unknown_resolve(agent, scenario, inference)
 
     def _stack(self, options: dict[str, Any]) -> _Stack:
-        if not callable(self.calling.wrap):
+        if not callable(self.inference.wrap):
             raise InputError(
                 "wrap must be a function from an environment to the wrapped environment, "
                 f"got {checks.show(self.calling.wrap)}"
             )
-        return _Stack(self.calling.wrap, self.scenario, options)
+        return _Stack(self.inference.wrap, self.scenario, options)
 
-    def _closed_env(self, calling: Calling) -> Any:
-        env = self._stack(env_options(None, self.scenario, calling)[0]).env
+    def _closed_env(self, inference: InferenceOptions) -> Any:
+        env = self._stack(env_options(None, self.scenario, inference)[0]).env
         env.close()
         return env
 
     def _best_fit(self) -> tuple[dict[str, Any], _Stack]:
         """The environment's arguments with which the wrappers give the agent's spaces."""
         bare = [None, *training_layers(self.agent)][-1]
-        likeliest, *others = env_options(bare, self.scenario, self.calling)
+        likeliest, *others = env_options(bare, self.scenario, self.inference)
         tried = [(likeliest, self._stack(likeliest))]
         for options in others:
             if fit(self.agent, tried[-1][1].env) == 2:
@@ -158,7 +158,7 @@ class Wrapped(Policy):
     def settings(self) -> dict[str, Any]:
         return {
             **self.arguments,
-            **self.calling.recorded,
+            **self.inference.recorded,
             "wrappers": [type(layer).__name__ for layer in self._sample.wrappers],
         }
 
@@ -199,7 +199,7 @@ class Wrapped(Policy):
     def _drive(
         self, stacks: list[_Stack], simulations: Sequence[Simulation], progress: Progress | None
     ) -> None:
-        ask = Asker(self.agent, self.calling, self.normaliser, stacks[0].env.action_space)
+        ask = Asker(self.agent, self.inference, self.normaliser, stacks[0].env.action_space)
         seen, starts = [stack.reset() for stack in stacks], np.ones(len(stacks), bool)
         played, stalled, total = 0, 0, sum(simulation.slots for simulation in simulations)
         while played < total:
@@ -230,27 +230,27 @@ def single_runs(
     ]
 
 
-def with_wrappers(policy: Any, scenario: Network, calling: Calling) -> Any:
+def with_wrappers(policy: Any, scenario: Network, inference: InferenceOptions) -> Any:
     """What `make_policy` should be given in this policy's place."""
-    if calling.wrap is None:
+    if inference.wrap is None:
         return policy
     if not is_foreign(policy):
         raise InputError(
             "wrap= is for your own model or function. Named, saved and compiled policies see the "
             f"network itself, so give no wrap for {checks.show(getattr(policy, 'name', policy))}"
         )
-    if is_per_node(policy, scenario, calling):
+    if is_per_node(policy, scenario, inference):
         raise InputError(
             f"wrap= is for a central policy, but {name_of(policy)} acts for each node. Give a "
             "function that changes a node's observation and then asks the model"
         )
-    return Wrapped(policy, scenario, calling)
+    return Wrapped(policy, scenario, inference)
 
 
-def _needs_wrappers(agent: Any, scenario: Network, calling: Calling) -> bool:
+def _needs_wrappers(agent: Any, scenario: Network, inference: InferenceOptions) -> bool:
     try:
         with warnings.catch_warnings(action="ignore"):  # this one is never played
-            return Foreign(agent, scenario, calling).normaliser is not None
+            return Foreign(agent, scenario, inference).normaliser is not None
     except InputError:
         return True
 
@@ -259,10 +259,10 @@ def each_with_wrappers(
     policies: Sequence[Any],
     labels: Sequence[str | None],
     scenario: Network,
-    calling: Calling,
+    inference: InferenceOptions,
 ) -> list[Any]:
-    """`calling.wrap` is one function for all of the user's own policies, or a function by label."""
-    wrap, calling = calling.wrap, dataclasses.replace(calling, wrap=None)
+    """`inference.wrap` is one function for all of the user's own policies, or a function by label."""
+    wrap, inference = inference.wrap, dataclasses.replace(inference, wrap=None)
     wraps: list[Wrap | None]
     if isinstance(wrap, Mapping):
         names = [
@@ -275,12 +275,12 @@ def each_with_wrappers(
     else:
         wraps = [wrap if is_foreign(policy) else None for policy in policies]
         own = [policy for policy, each in zip(policies, wraps, strict=True) if each is not None]
-        if len(own) > 1 and len({_needs_wrappers(agent, scenario, calling) for agent in own}) > 1:
+        if len(own) > 1 and len({_needs_wrappers(agent, scenario, inference) for agent in own}) > 1:
             raise InputError(
                 "only some of your policies show signs of wrappers, so say which get them: "
                 'benchmark({"a": wrapped, "b": plain}, wrap={"a": f})'
             )
     return [
-        with_wrappers(policy, scenario, dataclasses.replace(calling, wrap=each))
+        with_wrappers(policy, scenario, dataclasses.replace(inference, wrap=each))
         for policy, each in zip(policies, wraps, strict=True)
     ]

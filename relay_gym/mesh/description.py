@@ -120,7 +120,7 @@ class Mesh(Network):
         bursty = [f.arrivals == "bursts" and 0 < f.rate < f.batch for f in self.flows]
         yield from about_bursts("arrival_burst_lengths", self.arrival_burst_lengths, bursty)
         varies = any(max(link.level_probs) < 1 for link in self.links)
-        yield from about_sensing(list(self.given()), varies)
+        yield from about_sensing(list(self.non_defaults()), varies)
 
     @functools.cached_property
     def _joined(self) -> measured.Joined:
@@ -140,7 +140,10 @@ class Mesh(Network):
         """Equal traces may differ in their names, and so drive other links."""
         if not isinstance(other, Mesh):
             return NotImplemented
-        return self is other or (self.given(), self.replays) == (other.given(), other.replays)
+        return self is other or (self.non_defaults(), self.replays) == (
+            other.non_defaults(),
+            other.replays,
+        )
 
     @classmethod
     def from_networkx(
@@ -297,7 +300,7 @@ class Mesh(Network):
             for x in self.links
         ]
         flows = [(flow.source, flow.destination, flow.batch) for flow in self.flows]
-        others = [name for name in self.given() if not name.endswith("burst_lengths")]
+        others = [name for name in self.non_defaults() if not name.endswith("burst_lengths")]
         fixed = {"links": links, "flows": flows, "traces": self.replays}
         return {name: getattr(self, name) for name in others} | fixed
 
@@ -314,7 +317,7 @@ class Mesh(Network):
         checks.keys("scenario setting", settings, cls.settings())
         # As new lists, so that `carried` tells them from what the original hands down.
         stated = {k: list(v) if checks.is_list(v) else v for k, v in settings.items()}
-        handed_down = original.given() if original else {}
+        handed_down = original.non_defaults() if original else {}
         mesh = cls(**_spelt_out(handed_down | stated), _original=original)
         if "on_probs" in stated:
             _check_on_probs(mesh, stated["on_probs"])
@@ -338,7 +341,8 @@ class Mesh(Network):
 
     def to_dict(self) -> dict[str, Any]:
         listed = {
-            name: [part.given() for part in getattr(self, name)] for name in ("links", "flows")
+            name: [part.non_defaults() for part in getattr(self, name)]
+            for name in ("links", "flows")
         }
         if self.traces:
             listed["traces"] = measured.stored(self.replays, self.links)
@@ -375,7 +379,9 @@ def _spelt_out(settings: Mapping[str, Any]) -> dict[str, Any]:
     for name, (where, key) in SHORTHANDS.items():
         if name in settings:
             kind, most = (Link, MAX_LINKS) if where == "links" else (Flow, MAX_FLOWS)
-            entries = [part.given() for part in parts(where, fields.get(where, ()), kind, most)]  # type: ignore[type-var]
+            entries = [
+                part.non_defaults() for part in parts(where, fields.get(where, ()), kind, most)
+            ]  # type: ignore[type-var]
             given = settings[name]
             values = list(given) if checks.is_list(given) else [given] * len(entries)
             if len(values) != len(entries):

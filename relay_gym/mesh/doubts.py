@@ -63,7 +63,7 @@ def about_short_bursts(links: Sequence[Link], lengths: Sequence[float] | None) -
 
 def warn_of_replaced(name: str, where: str, key: str, given: Sequence[Any], new: Any) -> None:
     """`name` has set `key` in all links or flows: `given` as the user wrote them, and `new`."""
-    stated = [part if isinstance(part, Mapping) else part.given() for part in given]
+    stated = [part if isinstance(part, Mapping) else part.non_defaults() for part in given]
     lost = [
         (index, own[key])
         for index, (own, part) in enumerate(zip(stated, new, strict=True))

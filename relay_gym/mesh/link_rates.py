@@ -9,7 +9,7 @@ import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, kernel
 from relay_gym.core.sensing import given_report, laws_of
-from relay_gym.mesh.scheduling import LANES, Chooser, choose, is_quick, new_chooser
+from relay_gym.mesh.scheduling import LANES, ScheduleSolver, is_quick, new_solver, solve_schedules
 from relay_gym.mesh.state import END, STRIDE, new_schedule
 
 MAX_LISTED = 2**14
@@ -63,13 +63,13 @@ def _in_blocks(rates: Floats, shares: Floats) -> Vectors:
 
 @kernel
 def _mean_rates(
-    vectors: Vectors, prices: Floats, chooser: Chooser, schedule: Ints, out: Floats
+    vectors: Vectors, prices: Floats, solver: ScheduleSolver, schedule: Ints, out: Floats
 ) -> None:
     for block in range(len(vectors.rates)):
         for link in range(len(prices)):
             for lane in range(LANES):
-                chooser.weights[link, lane] = prices[link] * vectors.rates[block, link, lane]
-        choose(chooser, schedule)
+                solver.weights[link, lane] = prices[link] * vectors.rates[block, link, lane]
+        solve_schedules(solver, schedule)
         for lane in range(LANES):
             for transmission in schedule[:, lane]:
                 if transmission == END:
@@ -85,7 +85,7 @@ class LinkRates:
         self.laws = _laws(mesh)
         self.is_exact = is_quick(mesh)
         self.is_listed = self.is_exact and math.prod(len(c) for _, c in self.laws) <= MAX_LISTED
-        self.chooser = new_chooser(mesh, "exact" if self.is_exact else "greedy", LANES)
+        self.solver = new_solver(mesh, "exact" if self.is_exact else "greedy", LANES)
         self.schedule = new_schedule(mesh, LANES)
 
     def listed(self) -> Vectors:
@@ -111,7 +111,7 @@ class LinkRates:
         links that are seldom ON come close to.
         """
         varies = np.array([len(rates) > 1 for rates, _ in self.laws])
-        conflicts = self.chooser.conflicts
+        conflicts = self.solver.conflicts
         is_additive = varies.sum() < 2 or conflicts[varies].sum() == varies.sum()
         return 0 if is_additive else math.sqrt(0.5 / count)
 
@@ -121,7 +121,7 @@ class LinkRates:
         if self.is_exact:
             return float(prices @ self.at(prices, vectors))
         order = np.argsort(-prices * [rates @ chances for rates, chances in self.laws])
-        conflicts = self.chooser.conflicts[np.ix_(order, order)]
+        conflicts = self.solver.conflicts[np.ix_(order, order)]
         left, earnings = np.ones(len(order), bool), 0.0
         while left.any():
             members, fits = [], left.copy()
@@ -136,8 +136,8 @@ class LinkRates:
     def at(self, prices: Floats, vectors: Vectors) -> Floats:
         found = np.zeros(len(prices))
         # A few blocks at a time, so that Ctrl-C is felt in a slow search.
-        blocks = 1 if len(self.chooser.search.pool) > 1 else 256
+        blocks = 1 if len(self.solver.search.pool) > 1 else 256
         for first in range(0, len(vectors.rates), blocks):
             part = Vectors(*(array[first : first + blocks] for array in vectors))
-            _mean_rates(part, prices, self.chooser, self.schedule, found)
+            _mean_rates(part, prices, self.solver, self.schedule, found)
         return found

@@ -20,7 +20,7 @@ def wiring(mesh: Mesh) -> Wiring:
     )
 
 
-def transmissions(state: Meshes, given: Any, run: int) -> list[Transmission]:
+def transmissions(state: Meshes, raw_actions: Any, run: int) -> list[Transmission]:
     graph, sent, found = state.graph, state.sent[:, run].tolist(), []
     for place, transmission in enumerate(sent[: sent.index(END)]):
         (link, flow), packets = divmod(transmission, STRIDE), int(state.moved[place, run])

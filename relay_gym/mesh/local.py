@@ -7,8 +7,8 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from relay_gym.core.contending import SILENT, check_window
+from relay_gym.core.interface import Access
 from relay_gym.core.jit import Floats, Ints, Words
-from relay_gym.core.kind import Access
 from relay_gym.core.observing import space_of
 from relay_gym.mesh.contention import WON, contend, new_contest
 from relay_gym.mesh.description import Mesh
@@ -18,7 +18,7 @@ from relay_gym.mesh.state import View
 FATES = 4
 
 
-class MeshAccess(Access):
+class MeshAccess(Access[Mesh, View]):
     """A node has *ports*, which are its outgoing links in order. All nodes have as many as the one
     with most, so that their spaces are the same. Action (mini-slot × ports + port) × flows + flow
     contends to send that flow on that port, and the last action is silence."""
@@ -43,7 +43,7 @@ class MeshAccess(Access):
     def restart(self, view: View, keys: Words) -> None:
         self.heard[:] = 0
 
-    def contend(self, view: View, choices: Ints, given: Floats) -> None:
+    def contend(self, view: View, choices: Ints, raw_actions: Floats) -> None:
         nodes, runs = np.nonzero(choices != self.silence)
         slots, ports, flows = np.unravel_index(
             choices[nodes, runs], (self.window, self.links.shape[1], self.flows)
@@ -52,11 +52,11 @@ class MeshAccess(Access):
         nodes, runs, links, flows = (
             a[real] for a in (nodes, runs, self.links[nodes, ports], flows)
         )
-        self.contest.backoffs[:], self.heard[:], given[:] = SILENT, 0, 0
+        self.contest.backoffs[:], self.heard[:], raw_actions[:] = SILENT, 0, 0
         self.contest.backoffs[links, runs] = slots[real]
         contend(self.contest)
         self.heard[nodes, runs] = self.contest.fates[links, runs]
-        given[links, flows, runs] = self.heard[nodes, runs] == WON
+        raw_actions[links, flows, runs] = self.heard[nodes, runs] == WON
 
     def listen(self, view: View) -> None:
         """A node is told its neighbours' queues in every slot."""

@@ -30,7 +30,7 @@ def restart(meshes: Meshes, runs: Ints, keys: Words) -> None:
         draw_first(meshes.traffic, meshes.random, meshes.channels, meshes.arrivals, run)
         for link in range(len(meshes.channels)):
             meshes.channels[link, run] *= meshes.capacities[link]
-        begin(meshes.senses, meshes.channels, meshes.random, run)
+        begin(meshes.knowledge, meshes.channels, meshes.random, run)
 
 
 @inlined
@@ -65,7 +65,7 @@ def _send(meshes: Meshes, schedule: Ints, run: int) -> None:
         packets = (
             min(meshes.channels[link, run], queues[sender, flow, run]) * meshes.works[link, run]
         )
-        note_try(meshes.senses, link, run, queues[sender, flow, run] > 0)
+        note_try(meshes.knowledge, link, run, queues[sender, flow, run] > 0)
         queues[sender, flow, run] -= packets
         meshes.sent[count, run], meshes.moved[count, run] = schedule[count, run], packets
         progress += packets * graph.hops[sender, flow]
@@ -105,13 +105,13 @@ def step(meshes: Meshes, schedule: Ints) -> None:
     _draw_successes(meshes)
     for run in range(runs):
         _send(meshes, schedule, run)
-    sense(meshes.senses, meshes.channels, True)
+    sense(meshes.knowledge, meshes.channels, True)
     spare = meshes.outcome[SPARE]
     draw_next(meshes.traffic, meshes.random, meshes.channels, meshes.arrivals, spare, True)
     for link in range(links):
         for run in range(runs if meshes.capacities[link] > 1 else 0):
             meshes.channels[link, run] *= meshes.capacities[link]
-    sense(meshes.senses, meshes.channels, False)
+    sense(meshes.knowledge, meshes.channels, False)
     _join(meshes)
 
 

@@ -25,7 +25,7 @@ LANES = 32
 """Runs that pass through the diagram together."""
 
 
-class Chooser(NamedTuple):
+class ScheduleSolver(NamedTuple):
     """With neither a diagram nor room for a search, it is greedy."""
 
     weights: Floats  # (link, run): a link takes part if its weight is positive
@@ -61,14 +61,14 @@ def is_quick(mesh: Any) -> bool:
     are not local can take milliseconds."""
     if exact_method(mesh.conflicts()) is None:
         return False
-    chooser = new_chooser(mesh, "exact", 4)
-    if len(chooser.search.ranks):
-        chooser.weights[:] = np.random.default_rng(0).uniform(-1, 3, chooser.weights.shape)
-        choose(chooser, new_schedule(mesh, 4))
-    return bool(chooser.search.visits[0] <= 4 * QUICK_BRANCHES)
+    solver = new_solver(mesh, "exact", 4)
+    if len(solver.search.ranks):
+        solver.weights[:] = np.random.default_rng(0).uniform(-1, 3, solver.weights.shape)
+        solve_schedules(solver, new_schedule(mesh, 4))
+    return bool(solver.search.visits[0] <= 4 * QUICK_BRANCHES)
 
 
-def new_chooser(mesh: Any, resolve: str, runs: int) -> Chooser:
+def new_solver(mesh: Any, resolve: str, runs: int) -> ScheduleSolver:
     conflicts = mesh.conflicts()
     links, is_exact = len(conflicts), checks.choice("resolve", resolve, RESOLVES) == "exact"
     method = exact_method(conflicts) if is_exact else "greedy"
@@ -81,7 +81,7 @@ def new_chooser(mesh: Any, resolve: str, runs: int) -> Chooser:
         )
     diagram = np.zeros((0, 3), np.int64) if isinstance(method, str) else method
     bits = np.packbits(np.pad(conflicts, ((0, 0), (0, -links % 64))), 1, "little").view("<u8")
-    return Chooser(
+    return ScheduleSolver(
         weights=np.zeros((links, runs)),
         flows=np.zeros((links, runs), np.int64),
         conflicts=conflicts,
@@ -104,10 +104,10 @@ def _goes_before(link: int, weight: float, other: int, its_weight: float) -> boo
 
 @inlined
 def _take_greedily(
-    chooser: Chooser, links: Ints, count: int, run: int, schedule: Ints, place: int
+    solver: ScheduleSolver, links: Ints, count: int, run: int, schedule: Ints, place: int
 ) -> int:
     """Schedule the heaviest of the listed links, drop its conflicts from the list, and repeat."""
-    weights = chooser.weights
+    weights = solver.weights
     while count:
         best, greatest = links[0], 0.0
         for index in range(count):
@@ -115,8 +115,8 @@ def _take_greedily(
             weight = weights[np.uint64(link), run]
             wins = _goes_before(link, weight, best, greatest)
             best, greatest = link if wins else best, max(weight, greatest)
-        schedule[place, run] = best * STRIDE + chooser.flows[best, run]
-        clashes, kept, place = chooser.conflicts[best], 0, place + 1
+        schedule[place, run] = best * STRIDE + solver.flows[best, run]
+        clashes, kept, place = solver.conflicts[best], 0, place + 1
         for index in range(count):
             links[np.uint64(kept)] = link = links[index]
             kept += not clashes[np.uint64(link)]
@@ -126,10 +126,10 @@ def _take_greedily(
 
 
 @kernel
-def _take_in_bands(chooser: Chooser, count: int, run: int, schedule: Ints) -> None:
+def _take_in_bands(solver: ScheduleSolver, count: int, run: int, schedule: Ints) -> None:
     """The same schedule, sooner for many links: the heaviest few at a time, which rule out most."""
-    links, band, blocked = chooser.links, chooser.spare, chooser.blocked
-    weights, place = chooser.weights[:, run], 0
+    links, band, blocked = solver.links, solver.spare, solver.blocked
+    weights, place = solver.weights[:, run], 0
     for word in range(len(blocked)):
         blocked[word] = 0
     while count:
@@ -140,9 +140,9 @@ def _take_in_bands(chooser: Chooser, count: int, run: int, schedule: Ints) -> No
         for link in links[:count]:
             band[np.uint64(size)] = link
             size += not _goes_before(edge, weights[edge], link, weights[np.uint64(link)])
-        place = _take_greedily(chooser, band, size, run, schedule, place)
+        place = _take_greedily(solver, band, size, run, schedule, place)
         for transmission in schedule[first:place, run]:
-            clashes = chooser.conflict_bits[transmission // STRIDE]
+            clashes = solver.conflict_bits[transmission // STRIDE]
             for word in range(len(blocked)):
                 blocked[word] |= clashes[word]
         size, count = count, 0
@@ -152,10 +152,10 @@ def _take_in_bands(chooser: Chooser, count: int, run: int, schedule: Ints) -> No
 
 
 @inlined
-def _weigh_diagram(chooser: Chooser, first: int, lanes: int) -> None:
-    diagram, values = chooser.diagram, chooser.values
+def _weigh_diagram(solver: ScheduleSolver, first: int, lanes: int) -> None:
+    diagram, values = solver.diagram, solver.values
     for node in range(1, len(diagram)):
-        weights = chooser.weights[np.uint64(diagram[node, LINK]), first:]
+        weights = solver.weights[np.uint64(diagram[node, LINK]), first:]
         skipped, taken = (
             values[np.uint64(diagram[node, SKIP])],
             values[np.uint64(diagram[node, TAKE])],
@@ -166,53 +166,53 @@ def _weigh_diagram(chooser: Chooser, first: int, lanes: int) -> None:
 
 
 @inlined
-def _walk_diagram(chooser: Chooser, run: int, lane: int) -> int:
-    diagram, values = chooser.diagram, chooser.values
+def _walk_diagram(solver: ScheduleSolver, run: int, lane: int) -> int:
+    diagram, values = solver.diagram, solver.values
     node, count = np.uint64(len(diagram) - 1), 0
     while node:
         link, skip, take = diagram[node, LINK], diagram[node, SKIP], diagram[node, TAKE]
-        weight = chooser.weights[np.uint64(link), run]
+        weight = solver.weights[np.uint64(link), run]
         takes = (weight > 0) & (values[np.uint64(take), lane] + weight >= values[node, lane])
-        chooser.links[np.uint64(count)] = link
+        solver.links[np.uint64(count)] = link
         node, count = np.uint64(take if takes else skip), count + takes
     return count
 
 
 @kernel
-def choose(chooser: Chooser, schedule: Ints) -> None:
-    (links, runs), folded = chooser.weights.shape, len(chooser.diagram) > 0
+def solve_schedules(solver: ScheduleSolver, schedule: Ints) -> None:
+    (links, runs), folded = solver.weights.shape, len(solver.diagram) > 0
     for run in range(runs):
         if folded:
             if run % LANES == 0:
-                _weigh_diagram(chooser, run, min(LANES, runs - run))
-            count = _walk_diagram(chooser, run, run % LANES)
+                _weigh_diagram(solver, run, min(LANES, runs - run))
+            count = _walk_diagram(solver, run, run % LANES)
         else:
             count = 0
             for link in range(links):
-                chooser.links[np.uint64(count)] = link
-                count += chooser.weights[link, run] > 0
-            if len(chooser.search.pool) > 1:
-                weights = chooser.weights[:, run]
-                count = search_best(
-                    chooser.search, chooser.conflicts, weights, chooser.links, count
-                )
+                solver.links[np.uint64(count)] = link
+                count += solver.weights[link, run] > 0
+            if len(solver.search.pool) > 1:
+                weights = solver.weights[:, run]
+                count = search_best(solver.search, solver.conflicts, weights, solver.links, count)
         if count > 4 * BAND:
-            _take_in_bands(chooser, count, run, schedule)
+            _take_in_bands(solver, count, run, schedule)
         else:
-            _take_greedily(chooser, chooser.links, count, run, schedule, 0)
+            _take_greedily(solver, solver.links, count, run, schedule, 0)
 
 
 @inlined
-def offer(chooser: Chooser, link: int, flow: int, run: int, packets: int, score: float) -> None:
+def offer(
+    solver: ScheduleSolver, link: int, flow: int, run: int, packets: int, score: float
+) -> None:
     """Make this the link's flow, if it has a packet and the greatest score so far."""
-    best, leader = chooser.weights[link, run], chooser.flows[link, run]
+    best, leader = solver.weights[link, run], solver.flows[link, run]
     wins = (packets > 0) & (score > best)
-    chooser.weights[link, run] = score if wins else best
-    chooser.flows[link, run] = flow if wins else leader
+    solver.weights[link, run] = score if wins else best
+    solver.flows[link, run] = flow if wins else leader
 
 
 @kernel
-def decode(view: View, chooser: Chooser, scores: Floats, schedule: Ints) -> bool:
+def decode(view: View, solver: ScheduleSolver, scores: Floats, schedule: Ints) -> bool:
     """The schedule for scores shaped (link, flow, run). False if one of them is not finite."""
     (links, flows, runs), flat, wrong = scores.shape, scores.flat, False
     for index in range(scores.size):
@@ -222,10 +222,10 @@ def decode(view: View, chooser: Chooser, scores: Floats, schedule: Ints) -> bool
     for link in range(links):
         sender = view.graph.senders[link]
         for run in range(runs):
-            chooser.weights[link, run] = 0
+            solver.weights[link, run] = 0
         for flow in range(flows):
             for run in range(runs if leads_on(view, link, flow) else 0):
                 score = scores[link, flow, run] if view.channels[link, run] > 0 else 0.0
-                offer(chooser, link, flow, run, view.queues[sender, flow, run], score)
-    choose(chooser, schedule)
+                offer(solver, link, flow, run, view.queues[sender, flow, run], score)
+    solve_schedules(solver, schedule)
     return True

@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.core.jit import Ints, Words
 from relay_gym.core.observing import read_only
-from relay_gym.core.sensing import Senses, new_senses
+from relay_gym.core.sensing import ChannelKnowledge, new_knowledge
 from relay_gym.core.streams import HALF_RANGE, new_streams
 from relay_gym.core.traffic import Traffic, new_traffic
 from relay_gym.mesh.graph import Graph
@@ -41,7 +41,7 @@ class Meshes(NamedTuple):
     outcome: Ints  # (row, run)
     random: Words  # (4, run)
     traffic: Traffic
-    senses: Senses | None
+    knowledge: ChannelKnowledge | None
     graph: Graph
     capacities: Ints  # (link,)
     success_chances: Ints  # (link,): scaled by HALF_RANGE
@@ -66,7 +66,7 @@ def new_meshes(scenarios: Sequence[Any]) -> Meshes:
         outcome=np.zeros((SPARE + 1, runs), np.int64),
         random=new_streams(runs),
         traffic=new_traffic(scenarios),
-        senses=new_senses(scenarios),
+        knowledge=new_knowledge(scenarios),
         graph=mesh.graph,
         capacities=np.array([link.capacity for link in mesh.links], np.int64),
         success_chances=np.rint(mesh.graph.success_probs * HALF_RANGE).astype(np.int64),
@@ -79,7 +79,7 @@ def fixed(graph: Graph) -> Graph:
 
 
 def view_of(meshes: Meshes) -> View:
-    queues, graph, senses = read_only(meshes.queues), fixed(meshes.graph), meshes.senses
-    if senses is None:
+    queues, graph, knowledge = read_only(meshes.queues), fixed(meshes.graph), meshes.knowledge
+    if knowledge is None:
         return View(queues, read_only(meshes.channels), graph, None)
-    return View(queues, read_only(senses.beliefs), graph, read_only(senses.seen))
+    return View(queues, read_only(knowledge.beliefs), graph, read_only(knowledge.seen))

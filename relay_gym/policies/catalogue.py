@@ -38,7 +38,10 @@ BUILT_IN = {
         "generalist": f"{_SHIPPED}:mesh_generalist",
     },
 }
-GUARDS = {"relay network": f"{_RELAY}.guard:Overruler", "mesh": f"{_MESH}.guard:Overruler"}
+GUARDS = {
+    "relay network": f"{_RELAY}.guard:MaxWeightGuard",
+    "mesh": f"{_MESH}.guard:MaxWeightGuard",
+}
 CLASSICAL = ("mws", "rq-csma", "rq-csma-bp", "q-csma", "ub")
 """The paper's schedulers."""
 SWEPT = {"relay network": CLASSICAL, "mesh": ("gms", "mws", "tuned")}

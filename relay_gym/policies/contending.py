@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.jit import Direct, Ints, Words
-from relay_gym.core.kind import View
+from relay_gym.core.jit import Ints, UncheckedCall, Words
 from relay_gym.core.network import Network
+from relay_gym.core.protocols import View
 from relay_gym.core.streams import draw_keys, new_streams, rekey
 from relay_gym.policies.policy import Decider, Policy
 
@@ -58,8 +58,8 @@ class _Contention(Decider):
         self.policy, kind = policy, policy.kind
         self.access: Any = kind.access(scenario, runs, policy.window, policy.observation)
         interface = kind.interface(scenario, **kind.access.OPTIONS)
-        self.decoder, self.given = interface.new_given(runs)
-        self._decode = Direct(interface.decode)
+        self.decoder, self.raw_actions = interface.new_action_buffers(runs)
+        self._decode = UncheckedCall(interface.decode)
 
     def restart(self, runs: Ints, keys: Words) -> None:
         self.keys: Words | None = keys
@@ -72,8 +72,8 @@ class _Contention(Decider):
             self.access.restart(view, self.keys)
             self.keys = None
         choices = self.choose(self.access.observe(view), lambda: self.access.masks(view))
-        self.access.contend(view, choices, self.given)
-        self._decode.call(view, self.decoder, self.given, actions)
+        self.access.contend(view, choices, self.raw_actions)
+        self._decode.call(view, self.decoder, self.raw_actions, actions)
 
     def counters(self) -> dict[str, Ints]:
         return self.access.counters()

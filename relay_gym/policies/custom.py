@@ -16,8 +16,8 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.inspecting import cut_floats
 from relay_gym.core.jit import Ints, Words
-from relay_gym.core.kind import View
 from relay_gym.core.network import Network
+from relay_gym.core.protocols import View
 from relay_gym.core.streams import new_streams
 from relay_gym.policies.compiled import CompiledDecider, Scheduler, WrongActionError
 from relay_gym.policies.constants import bring_up_to_date, changed_names, marks_of
@@ -33,7 +33,7 @@ _REMEDIES = {
 class Own(NamedTuple):
     memory: NDArray[Any]
     decoder: Any
-    given: Any  # what the user's function writes
+    raw_actions: Any  # what the user's function writes
     settings: tuple[Value, ...] = ()  # unnamed, so that a cached kernel's types can be stored
 
 
@@ -48,13 +48,13 @@ def _decoded(function: Any, decode: Any, names: tuple[str, ...], version: Hashab
     named = _named_tuple(names)
 
     def rule(view: Any, own: Own, random: Words, actions: Ints) -> None:
-        function(view, own.memory, random, own.given)
-        if not decode(view, own.decoder, own.given, actions):
+        function(view, own.memory, random, own.raw_actions)
+        if not decode(view, own.decoder, own.raw_actions, actions):
             raise WrongActionError
 
     def with_settings(view: Any, own: Own, random: Words, actions: Ints) -> None:
-        function(view, own.memory, random, own.given, named(*own.settings))
-        if not decode(view, own.decoder, own.given, actions):
+        function(view, own.memory, random, own.raw_actions, named(*own.settings))
+        if not decode(view, own.decoder, own.raw_actions, actions):
             raise WrongActionError
 
     return numba.njit(with_settings if names else rule, nogil=True)
@@ -81,7 +81,7 @@ class Custom(Scheduler):
         self.name, self._rows, self._dtype = recipe.name, recipe.memory, recipe.memory_dtype
         self.function, self._values = recipe.rule, {**recipe.defaults, **values}
         self.name += "".join(f":{name}={value}" for name, value in values.items())
-        self.choose_relay = recipe.options.get("choose_relay", False)
+        self.action_options = {"choose_relay": recipe.options.get("choose_relay", False)}
         # Where only one link sends there is nothing to resolve: greedy is exact.
         if resolve is not None and "resolve" in self.kind.interface.OPTIONS:
             self._options = {"resolve": resolve}
@@ -97,7 +97,7 @@ class Custom(Scheduler):
     def _warn_of_cut_floats(self) -> None:
         own, space = self.new_memory(self.scenario, 2), self._gives.observation_space
         view = self._gives.view_from(np.zeros((2, *space.shape), space.dtype))
-        arguments = [view, own.memory, new_streams(2), own.given]
+        arguments = [view, own.memory, new_streams(2), own.raw_actions]
         if self._values:
             arguments.append(_named_tuple(tuple(self._values))(*own.settings))
         for cut in cut_floats(self.function, arguments, {1: "memory", 3: "actions"}):
@@ -117,14 +117,14 @@ class Custom(Scheduler):
     def new_memory(self, scenario: Network, runs: int) -> Own:
         rows = self._rows(scenario) if callable(self._rows) else self._rows
         memory = np.zeros((checks.whole("memory", rows, 0), runs), self._dtype)
-        decoder, given = self._gives.new_given(runs)
+        decoder, given = self._gives.new_action_buffers(runs)
         return Own(memory, decoder, given, tuple(self._values.values()))
 
     def clear(self, own: Own, runs: Ints) -> None:
         own.memory[:, runs] = 0
 
     def explain(self, own: Own) -> None:
-        self._gives.check(own.given, f"the actions of {self.name}")
+        self._gives.raise_for_actions(own.raw_actions, f"the actions of {self.name}")
 
 
 class _Watchful(CompiledDecider):

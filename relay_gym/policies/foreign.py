@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.core.jit import Direct, Ints, Words
-from relay_gym.core.kind import Interface, View
+from relay_gym.core.interface import Interface
+from relay_gym.core.jit import Ints, UncheckedCall, Words
 from relay_gym.core.network import Network
-from relay_gym.policies.calling import Asker, Calling, name_of
+from relay_gym.core.protocols import View
+from relay_gym.policies.inference import Asker, InferenceOptions, name_of
 from relay_gym.policies.model_checks import check_bare, is_model, refusal, training_layers
 from relay_gym.policies.modules import calling_for
 from relay_gym.policies.policy import Decider, Policy
@@ -32,10 +33,10 @@ def needs_channels(agent: Any) -> str:
     return "it is trained with full sensing" if getattr(trained_on, "sees_all", False) else ""
 
 
-def env_options(owner: Any, scenario: Network, calling: Calling) -> list[dict[str, Any]]:
+def env_options(owner: Any, scenario: Network, inference: InferenceOptions) -> list[dict[str, Any]]:
     """Every choice of the environment's arguments, the likeliest first.
 
-    Where `owner` has one of our spaces that decides, and otherwise `calling` does.
+    Where `owner` has one of our spaces that decides, and otherwise `inference` does.
     """
     seen, actions = (getattr(owner, name, None) for name in ("observation_space", "action_space"))
     whole = getattr(getattr(seen, "dtype", None), "kind", "") == "i"
@@ -45,7 +46,7 @@ def env_options(owner: Any, scenario: Network, calling: Calling) -> list[dict[st
     }
     asked = interface(
         scenario,
-        **{"observation": "counts" if whole else "log"} | trained | calling.options,
+        **{"observation": "counts" if whole else "log"} | trained | inference.options,
     )
 
     def distance(options: dict[str, Any]) -> tuple[Any, ...]:
@@ -67,11 +68,13 @@ def _resolve_matters(scenario: Any) -> bool:
     return bool((groups.sum(axis=0) > 1).any())
 
 
-def warn_of_unknown_resolve(agent: Any, scenario: Network, calling: Calling) -> tuple[str, ...]:
+def warn_of_unknown_resolve(
+    agent: Any, scenario: Network, inference: InferenceOptions
+) -> tuple[str, ...]:
     """Warn if nothing tells how a model's scores became schedules in training. Return the notes."""
     if (
         not is_model(agent)
-        or calling.resolve is not None
+        or inference.resolve is not None
         or "resolve" not in kind_of(scenario).interface.OPTIONS
         or "resolve" in (_of_its_env(agent, "options") or {})
         or not _resolve_matters(scenario)
@@ -88,17 +91,17 @@ def warn_of_unknown_resolve(agent: Any, scenario: Network, calling: Calling) -> 
 class Foreign(Policy):
     """An agent on the bare environment. A model that needs wrappers is refused."""
 
-    def __init__(self, agent: Any, scenario: Network, calling: Calling) -> None:
+    def __init__(self, agent: Any, scenario: Network, inference: InferenceOptions) -> None:
         super().__init__(scenario)
 
-        def interface_for(calling: Calling) -> Interface:
-            return self.kind.interface(scenario, **env_options(agent, scenario, calling)[0])
+        def interface_for(inference: InferenceOptions) -> Interface:
+            return self.kind.interface(scenario, **env_options(agent, scenario, inference)[0])
 
-        calling = calling_for(agent, scenario, calling, interface_for)
-        self.agent, self.calling, self.name = agent, calling, name_of(agent)
+        inference = calling_for(agent, scenario, inference, interface_for)
+        self.agent, self.inference, self.name = agent, inference, name_of(agent)
         self.needs_channels = needs_channels(agent)
-        self.interface = interface_for(calling)
-        self.choose_relay = self.interface.options.get("choose_relay", False)
+        self.interface = interface_for(inference)
+        self.action_options = {"choose_relay": self.interface.options.get("choose_relay", False)}
         ours = self.interface.observation_space
         space = getattr(agent, "observation_space", None)
         if space is not None and space.shape != ours.shape:
@@ -109,10 +112,10 @@ class Foreign(Policy):
                 "trained behind wrappers",
             )
         self.normaliser = check_bare(agent, ours, self.interface.action_space)
-        self.notes = warn_of_unknown_resolve(agent, scenario, calling)
+        self.notes = warn_of_unknown_resolve(agent, scenario, inference)
 
     def settings(self) -> dict[str, Any]:
-        return {**self.interface.options, **self.calling.recorded}
+        return {**self.interface.options, **self.inference.recorded}
 
     def deciders(self, scenario: Network, runs: int) -> list[Decider]:
         return [_ForeignDecider(self, runs)]
@@ -125,16 +128,16 @@ class Given(Decider):
 
     def __init__(self, interface: Interface, runs: int, name: str) -> None:
         self.interface, self.label = interface, f"the actions of {name}"
-        self.decoder, self.given = interface.new_given(runs)
-        self._decode = Direct(interface.decode)
+        self.decoder, self.raw_actions = interface.new_action_buffers(runs)
+        self._decode = UncheckedCall(interface.decode)
 
     def restart(self, runs: Ints, keys: Words) -> None:
         """It remembers nothing."""
 
     def decide(self, view: View, actions: Ints) -> None:
-        self.interface.put(self.given, self.rows, self.label)
-        if not self._decode.call(view, self.decoder, self.given, actions):
-            self.interface.check(self.given, self.label)
+        self.interface.store_actions(self.raw_actions, self.rows, self.label)
+        if not self._decode.call(view, self.decoder, self.raw_actions, actions):
+            self.interface.raise_for_actions(self.raw_actions, self.label)
 
 
 class _ForeignDecider(Given):
@@ -142,7 +145,7 @@ class _ForeignDecider(Given):
         super().__init__(policy.interface, runs, policy.name)
         self.starts = np.ones(runs, bool)
         self.ask = Asker(
-            policy.agent, policy.calling, policy.normaliser, self.interface.action_space
+            policy.agent, policy.inference, policy.normaliser, self.interface.action_space
         )
 
     def restart(self, runs: Ints, keys: Words) -> None:

@@ -27,7 +27,7 @@ class Guarded(Policy):
         self.needs_channels, self.slow = inner.needs_channels, inner.slow
         self.training = inner.training
         self.compiled, self.window = inner.compiled, inner.window
-        self.choose_relay, self.uses_rates = inner.choose_relay, inner.uses_rates
+        self.action_options, self.uses_rates = inner.action_options, inner.uses_rates
 
     def deciders(self, scenario: Network, runs: int) -> list[Decider]:
         return self.inner.deciders(scenario, runs) + self.overruler.deciders(scenario, runs)
@@ -40,7 +40,7 @@ class Guarded(Policy):
 
     def fit(self, options: Mapping[str, Any]) -> None:
         self.inner.fit(options)
-        self.options, self.choose_relay = self.inner.options, self.inner.choose_relay
+        self.options, self.action_options = self.inner.options, self.inner.action_options
 
 
 def with_guard(policy: Policy, guard: int | bool) -> Policy:

@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from relay_gym.checks import InputError
 from relay_gym.core.observing import queue_bound
-from relay_gym.policies.calling import name_of, parameters_of
+from relay_gym.policies.inference import name_of, parameters_of
 from relay_gym.policies.wrapper_stacks import Change, changes_in, is_a, layers_of, normalises
 
 USE_WRAP = (

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space, create_empty_array, iterate
 
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
-from relay_gym.policies.calling import Asker, Calling, name_of, parameters_of, seeded
+from relay_gym.policies.inference import Asker, InferenceOptions, name_of, parameters_of, seeded
 from relay_gym.policies.tensors import call_module, is_module, without_tensors
 from relay_gym.scenarios.kinds import kind_of
 
@@ -34,13 +34,13 @@ def width_of(module: Any, observations: spaces.Space[Any]) -> int | None:
     return np.shape(output)[1] if has_values else None
 
 
-def try_module(module: Any, calling: Calling, observations: Any, actions: Any) -> None:
+def try_module(module: Any, inference: InferenceOptions, observations: Any, actions: Any) -> None:
     """Refuse a module that cannot act in these spaces."""
     rows = list(iterate(batch_space(observations, ROWS), _blank(observations)))
     masks = np.ones((ROWS, *(actions.shape or [actions.n])), bool)
     try:
         with seeded(None, 0):
-            Asker(module, calling, None, actions)(rows, masks, np.ones(ROWS, bool))
+            Asker(module, inference, None, actions)(rows, masks, np.ones(ROWS, bool))
     except InputError:
         raise
     except Exception as error:
@@ -52,17 +52,20 @@ def try_module(module: Any, calling: Calling, observations: Any, actions: Any) -
 
 
 def calling_for(
-    agent: Any, scenario: Network, calling: Calling, env_for: Callable[[Calling], Any]
-) -> Calling:
-    """`calling`, with `choose_relay` if the agent is a module whose width asks for that.
+    agent: Any,
+    scenario: Network,
+    inference: InferenceOptions,
+    env_for: Callable[[InferenceOptions], Any],
+) -> InferenceOptions:
+    """`inference`, with `choose_relay` if the agent is a module whose width asks for that.
 
     `env_for` gives something with the spaces that the agent would then meet.
     """
     if not is_module(agent):
-        return calling
-    tried, faults = [calling], []
-    if "choose_relay" in kind_of(scenario).interface.OPTIONS and calling.choose_relay is None:
-        tried.append(dataclasses.replace(calling, choose_relay=True))
+        return inference
+    tried, faults = [inference], []
+    if "choose_relay" in kind_of(scenario).interface.OPTIONS and inference.choose_relay is None:
+        tried.append(dataclasses.replace(inference, choose_relay=True))
     for each in tried:
         env = env_for(each)
         try:

@@ -11,9 +11,9 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Ints, Words
 from relay_gym.core.network import Network
-from relay_gym.policies.calling import Asker, Calling, name_of
 from relay_gym.policies.contending import Choose, Contending, agent_names
 from relay_gym.policies.foreign import needs_channels
+from relay_gym.policies.inference import Asker, InferenceOptions, name_of
 from relay_gym.policies.model_checks import check_bare
 from relay_gym.policies.modules import try_module, width_of
 from relay_gym.policies.tensors import is_module
@@ -34,11 +34,11 @@ def _observation_of(agent: Any, scenario: Network) -> str | None:
     return None
 
 
-def is_per_node(agent: Any, scenario: Network, calling: Calling) -> bool:
+def is_per_node(agent: Any, scenario: Network, inference: InferenceOptions) -> bool:
     if isinstance(agent, Mapping):
         return True
     if _space(agent, "observation_space") is None:
-        return calling.per_node is not False
+        return inference.per_node is not False
     is_discrete = isinstance(_space(agent, "action_space"), spaces.Discrete | None)
     return is_discrete and _observation_of(agent, scenario) is not None
 
@@ -80,25 +80,25 @@ def _by_node(given: Mapping[str, Any], nodes: int) -> list[Any]:
 
 
 class PerNode(Contending):
-    def __init__(self, given: Any, scenario: Network, calling: Calling) -> None:
+    def __init__(self, given: Any, scenario: Network, inference: InferenceOptions) -> None:
         narrowest = kind_of(scenario).access(scenario, 1, 1, "log")
         is_shared = not isinstance(given, Mapping)
         agents = [given] if is_shared else _by_node(given, len(narrowest.action_spaces))
-        asked = None if isinstance(calling.per_node, bool) else calling.per_node
+        asked = None if isinstance(inference.per_node, bool) else inference.per_node
         window = _agreed("window", [_window_of(agent, narrowest) for agent in agents], asked)
         seen = [_observation_of(agent, scenario) for agent in agents]
         super().__init__(
-            scenario, window, _agreed("observation", seen, calling.observation or "log")
+            scenario, window, _agreed("observation", seen, inference.observation or "log")
         )
-        self.agents, self.calling, self.name = agents, calling, name_of(given)
+        self.agents, self.inference, self.name = agents, inference, name_of(given)
         self.needs_channels = max(map(needs_channels, agents))
         own = self.access.observation_spaces[0], self.access.action_spaces[0]
         self.normalisers = [check_bare(agent, *own) for agent in agents]
         for agent in filter(is_module, agents):
-            try_module(agent, calling, *own)
+            try_module(agent, inference, *own)
 
     def settings(self) -> dict[str, Any]:
-        return {**super().settings(), **self.calling.recorded}
+        return {**super().settings(), **self.inference.recorded}
 
     def chooser(self, keys: Words) -> Choose:
         return _Chooser(self, len(keys))
@@ -110,7 +110,7 @@ class _Chooser:
     def __init__(self, policy: PerNode, runs: int) -> None:
         self.space, self.label = policy.access.action_spaces[0], f"the actions of {policy.name}"
         self.askers = [
-            Asker(agent, policy.calling, normaliser, self.space)
+            Asker(agent, policy.inference, normaliser, self.space)
             for agent, normaliser in zip(policy.agents, policy.normalisers, strict=True)
         ]
         self.starts = np.ones(runs * policy.nodes // len(self.askers), bool)

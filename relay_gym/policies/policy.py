@@ -4,20 +4,22 @@ import abc
 import copy
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from types import MappingProxyType
+from typing import Any, Generic
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.core.interface import Interface
 from relay_gym.core.jit import Ints, Words
-from relay_gym.core.kind import Interface, View
+from relay_gym.core.protocols import NetworkT, ViewT
 from relay_gym.core.streams import draw_keys, policy_generator
 from relay_gym.scenarios.kinds import kind_of
 
 
-class Decider(abc.ABC):
+class Decider(abc.ABC, Generic[ViewT]):
     """A policy at work on a batch of runs. It holds their memory."""
 
     @abc.abstractmethod
@@ -25,7 +27,7 @@ class Decider(abc.ABC):
         """Clear these runs' memory and start their random streams from the keys."""
 
     @abc.abstractmethod
-    def decide(self, view: View, actions: Ints) -> None:
+    def decide(self, view: ViewT, actions: Ints) -> None:
         """Write this slot's action for every run."""
 
     def counters(self) -> dict[str, Ints]:
@@ -41,12 +43,12 @@ class _Session:
     needs_restart: NDArray[np.bool_]
 
 
-class Policy(abc.ABC):
+class Policy(abc.ABC, Generic[NetworkT]):
     """A rule for scheduling, with Stable-Baselines3's `predict`."""
 
     name = "policy"
-    choose_relay = False
-    """Whether it uses the actions that `choose_relay=True` adds."""
+    action_options: Mapping[str, bool] = MappingProxyType({})
+    """The arguments that an environment needs if it is to offer all of this policy's actions."""
     uses_rates = False
     """Whether it was built from this scenario's own ρ and λ."""
     compiled = False
@@ -66,13 +68,13 @@ class Policy(abc.ABC):
     options: Mapping[str, Any] | None = None
     """The arguments of the environment that `predict` serves, where that is known."""
 
-    def __init__(self, scenario: Any) -> None:
+    def __init__(self, scenario: NetworkT) -> None:
         self.scenario, self.kind = scenario, kind_of(scenario)
         self._interfaces: dict[str, Interface] = {}
         self.seed(None)
 
     @abc.abstractmethod
-    def deciders(self, scenario: Any, runs: int) -> list[Decider]:
+    def deciders(self, scenario: NetworkT, runs: int) -> list[Decider]:
         """New deciders for a batch. In each slot a later one may overrule an earlier one."""
 
     @property
@@ -89,7 +91,7 @@ class Policy(abc.ABC):
         """What to record beside its results."""
         return {}
 
-    def overhead(self, scenario: Any) -> float:
+    def overhead(self, scenario: NetworkT) -> float:
         """The share of a slot that its contention takes."""
         return 0
 
@@ -98,13 +100,12 @@ class Policy(abc.ABC):
         if options["channels"] == "seen":
             raise InputError(f'{self.name} works from beliefs, so leave out channels="seen"')
         self.options, self._interfaces = options, {}
-        if self.choose_relay and not options["choose_relay"]:
+        if any(needed and not options[name] for name, needed in self.action_options.items()):
             self.keep_to_basic_actions()
 
     def keep_to_basic_actions(self) -> None:
-        raise InputError(
-            f"{self.name} chooses the relay, so make the environment with choose_relay=True"
-        )
+        needed = ", ".join(f"{name}={value}" for name, value in self.action_options.items())
+        raise InputError(f"{self.name} needs more actions, so make the environment with {needed}")
 
     def seed(self, seed: int | None) -> None:
         self._keys = policy_generator(None if seed is None else checks.whole("seed", seed, 0))

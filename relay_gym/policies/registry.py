@@ -11,11 +11,11 @@ from typing import Any
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
-from relay_gym.policies.calling import Calling
 from relay_gym.policies.catalogue import BUILT_IN, SAVED_AGENT
 from relay_gym.policies.custom import Recipe
 from relay_gym.policies.foreign import Foreign
 from relay_gym.policies.guard import with_guard
+from relay_gym.policies.inference import InferenceOptions
 from relay_gym.policies.per_node import PerNode, is_per_node
 from relay_gym.policies.policy import Policy
 from relay_gym.scenarios.kinds import kind_of
@@ -112,7 +112,7 @@ def is_foreign(policy: Any) -> bool:
     )
 
 
-def _from_object(policy: Any, scenario: Network, calling: Calling) -> Policy:
+def _from_object(policy: Any, scenario: Network, inference: InferenceOptions) -> Policy:
     if isinstance(policy, Recipe):
         return policy(scenario)
     if isinstance(policy, Policy):
@@ -123,8 +123,8 @@ def _from_object(policy: Any, scenario: Network, calling: Calling) -> Policy:
             )
         return policy
     if is_foreign(policy):
-        return (PerNode if is_per_node(policy, scenario, calling) else Foreign)(
-            policy, scenario, calling
+        return (PerNode if is_per_node(policy, scenario, inference) else Foreign)(
+            policy, scenario, inference
         )
     raise InputError(
         "policy must be a name, a saved agent's folder, an object with predict, or a function, "
@@ -136,17 +136,17 @@ def make_policy(
     policy: Any,
     scenario: Network,
     settings: dict[str, Any] | None = None,
-    calling: Calling | None = None,
+    inference: InferenceOptions | None = None,
 ) -> Policy:
-    """Whatever stands for a policy, as a `Policy`. `calling` says how to call a foreign one."""
-    settings, calling = dict(settings or {}), calling or Calling()
+    """Whatever stands for a policy, as a `Policy`. `inference` says how to call a foreign one."""
+    settings, inference = dict(settings or {}), inference or InferenceOptions()
     if isinstance(policy, str | os.PathLike):
         name, written = split_settings(os.fspath(policy))
         settings = written | settings
         guard = settings.pop("guard", None)
         # A Path is always a folder, even one that is named like a policy.
         named = isinstance(policy, str) and is_named(name)
-        made = _from_object(_from_text(name, scenario, settings, named), scenario, calling)
+        made = _from_object(_from_text(name, scenario, settings, named), scenario, inference)
         made.name = os.fspath(policy)
         guard = made.default_guard if guard is None else guard
     else:
@@ -155,7 +155,7 @@ def make_policy(
             policy = policy(scenario, **settings)
         elif settings:
             raise InputError(f"settings go with a name, not an object: {', '.join(settings)}")
-        made = _from_object(policy, scenario, calling)
+        made = _from_object(policy, scenario, inference)
     if made.needs_channels and not scenario.sees_all:
         raise InputError(
             f"{made.name} needs this slot's channels, as {made.needs_channels}. This network has "

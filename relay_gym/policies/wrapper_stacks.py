@@ -12,7 +12,7 @@ import gymnasium
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from relay_gym.policies.calling import seeded
+from relay_gym.policies.inference import seeded
 
 PROBE_STEPS = 500
 _HARMLESS = {

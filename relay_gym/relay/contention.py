@@ -22,7 +22,7 @@ from relay_gym.relay.state import View
 NOBODY = -1
 
 
-class Radio(NamedTuple):
+class MacState(NamedTuple):
     window: int  # W
     handshake: bool
     mishear_chance: int  # scaled by HALF_RANGE
@@ -54,7 +54,7 @@ def overhead(scenario: Scenario, window: int) -> float:
     return minislots * scenario.minislot_share
 
 
-def new_radio(scenario: Scenario, window: int, runs: int) -> Radio:
+def new_mac_state(scenario: Scenario, window: int, runs: int) -> MacState:
     nodes = scenario.nodes
     listeners = nodes if scenario.hidden_pairs or scenario.mishear_prob else 1
     hidden = np.zeros((nodes, nodes), bool)
@@ -64,7 +64,7 @@ def new_radio(scenario: Scenario, window: int, runs: int) -> Radio:
     def zeros(*shape: int) -> Ints:
         return np.zeros((*shape, runs), np.int64)
 
-    return Radio(
+    return MacState(
         window=window,
         handshake=scenario.handshake,
         mishear_chance=round(scenario.mishear_prob * HALF_RANGE),
@@ -87,55 +87,55 @@ def new_radio(scenario: Scenario, window: int, runs: int) -> Radio:
 
 
 @inlined
-def hears(radio: Radio, listener: int, speaker: int) -> bool:
+def hears(mac: MacState, listener: int, speaker: int) -> bool:
     """Whether a probe or a busy channel is noticed. In a handshake the destination echoes them."""
-    return radio.handshake or not radio.hidden[listener, speaker]
+    return mac.handshake or not mac.hidden[listener, speaker]
 
 
 @kernel
-def listen(view: View, radio: Radio, random: Words) -> None:
+def listen(view: View, mac: MacState, random: Words) -> None:
     """The N + 1 probe mini-slots, and the acknowledgement if one is due."""
-    listeners, nodes, runs = radio.heard.shape
+    listeners, nodes, runs = mac.heard.shape
     for listener in range(listeners):
         for node in range(nodes):
-            audible = hears(radio, listener, node)
+            audible = hears(mac, listener, node)
             for run in range(runs):
-                radio.heard[listener, node, run] = (2 * view.channels[node, run] >= 1) & audible
-            if radio.mishear_chance and audible and node != listener:
+                mac.heard[listener, node, run] = (2 * view.channels[node, run] >= 1) & audible
+            if mac.mishear_chance and audible and node != listener:
                 for run in range(runs):
                     draw, _ = next_halves(random, run)
-                    radio.heard[listener, node, run] ^= draw < radio.mishear_chance
+                    mac.heard[listener, node, run] ^= draw < mac.mishear_chance
     for relay in range(1, nodes):
         for run in range(runs):
-            now, known = view.relayed[relay, run], radio.acked[relay, run]
-            radio.acked[relay, run] = known if radio.until_ack[run] else now
+            now, known = view.relayed[relay, run], mac.acked[relay, run]
+            mac.acked[relay, run] = known if mac.until_ack[run] else now
     for run in range(runs):
-        radio.until_ack[run] = (radio.until_ack[run] or radio.ack_period) - 1
-    find_shortest(radio.acked, radio.shortest, radio.target)
+        mac.until_ack[run] = (mac.until_ack[run] or mac.ack_period) - 1
+    find_shortest(mac.acked, mac.shortest, mac.target)
 
 
 @inlined
-def draw_backoffs(radio: Radio, random: Words) -> None:
-    contending.draw_backoffs(radio.window, radio.backoffs, radio.coins, random)
+def draw_backoffs(mac: MacState, random: Words) -> None:
+    contending.draw_backoffs(mac.window, mac.backoffs, mac.coins, random)
 
 
 @inlined
-def _contend_in_earshot(radio: Radio) -> None:
+def _contend_in_earshot(mac: MacState) -> None:
     """All nodes hear each other, so the earliest wins if it is alone."""
-    nodes, runs = radio.backoffs.shape
-    winner, earliest = radio.senders[0], radio.earliest
+    nodes, runs = mac.backoffs.shape
+    winner, earliest = mac.senders[0], mac.earliest
     for run in range(runs):
         earliest[run] = SILENT
         winner[run] = NOBODY
     for node in range(nodes):
         for run in range(runs):
-            backoff, best, leader = radio.backoffs[node, run], earliest[run], winner[run]
+            backoff, best, leader = mac.backoffs[node, run], earliest[run], winner[run]
             winner[run] = node if backoff < best else NOBODY if backoff == best else leader
             earliest[run] = min(backoff, best)
     for run in range(runs):
         tied = (winner[run] == NOBODY) & (earliest[run] < SILENT)
-        radio.garbled[0, run] = tied
-        radio.ties[run] += tied
+        mac.garbled[0, run] = tied
+        mac.ties[run] += tied
 
 
 @inlined
@@ -147,44 +147,44 @@ def _least(backoffs: Ints) -> int:
 
 
 @kernel
-def _contend_apart(radio: Radio, run: int) -> None:
+def _contend_apart(mac: MacState, run: int) -> None:
     """Play the mini-slots in order. A node that hears an INTENT or RTD before its own gives up."""
-    backoffs, nodes = radio.backoffs[:, run], len(radio.backoffs)
+    backoffs, nodes = mac.backoffs[:, run], len(mac.backoffs)
     for node in range(nodes):
-        radio.senders[node, run], radio.garbled[node, run] = NOBODY, 0
+        mac.senders[node, run], mac.garbled[node, run] = NOBODY, 0
     tied, granted = False, False
     now = _least(backoffs)
     while now < SILENT and not granted:
         for node in range(nodes):
-            radio.spoke[node] = backoffs[node] == now
+            mac.spoke[node] = backoffs[node] == now
         for node in range(nodes):
             heard, any_other = 0, False
             for other in range(nodes):
-                if radio.spoke[other] and other != node:
+                if mac.spoke[other] and other != node:
                     any_other = True
-                    heard += not radio.hidden[node, other]
-            if radio.spoke[node] and (any_other if radio.handshake else heard > 0):
+                    heard += not mac.hidden[node, other]
+            if mac.spoke[node] and (any_other if mac.handshake else heard > 0):
                 tied = True
-                radio.garbled[node, run] = 1
-            elif radio.spoke[node]:
-                radio.senders[node, run] = node
-                granted = radio.handshake  # every node hears the destination's CTD
-            radio.garbled[node, run] |= heard > 1
-            if radio.spoke[node] or heard:
+                mac.garbled[node, run] = 1
+            elif mac.spoke[node]:
+                mac.senders[node, run] = node
+                granted = mac.handshake  # every node hears the destination's CTD
+            mac.garbled[node, run] |= heard > 1
+            if mac.spoke[node] or heard:
                 backoffs[node] = SILENT
         now = _least(backoffs)
-    radio.ties[run] += tied
+    mac.ties[run] += tied
 
 
 @kernel
-def contend(radio: Radio) -> None:
+def contend(mac: MacState) -> None:
     """The W back-off mini-slots: turn `backoffs` into the winners in `senders`."""
-    listeners, runs = radio.senders.shape
+    listeners, runs = mac.senders.shape
     if listeners == 1:
-        _contend_in_earshot(radio)
+        _contend_in_earshot(mac)
     else:
         for run in range(runs):
-            _contend_apart(radio, run)
+            _contend_apart(mac, run)
 
 
 @inlined
@@ -194,34 +194,34 @@ def picks_relay(ack_period: int, nodes: int) -> bool:
 
 
 @kernel
-def transmit(view: View, radio: Radio, actions: Ints) -> None:
+def transmit(view: View, mac: MacState, actions: Ints) -> None:
     """The data slot: turn `senders` into the network's action. Overlapping packets all fail."""
-    listeners, nodes, runs = radio.heard.shape
+    listeners, nodes, runs = mac.heard.shape
     if listeners == 1:
         for run in range(runs):
-            sender = radio.senders[0, run]
+            sender = mac.senders[0, run]
             actions[run] = nodes if sender == NOBODY else sender
     else:
         for run in range(runs):
             action, count = nodes, 0
             for node in range(nodes):
                 has_packet = view.queues[node, run] + view.relayed[node, run] > 0
-                if radio.senders[node, run] == node and has_packet:
+                if mac.senders[node, run] == node and has_packet:
                     action = node
                     count += 1
             actions[run] = action if count == 1 else nodes
-            radio.collisions[run] += count > 1
-    if picks_relay(radio.ack_period, nodes):
+            mac.collisions[run] += count > 1
+    if picks_relay(mac.ack_period, nodes):
         for run in range(runs):
-            actions[run] = actions[run] or nodes + radio.target[run]
+            actions[run] = actions[run] or nodes + mac.target[run]
 
 
 @inlined
-def senses_another(radio: Radio, node: int, run: int) -> bool:
+def senses_another(mac: MacState, node: int, run: int) -> bool:
     """Whether a node noticed that another one took the data slot."""
-    if len(radio.senders) == 1:
-        return radio.senders[0, run] != NOBODY and radio.senders[0, run] != node
-    for other in range(len(radio.senders)):
-        if other != node and radio.senders[other, run] == other and hears(radio, node, other):
+    if len(mac.senders) == 1:
+        return mac.senders[0, run] != NOBODY and mac.senders[0, run] != node
+    for other in range(len(mac.senders)):
+        if other != node and mac.senders[other, run] == other and hears(mac, node, other):
             return True
     return False

@@ -105,7 +105,7 @@ class Scenario(Network):
         yield from about_bursts("on_burst_lengths", self.on_burst_lengths, drawn)
         bursty = [0 < rate < 1 for rate in self.arrival_rates]
         yield from about_bursts("arrival_burst_lengths", self.arrival_burst_lengths, bursty)
-        yield from about_sensing(list(self.given()), any(varying))
+        yield from about_sensing(list(self.non_defaults()), any(varying))
         if self.mean_snr_db == ():
             why = "every channel follows a trace. Leave them out"
             yield "fading", f"mean_snr_db and threshold_db are unused, as {why}"

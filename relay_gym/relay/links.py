@@ -27,8 +27,8 @@ def wiring(network: Scenario) -> Wiring:
     )
 
 
-def transmissions(state: Networks, given: Ints, run: int) -> list[Transmission]:
-    nodes, action = len(state.queues), int(given[run])
+def transmissions(state: Networks, raw_actions: Ints, run: int) -> list[Transmission]:
+    nodes, action = len(state.queues), int(raw_actions[run])
     if action == nodes:
         return []
     node = action if action < nodes else 0

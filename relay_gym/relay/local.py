@@ -7,16 +7,16 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from relay_gym.core.contending import SILENT, check_window
+from relay_gym.core.interface import Access
 from relay_gym.core.jit import Ints, Words, inlined, kernel
-from relay_gym.core.kind import Access
 from relay_gym.core.observing import put_count, space_of
 from relay_gym.core.streams import new_streams, rekey
 from relay_gym.relay.contention import (
-    Radio,
+    MacState,
     contend,
     hears,
     listen,
-    new_radio,
+    new_mac_state,
     overhead,
     senses_another,
     transmit,
@@ -31,16 +31,16 @@ REPORTS = 4
 
 
 class Medium(NamedTuple):
-    radio: Radio
+    mac: MacState
     last: Ints  # (node, run)
 
 
 def new_medium(scenario: Scenario, window: int, runs: int) -> Medium:
-    return Medium(new_radio(scenario, window, runs), np.zeros((scenario.nodes, runs), np.int64))
+    return Medium(new_mac_state(scenario, window, runs), np.zeros((scenario.nodes, runs), np.int64))
 
 
 def clear_medium(medium: Medium, runs: Ints) -> None:
-    medium.radio.until_ack[runs] = 0
+    medium.mac.until_ack[runs] = 0
     medium.last[:, runs] = QUIET
 
 
@@ -52,16 +52,16 @@ def local_size(nodes: int) -> int:
 def fill_local(view: View, medium: Medium, node: int, run: int, out: NDArray[Any]) -> None:
     """Its Q and R; R_1..R_N as acknowledged (the source only); the channel vector as it heard
     it; then its index and what it heard of the last slot, each one-hot."""
-    radio, nodes = medium.radio, len(view.queues)
+    mac, nodes = medium.mac, len(view.queues)
     put_count(out, 0, view.queues[node, run])
     put_count(out, 1, view.relayed[node, run])
     for relay in range(1, nodes):
-        put_count(out, 1 + relay, 0 if node else radio.acked[relay, run])
+        put_count(out, 1 + relay, 0 if node else mac.acked[relay, run])
     for other in range(nodes):
         # A probe carries its sender's belief, which is turned round if it is misheard.
-        belief, heard = view.channels[other, run], radio.heard[node % len(radio.heard), other, run]
+        belief, heard = view.channels[other, run], mac.heard[node % len(mac.heard), other, run]
         told = belief if heard == (2 * belief >= 1) else 1 - belief
-        out[nodes + 1 + other] = told * hears(radio, node, other)
+        out[nodes + 1 + other] = told * hears(mac, node, other)
         out[2 * nodes + 1 + other] = other == node
     for report in range(REPORTS):
         out[3 * nodes + 1 + report] = medium.last[node, run] == report
@@ -78,18 +78,18 @@ def fill_locals(view: View, medium: Medium, out: NDArray[Any]) -> None:
 @kernel
 def resolve(view: View, medium: Medium, actions: Ints) -> None:
     """From the nodes' back-offs to the network's action, noting what each node hears."""
-    radio, (nodes, runs) = medium.radio, view.queues.shape
-    contend(radio)
-    transmit(view, radio, actions)
+    mac, (nodes, runs) = medium.mac, view.queues.shape
+    contend(mac)
+    transmit(view, mac, actions)
     for node in range(nodes):
-        listener = node % len(radio.senders)
+        listener = node % len(mac.senders)
         for run in range(runs):
-            if radio.senders[listener, run] == node:
+            if mac.senders[listener, run] == node:
                 medium.last[node, run] = WON
-            elif senses_another(radio, node, run):
+            elif senses_another(mac, node, run):
                 medium.last[node, run] = ANOTHER_WON
             else:
-                medium.last[node, run] = COLLISION if radio.garbled[listener, run] else QUIET
+                medium.last[node, run] = COLLISION if mac.garbled[listener, run] else QUIET
 
 
 class RelayAccess(Access):
@@ -112,12 +112,12 @@ class RelayAccess(Access):
         clear_medium(self.medium, np.arange(len(keys)))
         self.listen(view)
 
-    def contend(self, view: View, choices: Ints, given: Ints) -> None:
-        self.medium.radio.backoffs[:] = np.where(choices < self.window, choices, SILENT)
-        resolve(view, self.medium, given)
+    def contend(self, view: View, choices: Ints, raw_actions: Ints) -> None:
+        self.medium.mac.backoffs[:] = np.where(choices < self.window, choices, SILENT)
+        resolve(view, self.medium, raw_actions)
 
     def listen(self, view: View) -> None:
-        listen(view, self.medium.radio, self.random)
+        listen(view, self.medium.mac, self.random)
 
     def observe(self, view: View) -> NDArray[Any]:
         space = self.observation_spaces[0]
@@ -131,7 +131,7 @@ class RelayAccess(Access):
         return ready.astype(np.int8)
 
     def counters(self) -> dict[str, Ints]:
-        return {"ties": self.medium.radio.ties, "collisions": self.medium.radio.collisions}
+        return {"ties": self.medium.mac.ties, "collisions": self.medium.mac.collisions}
 
     def overhead(self, network: Scenario) -> float:
         return overhead(network, self.window)

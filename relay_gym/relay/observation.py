@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core import observing
+from relay_gym.core.interface import SHOWING, Interface
 from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
-from relay_gym.core.kind import SHOWING, Interface
 from relay_gym.core.observing import BACKLOG, MAX_FIRST_QUEUE, put_counts, read_only, reward_of
-from relay_gym.core.sensing import Senses, begin
+from relay_gym.core.sensing import ChannelKnowledge, begin
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import action_count, fill_mask, play_slot
 from relay_gym.relay.state import Networks, SensedView, View
@@ -60,30 +60,35 @@ def _all_below(actions: Ints, count: int) -> bool:
 
 
 @kernel
-def _decode(view: View, count: int, given: Ints, actions: Ints) -> bool:
+def _decode(view: View, count: int, raw_actions: Ints, actions: Ints) -> bool:
     for run in range(len(actions)):
-        actions[run] = given[run]
-    return _all_below(given, count)
+        actions[run] = raw_actions[run]
+    return _all_below(raw_actions, count)
 
 
 @inlined
-def _show(senses: Senses | None, networks: Networks, seen: NDArray[Any]) -> None:
+def _show(knowledge: ChannelKnowledge | None, networks: Networks, seen: NDArray[Any]) -> None:
     """Channels and beliefs differ in type, so in a kernel each needs a call of its own."""
-    if senses is None:
+    if knowledge is None:
         _fill_observations(View(networks.queues, networks.relayed, networks.channels), seen)
     else:
-        beliefs: Any = senses.beliefs
+        beliefs: Any = knowledge.beliefs
         _fill_observations(View(networks.queues, networks.relayed, beliefs), seen)
 
 
 @kernel
 def _play(
-    networks: Networks, count: int, given: Ints, reward: int, seen: NDArray[Any], rewards: Floats
+    networks: Networks,
+    count: int,
+    raw_actions: Ints,
+    reward: int,
+    seen: NDArray[Any],
+    rewards: Floats,
 ) -> bool:
-    if not _all_below(given, count):
+    if not _all_below(raw_actions, count):
         return False
-    play_slot(networks, given)
-    _show(networks.senses, networks, seen)
+    play_slot(networks, raw_actions)
+    _show(networks.knowledge, networks, seen)
     for run in range(len(rewards)):
         rewards[run] = reward_of(networks.outcome, run, reward)
     return True
@@ -93,15 +98,15 @@ class RelayInterface(Interface):
     OPTIONS = SHOWING | {"choose_relay": (False, True)}
     REWARDS = observing.REWARDS
     decode = staticmethod(_decode)
-    fill = staticmethod(_fill_observations)
-    play = staticmethod(_play)
+    fill_observations = staticmethod(_fill_observations)
+    step = staticmethod(_play)
 
     def __init__(self, network: Scenario, **options: Any) -> None:
         super().__init__(network, **options)
         self.nodes = nodes = network.nodes
         self.count = action_count(nodes, self.options["choose_relay"])
         self.action_space = spaces.Discrete(self.count)
-        self.lay_out(2 * nodes - 1, [1] * nodes)
+        self.make_observation_space(2 * nodes - 1, [1] * nodes)
 
     def masks(self, view: View) -> Flags:
         masks = np.empty((view.queues.shape[1], self.count), bool)
@@ -116,44 +121,44 @@ class RelayInterface(Interface):
             return View(read_only(queues), read_only(relayed), read_only(np.minimum(channels, 1)))
         return SensedView(read_only(queues), read_only(relayed), channels, None)
 
-    def new_given(self, runs: int) -> tuple[int, Ints]:
+    def new_action_buffers(self, runs: int) -> tuple[int, Ints]:
         return self.count, np.zeros(runs, np.int64)
 
-    def put(self, given: Ints, rows: Any, name: str) -> None:
+    def store_actions(self, raw_actions: Ints, rows: Any, name: str) -> None:
         array = np.asarray(rows)
-        if array.shape != given.shape:
-            raise InputError(f"{name} must have the shape {given.shape}, got {array.shape}")
+        if array.shape != raw_actions.shape:
+            raise InputError(f"{name} must have the shape {raw_actions.shape}, got {array.shape}")
         if array.dtype.kind != "i":
-            self.check(array, name)
-        given[:] = array
+            self.raise_for_actions(array, name)
+        raw_actions[:] = array
 
-    def put_one(self, given: Ints, action: Any) -> None:
+    def store_action(self, raw_actions: Ints, action: Any) -> None:
         is_usual = type(action) is int and 0 <= action < self.count
-        given[0] = action if is_usual else checks.action(action, self.count)
+        raw_actions[0] = action if is_usual else checks.action(action, self.count)
 
-    def check(self, given: NDArray[Any], name: str) -> None:
-        for action in given.tolist():
+    def raise_for_actions(self, raw_actions: NDArray[Any], name: str) -> None:
+        for action in raw_actions.tolist():
             checks.whole(f"each of {name}", action, 0, self.count - 1)
 
     def encode(self, actions: Ints) -> Ints:
         return actions
 
-    def first_state(self) -> dict[str, tuple[tuple[int, ...], Any, str]]:
+    def reset_options(self) -> dict[str, tuple[tuple[int, ...], Any, str]]:
         return {
             "queues": ((self.nodes,), MAX_FIRST_QUEUE, "node"),
             "relayed": ((self.nodes - 1,), MAX_FIRST_QUEUE, "relay"),
             "channels": ((self.nodes,), 1, "node"),
         }
 
-    def set_first(self, state: Networks, runs: Ints, first: Mapping[str, Ints]) -> None:
+    def apply_reset_options(self, state: Networks, runs: Ints, first: Mapping[str, Ints]) -> None:
         for name, values in first.items():
             getattr(state, name)[-len(values) :, runs] = values
         for run in runs.tolist():
-            begin(state.senses, state.channels, state.random, run)
+            begin(state.knowledge, state.channels, state.random, run)
         state.outcome[BACKLOG] = (state.queues + state.relayed).sum(axis=0)
 
-    def render(self, state: Networks, given: Ints, run: int, slot: int, mode: str) -> Any:
+    def render(self, state: Networks, raw_actions: Ints, run: int, slot: int, mode: str) -> Any:
         from relay_gym.relay import picture  # Matplotlib is slow to import
 
-        frame = picture.frame_of(state, run, slot, given)
+        frame = picture.frame_of(state, run, slot, raw_actions)
         return picture.text(frame) if mode == "ansi" else picture.picture(frame)

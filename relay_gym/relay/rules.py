@@ -8,7 +8,7 @@ so that they compile to vector instructions.
 from relay_gym.core.delays import Delays, deliver, pop, push
 from relay_gym.core.jit import Flags, Ints, Words, entry, inlined, kernel
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
-from relay_gym.core.sensing import Senses, begin, note_try, sense
+from relay_gym.core.sensing import ChannelKnowledge, begin, note_try, sense
 from relay_gym.core.streams import rekey
 from relay_gym.core.traffic import draw_first, draw_next
 from relay_gym.relay.state import (
@@ -35,7 +35,7 @@ def restart(networks: Networks, runs: Ints, keys: Words) -> None:
         for row in range(len(networks.outcome)):
             networks.outcome[row, run] = 0
         draw_first(networks.traffic, networks.random, networks.channels, networks.arrivals, run)
-        begin(networks.senses, networks.channels, networks.random, run)
+        begin(networks.knowledge, networks.channels, networks.random, run)
 
 
 @inlined
@@ -87,14 +87,17 @@ def _send(networks: Networks, actions: Ints) -> None:
 
 
 @inlined
-def _note_tries(senses: Senses | None, networks: Networks, actions: Ints) -> None:
-    if senses is not None:
+def _note_tries(knowledge: ChannelKnowledge | None, networks: Networks, actions: Ints) -> None:
+    if knowledge is not None:
         nodes = len(networks.queues)
         for run in range(len(actions)):
             if actions[run] != nodes:
                 node = actions[run] if actions[run] < nodes else 0
                 note_try(
-                    senses, node, run, networks.queues[node, run] + networks.relayed[node, run] > 0
+                    knowledge,
+                    node,
+                    run,
+                    networks.queues[node, run] + networks.relayed[node, run] > 0,
                 )
 
 
@@ -116,12 +119,12 @@ def _join(networks: Networks) -> None:
 @inlined
 def play_slot(networks: Networks, actions: Ints) -> None:
     """Play one slot in every run."""
-    _note_tries(networks.senses, networks, actions)
+    _note_tries(networks.knowledge, networks, actions)
     _send(networks, actions)
-    sense(networks.senses, networks.channels, True)
+    sense(networks.knowledge, networks.channels, True)
     spare = networks.outcome[SPARE]
     draw_next(networks.traffic, networks.random, networks.channels, networks.arrivals, spare)
-    sense(networks.senses, networks.channels, False)
+    sense(networks.knowledge, networks.channels, False)
     _join(networks)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, Words
 from relay_gym.core.observing import FORWARDED, read_only
-from relay_gym.core.sensing import Senses, new_senses
+from relay_gym.core.sensing import ChannelKnowledge, new_knowledge
 from relay_gym.core.streams import new_streams
 from relay_gym.core.traffic import Traffic, new_traffic
 from relay_gym.relay.description import Scenario
@@ -43,7 +43,7 @@ class Networks(NamedTuple):
     outcome: Ints  # (row, run)
     random: Words  # (4, run)
     traffic: Traffic
-    senses: Senses | None
+    knowledge: ChannelKnowledge | None
 
 
 def new_networks(scenarios: Sequence[Scenario]) -> Networks:
@@ -59,12 +59,12 @@ def new_networks(scenarios: Sequence[Scenario]) -> Networks:
         outcome,
         new_streams(runs),
         new_traffic(scenarios),
-        new_senses(scenarios),
+        new_knowledge(scenarios),
     )
 
 
 def view_of(networks: Networks) -> View | SensedView:
-    queues, relayed, senses = networks.queues, networks.relayed, networks.senses
-    if senses is None:
+    queues, relayed, knowledge = networks.queues, networks.relayed, networks.knowledge
+    if knowledge is None:
         return View(*map(read_only, (queues, relayed, networks.channels)))
-    return SensedView(*map(read_only, (queues, relayed, senses.beliefs, senses.seen)))
+    return SensedView(*map(read_only, (queues, relayed, knowledge.beliefs, knowledge.seen)))

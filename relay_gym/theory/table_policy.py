@@ -55,7 +55,7 @@ class TablePolicy(Scheduler):
 
     def __init__(self, scenario: Scenario, values: Floats) -> None:
         super().__init__(scenario)
-        self.choose_relay = scenario.relays > 1
+        self.action_options = {"choose_relay": scenario.relays > 1}
         values = np.array(values, order="C")
         caps, strides = np.array(values.shape) - 1, np.array(values.strides) // values.itemsize
         self.table = Table(values.ravel(), caps, strides)

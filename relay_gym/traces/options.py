@@ -104,9 +104,9 @@ class Options:
     )
 
     def __post_init__(self) -> None:
-        for name, value in self.given().items():
+        for name, value in self.non_defaults().items():
             setattr(self, name, OPTIONS[name]["check"](name, value))
-        given = self.given()
+        given = self.non_defaults()
         for name, needed in _NEEDS.items():
             if name in given and needed not in given:
                 raise InputError(f"{spelt(name)} needs {spelt(needed)} as well")
@@ -132,7 +132,7 @@ class Options:
         sequence = [] if self.sequence is None else [self.sequence]
         return [*(self.time or ()), *sequence, *(self.link or ())]
 
-    def given(self) -> dict[str, Any]:
+    def non_defaults(self) -> dict[str, Any]:
         return {name: value for name in OPTIONS if (value := getattr(self, name)) is not None}
 
 

@@ -89,7 +89,7 @@ def _read(file: PathLike, options: Options, repeats: bool = True) -> Trace:
         raise InputError(f"a trace's file must be a path, got {checks.show(file)}")
     text = TextFile(Path(file), MAX_BYTES)
     size = measure(text)
-    origin = {"file": os.path.abspath(file), **options.given()}
+    origin = {"file": os.path.abspath(file), **options.non_defaults()}
     notes: list[str] = []
     names, headings = options.names, list[str]()
     try:

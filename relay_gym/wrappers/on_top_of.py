@@ -32,7 +32,7 @@ class Shifter:
                 f"{self.name} on a {batch.kind.name}"
             )
         self.memory = self.rule.new_memory(network, batch.runs)
-        self.network, self.shifts = network, np.zeros_like(batch.given)
+        self.network, self.shifts = network, np.zeros_like(batch.raw_actions)
 
     def __call__(self, rows: Any) -> NDArray[Any]:
         interface = self.batch.interface
@@ -41,9 +41,9 @@ class Shifter:
             if self.network != network:
                 self._follow()
             self.network = network
-        interface.put(self.shifts, rows, "actions")
+        interface.store_actions(self.shifts, rows, "actions")
         if not np.isfinite(self.shifts).all():
-            interface.check(self.shifts, "actions")
+            interface.raise_for_actions(self.shifts, "actions")
         shifts = self.scale * np.clip(self.shifts, -1, 1)
         return interface.encode(self.rule.shifted(self.batch.view, self.memory, shifts))
 

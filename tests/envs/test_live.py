@@ -145,9 +145,9 @@ def test_a_reseeded_future_owes_nothing_to_what_is_hidden(name, network):
         state.random[:] += np.uint64(shift)
         state.arrivals[:] = shift
         state.traffic.cursors[:] = shift
-        if state.senses:
-            state.channels[:], state.senses.random[:] = shift, shift
-            state.senses.post[state.senses.post >= 0] = shift
+        if state.knowledge:
+            state.channels[:], state.knowledge.random[:] = shift, shift
+            state.knowledge.post[state.knowledge.post >= 0] = shift
         env.set_state(env.get_state(), seed=5)
         futures.append(play(env))
     assert same(*futures)

@@ -5,7 +5,7 @@ import pytest
 import relay_gym
 from relay_gym import agents
 from relay_gym.checks import InputError
-from relay_gym.policies.calling import Calling
+from relay_gym.policies.inference import InferenceOptions
 from relay_gym.studies.suite.entrant import Entrant
 from relay_gym.studies.suite.tasks import chosen
 
@@ -101,7 +101,7 @@ def test_logits_are_sampled_by_their_softmax():
 def test_the_suite_does_not_take_a_module_for_a_factory():
     module = mlp(gym.make("RelayNetwork-v0"))
     for source in (module, lambda scenario: module):
-        (entry,) = Entrant(source, None, Calling(), None).entries(chosen(["three-relay"]))
+        (entry,) = Entrant(source, None, InferenceOptions(), None).entries(chosen(["three-relay"]))
         assert entry.policy.agent is module
 
 

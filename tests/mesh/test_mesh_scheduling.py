@@ -24,10 +24,10 @@ def exact_schedules(mesh, weights, method):
         mock.patch.object(diagram, "MAX_NODES", most),
         mock.patch.object(scheduling, "_diagram", scheduling._diagram.__wrapped__),
     ):
-        chooser = scheduling.new_chooser(mesh, "exact", weights.shape[1])
-    assert len(chooser.diagram if method == "diagram" else chooser.search.pool) > 1
-    chooser.weights[:] = weights
-    scheduling.choose(chooser, schedule := new_schedule(mesh, weights.shape[1]))
+        solver = scheduling.new_solver(mesh, "exact", weights.shape[1])
+    assert len(solver.diagram if method == "diagram" else solver.search.pool) > 1
+    solver.weights[:] = weights
+    scheduling.solve_schedules(solver, schedule := new_schedule(mesh, weights.shape[1]))
     return [[x // STRIDE for x in run[: run.index(END)]] for run in schedule.T.tolist()]
 
 

@@ -11,7 +11,7 @@ from support import ROOT, write_agent
 
 from relay_gym import agents, register_policy, suite
 from relay_gym.policies import registry
-from relay_gym.policies.calling import Calling
+from relay_gym.policies.inference import InferenceOptions
 from relay_gym.studies.suite.entrant import Entrant
 from relay_gym.studies.suite.tasks import TASKS, chosen
 
@@ -80,7 +80,7 @@ def test_a_shared_model_plays_each_task_with_that_tasks_weights(how, monkeypatch
     ],
 )
 def test_policies_that_share_nothing_are_made_once(factory):
-    entries = Entrant(factory, None, Calling(), None).entries(chosen(TWO))
+    entries = Entrant(factory, None, InferenceOptions(), None).entries(chosen(TWO))
     assert [entry.overwritten for entry in entries] == [False, False]
 
 

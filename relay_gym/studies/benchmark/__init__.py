@@ -11,8 +11,8 @@ from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.workers import Progress, job_count, part_of
 from relay_gym.evaluation.wrapped import each_with_wrappers
 from relay_gym.keywords import bundles
-from relay_gym.policies.calling import Calling
 from relay_gym.policies.catalogue import COMPARED, SHIPPED
+from relay_gym.policies.inference import InferenceOptions
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import fitting, make_policy
 from relay_gym.reports.text import as_text
@@ -37,16 +37,16 @@ def _labelled(given: Any) -> list[tuple[str | None, Any]]:
 
 
 def _policies(
-    wanted: list[tuple[str | None, Any]], scenario: Network, calling: Calling
+    wanted: list[tuple[str | None, Any]], scenario: Network, inference: InferenceOptions
 ) -> Iterator[tuple[object, Policy]]:
     """Make the policies one by one, and give each with what the user gave for it."""
     if not wanted:
         raise InputError("policies must name at least one policy")
     labels, given = zip(*wanted, strict=True)
     for label, each in zip(
-        labels, each_with_wrappers(given, labels, scenario, calling), strict=True
+        labels, each_with_wrappers(given, labels, scenario, inference), strict=True
     ):
-        policy = make_policy(each, scenario, calling=calling)
+        policy = make_policy(each, scenario, inference=inference)
         yield each, policy if label is None else policy.named(label)
 
 
@@ -56,7 +56,7 @@ def _check_names(made: list[Policy]) -> None:
         raise InputError(f"policies must have different names, but {repeated[0]!r} comes twice")
 
 
-@bundles(plan=Plan, calling=Calling)
+@bundles(plan=Plan, inference=InferenceOptions)
 def benchmark(
     policies: Iterable[Any] | Mapping[str, Any] | None = None,
     scenario: ScenarioLike = None,
@@ -64,7 +64,7 @@ def benchmark(
     plan: Plan,
     jobs: int | None = None,
     progress: Progress | None = None,
-    calling: Calling,
+    inference: InferenceOptions,
 ) -> Benchmark:
     """Compare policies. `print` the result for the table. Other arguments are `evaluate`'s.
 
@@ -80,7 +80,7 @@ def benchmark(
         usual = [n for n in COMPARED[kind_of(network).name] if n not in SHIPPED or name_of(network)]
         policies = list(fitting(usual, network, refusals))
     wanted = _labelled(policies)
-    made, share_state = make_and_watch(_policies(wanted, network, calling))
+    made, share_state = make_and_watch(_policies(wanted, network, inference))
     _check_names(made)
     # A label may give a reference's name to any policy, so only the name as given counts.
     places = {given: place for place, (_, given) in enumerate(wanted) if isinstance(given, str)}
@@ -89,7 +89,7 @@ def benchmark(
         added = fitting([name for name in at_once if name not in places], network, refusals)
         everyone = [*made, *added.values()]
         if share_state:
-            anew = (policy for _, policy in _policies(wanted, network, calling))
+            anew = (policy for _, policy in _policies(wanted, network, inference))
             played = [
                 measure(policy, network, plan, jobs, part_of(progress, index, len(everyone)))
                 for index, policy in enumerate(itertools.chain(anew, added.values()))

@@ -14,8 +14,8 @@ from relay_gym.agents.saved import FACTS, WEIGHTS
 from relay_gym.checks import InputError
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.wrapped import with_wrappers
-from relay_gym.policies.calling import Calling, name_of
 from relay_gym.policies.catalogue import BUILT_IN
+from relay_gym.policies.inference import InferenceOptions, name_of
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import (
     is_foreign,
@@ -81,7 +81,7 @@ def _is_factory(source: Any) -> bool:
 class Entrant:
     source: Any
     guard: int | bool | None
-    calling: Calling
+    inference: InferenceOptions
     revision: str | None
 
     @property
@@ -132,7 +132,7 @@ class Entrant:
         return _is_factory(self.source)
 
     def _state(self, entry: Entry) -> str | None:
-        return state_hash([held_by(entry.policy), self.calling.wrap], self.source)
+        return state_hash([held_by(entry.policy), self.inference.wrap], self.source)
 
     def _refusal(self, refusals: dict[str, str], playable: list[str]) -> CannotPlayError:
         by_reason: dict[str, list[str]] = {}
@@ -177,8 +177,8 @@ class Entrant:
     def _entry(self, given: Any, task: Task) -> Entry:
         (name, written), network = _split(given), task.scenario
         guard = written.get("guard", False) if self.guard is None else self.guard
-        wrapped = with_wrappers(given, network, self.calling)
-        policy = make_policy(wrapped, network, {"guard": guard}, self.calling)
+        wrapped = with_wrappers(given, network, self.inference)
+        policy = make_policy(wrapped, network, {"guard": guard}, self.inference)
         rests_on: list[Any] = [package_hash(), guard, written]
         if folder := _folder(given):
             folder = folder.parent if folder.name == FACTS else folder

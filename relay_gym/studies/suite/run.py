@@ -12,7 +12,7 @@ from relay_gym.checks import InputError
 from relay_gym.evaluation.workers import Progress, job_count, part_of
 from relay_gym.files import PathLike, make_folder, plain, read_versioned
 from relay_gym.keywords import bundles
-from relay_gym.policies.calling import Calling
+from relay_gym.policies.inference import InferenceOptions
 from relay_gym.studies.suite.entrant import Entrant, Entry, package_hash
 from relay_gym.studies.suite.report import SUMMARY, write_files
 from relay_gym.studies.suite.scores import FORMAT_VERSION, Scores, score_of
@@ -86,7 +86,7 @@ def _play_in_turn(
     return records
 
 
-@bundles(calling=Calling)
+@bundles(inference=InferenceOptions)
 def suite(
     policy: Any,
     tasks: Iterable[str] | None = None,
@@ -99,7 +99,7 @@ def suite(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-    calling: Calling,
+    inference: InferenceOptions,
 ) -> Scores:
     """Score a policy on fixed tasks: 1 is the best classical rule, and 0 is unstable.
 
@@ -116,14 +116,14 @@ def suite(
         scheduler: A Dask scheduler's address. By default the tasks run on this machine.
         overwrite: Replace other scores in `out`, keeping the cells that still apply.
 
-    The rest say how to call a function or another library's object: `policies.calling.Calling`.
+    The rest say how to call a function or another library's object: `policies.inference.InferenceOptions`.
     """
     jobs, played = job_count(jobs), chosen(tasks)
     if guard is not None and not isinstance(guard, bool):
         checks.whole("guard (or true or false)", guard, 0)
     if out is not None:
         make_folder(out)
-    entrant = Entrant(policy, guard, calling, revision)
+    entrant = Entrant(policy, guard, inference, revision)
     ours = [
         (_cell(task, "entrant", entry), entry)
         for task, entry in zip(played, entrant.entries(played), strict=True)

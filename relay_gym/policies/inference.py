@@ -22,7 +22,7 @@ Wrap = Callable[[Any], Any]
 
 
 @dataclasses.dataclass(frozen=True)
-class Calling:
+class InferenceOptions:
     """The keywords that say how to call a function, or another library's object.
 
     Attributes:
@@ -122,9 +122,11 @@ def _stacked(rows: Any) -> Any:
 class _Caller:
     """Calls one agent with the arguments that it takes, and carries its recurrent state."""
 
-    def __init__(self, agent: Any, calling: Calling, normaliser: Any, actions: Any) -> None:
-        self.agent, self.deterministic, self.state = agent, calling.deterministic, None
-        self.masked, self.actions, self.is_module = calling.masked, actions, is_module(agent)
+    def __init__(
+        self, agent: Any, inference: InferenceOptions, normaliser: Any, actions: Any
+    ) -> None:
+        self.agent, self.deterministic, self.state = agent, inference.deterministic, None
+        self.masked, self.actions, self.is_module = inference.masked, actions, is_module(agent)
         self.predicts = hasattr(agent, "predict")
         self.takes = parameters_of(agent)
         self.normaliser = normaliser
@@ -164,15 +166,17 @@ class _Caller:
 class Asker:
     """Gets an action for every run from one agent: all at once if it can, or else one by one."""
 
-    def __init__(self, agent: Any, calling: Calling, normaliser: Any, actions: Any = None) -> None:
+    def __init__(
+        self, agent: Any, inference: InferenceOptions, normaliser: Any, actions: Any = None
+    ) -> None:
         """`actions` is the action space."""
-        self.caller = _Caller(agent, calling, normaliser, actions)
+        self.caller = _Caller(agent, inference, normaliser, actions)
         self.callers: list[_Caller] = []
-        self.masked = calling.masked or "action_masks" in self.caller.takes
+        self.masked = inference.masked or "action_masks" in self.caller.takes
         self.action_shape = getattr(actions, "shape", None) or ()
         # `predict` is expected to take a batch, and the first slot shows whether it does.
         by_default = None if self.caller.predicts else self.caller.is_module
-        self.batched = by_default if calling.batched is None else calling.batched
+        self.batched = by_default if inference.batched is None else inference.batched
 
     def __call__(self, observations: Any, masks: Flags | None, starts: Flags) -> Any:
         """`observations` is an array or a list, with an entry for each run."""
