@@ -83,7 +83,7 @@ def _by_name(
     trace: Trace, named: dict[int, int], links: Sequence[Link], taken: set[int]
 ) -> tuple[dict[int, int], list[str]]:
     """The named links that are free to follow their columns, and why other columns are unused."""
-    joined, unused = {}, collections.defaultdict(list)
+    joined, unused = {}, collections.defaultdict[str, list[int]](list)
     for column in range(len(trace.on_shares)):
         place = named.get(column)
         if place is None:
