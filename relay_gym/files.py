@@ -18,6 +18,8 @@ import numpy as np
 from relay_gym.checks import InputError, whole
 
 PathLike = str | os.PathLike[str]
+Document = dict[str, Any]
+"""A JSON object or a TOML table, as it is read from a file or written to one."""
 
 
 @contextlib.contextmanager
