@@ -1,10 +1,10 @@
-"""MaxWeight: the node of greatest pressure, the lowest index on a tie, idle if all are 0."""
+"""MaxWeight (Tassiulas and Ephremides, 1992) on the relay network."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.core.jit import Floats, Ints, Words, entry, inlined
+from relay_gym.core.jit import Floats, Ints, Words, entry
 from relay_gym.policies.compiled import Scheduler
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import find_shortest, pressure
@@ -12,24 +12,28 @@ from relay_gym.relay.state import View
 
 
 class Scratch(NamedTuple):
-    shortest: Ints  # (run,)
-    greatest: Ints | Floats  # (run,): the pressure
+    """Room for MaxWeight's work within a slot, a cell for each run."""
+
+    shortest: Ints  # R*, the length of the shortest queue of relayed packets
+    greatest: Ints | Floats  # the greatest pressure so far
 
 
 def new_scratch(scenario: Scenario, runs: int) -> Scratch:
-    return Scratch(
-        np.zeros(runs, np.int64), np.zeros(runs, np.int64 if scenario.sees_all else float)
-    )
+    """Return the scratch of a batch. Under partial sensing, pressures are fractions."""
+    pressure_type = np.int64 if scenario.sees_all else float
+    return Scratch(np.zeros(runs, np.int64), np.zeros(runs, pressure_type))
 
 
-@inlined
-def greatest_pressure(view: View, scratch: Scratch, random: Words, actions: Ints) -> None:
+@entry
+def max_weight(view: View, scratch: Scratch, random: Words, actions: Ints) -> None:
+    """Write each run's node of greatest pressure into `actions`, or idle if all pressures are 0."""
     nodes, runs = view.queues.shape
     shortest, greatest = scratch
-    find_shortest(view.relayed, shortest, actions)
+    idle = nodes
+    find_shortest(view.relayed, shortest, actions)  # `actions` serves as scratch here
     for run in range(runs):
         greatest[run] = pressure(view, shortest, 0, run)
-        actions[run] = 0 if greatest[run] > 0 else nodes
+        actions[run] = 0 if greatest[run] > 0 else idle
     for relay in range(1, nodes):
         for run in range(runs):
             weight, best, leader = pressure(view, shortest, relay, run), greatest[run], actions[run]
@@ -37,14 +41,11 @@ def greatest_pressure(view: View, scratch: Scratch, random: Words, actions: Ints
             greatest[run] = max(weight, best)
 
 
-@entry
-def max_weight(view: View, scratch: Scratch, random: Words, actions: Ints) -> None:
-    greatest_pressure(view, scratch, random, actions)
+class MaxWeight(Scheduler[Scenario, View, Scratch]):
+    """The scheduler that picks the node of greatest pressure, and the lowest index on a tie."""
 
-
-class MaxWeight(Scheduler):
-    inlined_rule = staticmethod(greatest_pressure)
     rule = staticmethod(max_weight)
 
     def new_memory(self, scenario: Scenario, runs: int) -> Scratch:
+        """Return scratch alone, as MaxWeight remembers nothing between slots."""
         return new_scratch(scenario, runs)

@@ -1,29 +1,40 @@
-"""How kernels are compiled and cached.
+"""The decorators that compile the simulator with Numba, and the ways to call what they compile.
 
-Numba's private parts are used only here and in `kernel_cache`. Each use here is marked "Private",
-with its reason, and has a test in tests/core/test_numba_internals.py.
+A *kernel* is a function that is compiled to machine code at its first call. It works in place on
+arrays that its caller owns: it cannot allocate, it does not check indices, and it lets other
+threads run. Python and other kernels call it by name, like any function.
+
+An *entry* is a kernel that can also be called by its address. The loop of `evaluate` gets a
+scheduler's rule and a network's step that way, so it is compiled once and serves all schedulers.
+
+Use `@entry` for a rule or a step, `@inlined` for a helper that only kernels call, and `@kernel`
+for the rest. For mypy and editors, each keeps the signature of what it decorates.
+
+Numba's private parts are used here, in `kernel_cache.py` (which stores kernels on disk), in
+`inspecting.py` (which checks users' kernels) and in `evaluation/unrolling.py`. Each use here is
+marked "Private", with its reason, and has a test in tests/core/test_numba_internals.py.
 """
 
 import contextlib
+import enum
 import functools
 import hashlib
 import importlib
 import inspect
-import json
-import math
 import os
 import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import FunctionType
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, Generic, NoReturn, ParamSpec, TypeVar
 
 import numba
 import numpy as np
-from numba.core import cgutils, event
-from numba.extending import intrinsic, register_jitable
+from numba.core import event
+from numba.core.compiler import CompileResult
+from numba.core.dispatcher import Dispatcher
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from relay_gym.checks import InputError
@@ -36,22 +47,75 @@ Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 
-LINE, LARGE = 64, 2**20  # bytes
+CACHE_LINE_BYTES = 64
+MAX_ALIGNED_BYTES = 2**20
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
+Value = TypeVar("Value")
 
 # Private: `_nrt`. Without Numba's runtime arrays are not reference-counted, which would otherwise
 # cost a small batch more than the slot itself.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-# Private: `no_cfunc_wrapper`. A wrapper takes time to compile, and only `pointer` needs one.
+# Private: `no_cfunc_wrapper`. A wrapper takes time to compile, and only an entry needs one.
 _NO_WRAPPER = {"no_cfunc_wrapper": True}
 _OWN_IMPORT = re.compile(r"^from (relay_gym[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_inlined: set[Any] = set()
+_inlined: set[object] = set()
+_pointers: dict[object, object] = {}
+
+
+def kernel(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    """Make a function a kernel."""
+    return _compiled(function, **_NO_WRAPPER)
+
+
+def entry(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    """Make a function a kernel that can also be called through a `pointer`."""
+    return _compiled(function)
+
+
+def fused(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    """Make a kernel that may round a multiplication and an addition as one, which is faster."""
+    return _compiled(function, **_NO_WRAPPER, fastmath={"contract"})
+
+
+def inlined(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    """Make a helper that is copied into each kernel that calls it, so that loops can vectorise.
+
+    Called from Python it is not compiled, which spares the first run a wrapper for each helper.
+    """
+    _inlined.add(function)
+    return register_jitable(**_OPTIONS, **_NO_WRAPPER, forceinline=True)(function)
+
+
+def _compiled(
+    function: Callable[Parameters, Returned], **options: object
+) -> Callable[Parameters, Returned]:
+    if numba.config.DISABLE_JIT:  # refused at the first call, so that importing still works
+        return functools.wraps(function)(lambda *_, **__: _refuse_uncompiled())
+    dispatcher = numba.njit(**_OPTIONS, nogil=True, **options)(function)
+    if folder := cache_folder(function.__module__, True):
+        # Private: `_cache` is what `cache=True` sets.
+        dispatcher._cache = KernelCache(dispatcher.py_func, folder)
+    return dispatcher
+
+
+def _refuse_uncompiled() -> NoReturn:
+    # Kernels rely on integers that wrap around, so as plain Python they could give other numbers.
+    raise InputError(
+        "relay-gym cannot run with NUMBA_DISABLE_JIT set, as its simulator must be compiled. "
+        "Unset it. To debug a scheduler, use check_bounds=True or write it as a plain function"
+    )
+
+
+def cache_folder(module: str, for_kernels: bool = False) -> Path | None:
+    """Return the folder for what this version of a module computes, or None if none is writable."""
+    root = _cache_root()
+    return root and root / source_digest(module, for_kernels)
 
 
 @functools.cache
 def _cache_root() -> Path | None:
-    """The first folder that can hold the cache, or None to run uncached."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for base in (numba.config.CACHE_DIR or user_cache, Path(__file__).parent / "__pycache__"):
         folder = Path(base) / "relay-gym"
@@ -64,18 +128,12 @@ def _cache_root() -> Path | None:
     return None
 
 
-def _kernels_can_use(value: Any) -> bool:
-    """A plain function or class cannot be part of a kernel. Anything else may be."""
-    if inspect.isclass(value):
-        return issubclass(value, tuple)
-    return not inspect.isfunction(value) or value in _inlined
-
-
 @functools.cache
-def _digest(module: str, for_kernels: bool) -> str:
-    """A hash of a module's source and of all our modules that it imports from, at any depth.
+def source_digest(module: str, for_kernels: bool) -> str:
+    """Return a hash of a module's source and of our modules that it imports from, at any depth.
 
     Numba watches only a function's own file, so it would keep a kernel whose callee changed.
+    With `for_kernels`, imports that no kernel can use are not followed.
     """
     source = Path(str(sys.modules[module].__file__)).read_text("utf-8")
     imported = []
@@ -83,39 +141,16 @@ def _digest(module: str, for_kernels: bool) -> str:
         for name in re.findall(r"\w+", re.sub(r" as \w+|#.*", "", names)):
             value = getattr(sys.modules[home], name)
             if not for_kernels or _kernels_can_use(value):
-                imported.append(
-                    _digest(value.__name__ if inspect.ismodule(value) else home, for_kernels)
-                )
+                origin = value.__name__ if inspect.ismodule(value) else home
+                imported.append(source_digest(origin, for_kernels))
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:16]
 
 
-def cache_folder(module: str, for_kernels: bool = False) -> Path | None:
-    """Where to keep what this version of a module computes, if anywhere."""
-    root = _cache_root()
-    return root and root / _digest(module, for_kernels)
-
-
-def _refuse_uncompiled() -> NoReturn:
-    # Kernels rely on integers that wrap around, so as plain Python they could give other numbers.
-    raise InputError(
-        "relay-gym cannot run with NUMBA_DISABLE_JIT set, as its simulator must be compiled. "
-        "Unset it. To debug a scheduler, use check_bounds=True or write it as a plain function"
-    )
-
-
-def compiled(function: Function, *signature: Any, **options: Any) -> Function:
-    """Compile a function that allocates nothing, and cache it where that is possible."""
-    dispatcher: Any
-    if numba.config.DISABLE_JIT:  # refused at the first call, so that importing still works
-        dispatcher = functools.wraps(function)(lambda *_, **__: _refuse_uncompiled())
-        return dispatcher
-    dispatcher = numba.njit(**{**_OPTIONS, "nogil": True, **options})(function)
-    if folder := cache_folder(function.__module__, True):
-        # Private: `_cache` is what `cache=True` sets.
-        dispatcher._cache = KernelCache(cast(FunctionType, function), folder)
-    for types in signature:
-        dispatcher.compile(types)
-    return dispatcher
+def _kernels_can_use(value: object) -> bool:
+    """A plain function or class cannot be part of a kernel. Anything else may be."""
+    if inspect.isclass(value):
+        return issubclass(value, tuple | enum.Enum)
+    return not inspect.isfunction(value) or value in _inlined
 
 
 @contextlib.contextmanager
@@ -128,56 +163,35 @@ def told_of_compiling(tell: Callable[[int], None]) -> Iterator[None]:
     class Counter(event.Listener):
         count = 0
 
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: event.Event) -> None:
             tell(self.count)
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: event.Event) -> None:
             self.count += 1
 
     with event.install_listener("numba:compile", Counter()):
         yield
 
 
-def kernel(function: Function) -> Function:
-    return compiled(function, **_NO_WRAPPER)
-
-
-def inlined(function: Function) -> Function:
-    """A helper that must dissolve into its caller's loop for the loop to vectorise.
-
-    Called from Python it is not compiled, which spares the first run a wrapper for each helper.
-    """
-    _inlined.add(function)
-    return register_jitable(**_OPTIONS, **_NO_WRAPPER, forceinline=True)(function)
-
-
-def fused(function: Function) -> Function:
-    """A kernel that may round a multiplication and an addition as one, which is faster."""
-    return compiled(function, **_NO_WRAPPER, fastmath={"contract"})
-
-
-def _overload(function: Any, arguments: tuple[Any, ...]) -> Any:
-    """Private: `overloads` holds what was compiled for each tuple of types. `compile` alone would
-    wait for whatever another thread is compiling, even with nothing to do."""
+def _overload(function: Dispatcher, arguments: tuple[object, ...]) -> CompileResult:
     if numba.config.DISABLE_JIT:
         _refuse_uncompiled()
     types = tuple(map(numba.typeof, arguments))
+    # Private: `overloads` holds what was compiled for each tuple of types. `compile` alone would
+    # wait for whatever another thread is compiling, even with nothing to do.
     if types not in function.overloads:
         function.compile(types)
     return function.overloads[types]
 
 
-def compile_for(function: Any, *arguments: Any) -> Callable[..., Any]:
-    """A kernel's machine code for the types of these arguments."""
+def compile_for(function: Callable[..., Returned], *arguments: object) -> Callable[..., Returned]:
+    """Return a kernel's machine code for the types of these arguments. It checks no types."""
     # Private: `entry_point` is the only way to call a kernel without a look at the types.
     return _overload(function, arguments).entry_point
 
 
-_pointers: dict[Any, Any] = {}
-
-
-def pointer(function: Any, *arguments: Any) -> Any:
-    """A kernel compiled for these arguments, in the form that is passed by address."""
+def pointer(function: Callable[..., object], *arguments: object) -> object:
+    """Return the address of an entry compiled for these arguments, for a kernel to call."""
     overload = _overload(function, arguments)
     key = function, overload.signature
     if key not in _pointers:
@@ -187,124 +201,42 @@ def pointer(function: Any, *arguments: Any) -> Any:
     return _pointers[key]
 
 
-class UncheckedCall:
-    """Calls a kernel without Numba's look at the types, which costs more than a small slot.
+class UncheckedCall(Generic[Parameters, Returned]):
+    """A kernel whose `call` skips Numba's look at the types, which costs more than a small slot.
 
-    The caller must pass the same types every time.
+    The caller must pass the same types every time, and all arguments by position.
     """
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Callable[Parameters, Returned]) -> None:
         self._function = function
-        self.call: Callable[..., Any] = self._first_call
+        self.call: Callable[Parameters, Returned] = self._first_call
 
-    def _first_call(self, *arguments: Any) -> Any:
+    def _first_call(
+        self, /, *arguments: Parameters.args, **keywords: Parameters.kwargs
+    ) -> Returned:
         self.call = compile_for(self._function, *arguments)
-        return self.call(*arguments)
+        return self.call(*arguments, **keywords)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _direct, (self._function.__module__, self._function.__name__)
 
 
-def _direct(module: str, name: str) -> UncheckedCall:
+def _direct(module: str, name: str) -> object:
+    """Unpickle an `UncheckedCall`. Stored environments hold this function's name."""
     return UncheckedCall(getattr(importlib.import_module(module), name))
 
 
-def entry(function: Function) -> Function:
-    """A kernel that other kernels may also call through a pointer."""
-    return compiled(function)
+def aligned(value: Value) -> Value:
+    """Return an array, or nested tuples of them, with each small array copied to a cache line.
 
-
-def _shapes(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [_shapes(member) for member in value]
-    return {"shape": value.shape} if isinstance(value, np.ndarray) else None
-
-
-@intrinsic(prefer_literal=True)
-def _call_on_lane(typing: Any, function: Any, arguments: Any, run: Any, layout: Any) -> Any:
-    """Call a function on copies of one run's cells, and write back those that it may change.
-
-    Private: `cgutils`, `make_array` and `get_function`. Only so do arrays get shapes that the
-    compiler knows, and cells that it can keep in registers, since nothing else points to them.
+    A vector that straddles two lines is much slower to store and load again.
     """
-    runs, shapes = json.loads(layout.literal_value)
-    called = function.get_call_type(typing, tuple(arguments), {})
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        changing = []
-
-        def constants(numbers: Any) -> list[Any]:
-            return [context.get_constant(numba.intp, number) for number in numbers]
-
-        def localised(kind: Any, value: Any, form: Any) -> Any:
-            if isinstance(form, list):
-                members = map(localised, kind, cgutils.unpack_tuple(builder, value), form)
-                return context.make_tuple(builder, kind, list(members))
-            if form is None:
-                return value
-            array, shape = context.make_array(kind)(context, builder, value), form["shape"]
-            if shape[-1] == runs:
-                shape, first = [*shape[:-1], 1], builder.gep(array.data, [values[2]])
-                cells = range(math.prod(shape))
-                array.data = local = cgutils.alloca_once(
-                    builder, context.get_data_type(kind.dtype), len(cells)
-                )
-                for cell, place in zip(
-                    constants(cells), constants(runs * n for n in cells), strict=True
-                ):
-                    copy, original = builder.gep(local, [cell]), builder.gep(first, [place])
-                    builder.store(builder.load(original), copy)
-                    changing.extend([(copy, original)] * kind.mutable)
-            size = np.dtype(str(kind.dtype)).itemsize
-            strides = [size * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-            array.shape, array.strides = (
-                cgutils.pack_array(builder, constants(each)) for each in (shape, strides)
-            )
-            return array._getvalue()
-
-        lanes = cgutils.unpack_tuple(builder, localised(arguments, values[1], shapes))
-        context.get_function(function, called)(builder, lanes)
-        for copy, original in changing:
-            builder.store(builder.load(copy), original)
-
-    return numba.void(function, arguments, numba.intp, layout), generate
-
-
-@functools.cache
-def _by_lanes(function: Any, layout: str, version: str) -> Any:
-    runs, shapes = json.loads(layout)
-
-    # Numba's cache tells closures apart by their cells, so they hold the function's version.
-    def with_two(a: Any, b: Any) -> None:
-        for run in range(runs if len(version) else 0):
-            _call_on_lane(function, (a, b), run, layout)
-
-    def with_four(a: Any, b: Any, c: Any, d: Any) -> None:
-        for run in range(runs if len(version) else 0):
-            _call_on_lane(function, (a, b, c, d), run, layout)
-
-    return entry(with_two if len(shapes) == 2 else with_four)
-
-
-def by_lanes(function: Any, runs: int, *arguments: Any) -> Any:
-    """An `inlined` function of a batch, compiled for arguments of just these shapes.
-
-    It is called for one run at a time, so its loops over runs vanish and those over nodes unroll.
-    What is left is one pass over the runs, which vectorises. An array has runs on its last axis if
-    that is `runs` long, and no two arrays may overlap.
-    """
-    layout = json.dumps([runs, _shapes(arguments)])
-    return _by_lanes(function, layout, _digest(function.__module__, True))
-
-
-def aligned(value: Any) -> Any:
-    """The same, with a copy of each array that begins at a cache line. A vector that straddles
-    two lines is much slower to store and load again."""
     if isinstance(value, tuple):
-        return getattr(type(value), "_make", tuple)(map(aligned, value))
-    if not isinstance(value, np.ndarray) or value.nbytes > LARGE:
+        return getattr(value, "_make", type(value))(map(aligned, value))
+    if not isinstance(value, np.ndarray) or value.nbytes > MAX_ALIGNED_BYTES:
         return value
-    room = np.empty(value.nbytes + LINE, np.uint8)
-    copy = room[-room.ctypes.data % LINE :][: value.nbytes].view(value.dtype).reshape(value.shape)
+    room = np.empty(value.nbytes + CACHE_LINE_BYTES, np.uint8)
+    start = -room.ctypes.data % CACHE_LINE_BYTES
+    copy: Any = room[start : start + value.nbytes].view(value.dtype).reshape(value.shape)
     copy[...], copy.flags.writeable = value, value.flags.writeable
     return copy

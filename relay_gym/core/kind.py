@@ -1,4 +1,8 @@
-"""What a kind of network must provide. Fronts, evaluations and studies know no more of it."""
+"""What a kind of network must provide. The code that all kinds share knows no more of it.
+
+There are two kinds, `relay.kind.RELAY` and `mesh.kind.MESH`. `protocols.py` defines a run, a batch,
+a state and a view, and `jit.py` a kernel and an entry.
+"""
 
 import dataclasses
 import pkgutil
@@ -6,14 +10,16 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Generic, NamedTuple
 
+from relay_gym.core.delays import Delays
 from relay_gym.core.interface import Access, Interface
-from relay_gym.core.jit import Flags, Floats, Ints
+from relay_gym.core.jit import Flags, Floats, Ints, Words
 from relay_gym.core.protocols import NetworkT, StateT, Step, ViewT
+from relay_gym.files import Document
 from relay_gym.reports.text import Section
 
 
 class Load(NamedTuple):
-    """The load, and bounds on it.
+    """A network's load, and bounds on it. Some policy keeps the queues stable below load 1.
 
     Where only a lower bound is known, the value is that bound. Where only an upper one is, the
     value is its estimate, and `high` adds the sampling error.
@@ -36,9 +42,9 @@ class Load(NamedTuple):
 class Capacity(NamedTuple):
     """What `relay-gym capacity` tells of a network, besides its load."""
 
-    facts: dict[str, Any]
-    sections: list[Section]
-    write: Callable[[Path], None]  # its tables and pictures, into a folder
+    facts: Document  # for its JSON
+    sections: list[Section]  # for its text
+    write: Callable[[Path], None]  # writes its tables and pictures, into a folder
 
 
 class Transmission(NamedTuple):
@@ -56,38 +62,60 @@ class Wiring(NamedTuple):
     """A network as a graph. Link i has channel i, and any further link is always ON."""
 
     ends: Ints  # (2, link): senders and receivers
-    conflicts: Flags  # (link, link)
+    conflicts: Flags  # (link, link): whether the two cannot send in one slot
     queues: Ints  # (node, queue): places in the observation, or -1 where it has no such queue
-    node_facts: Floats  # (node, fact)
-    success_probs: Floats  # (link,)
+    node_facts: Floats  # (node, fact): numbers that describe each node to a graph network
+    success_probs: Floats  # (link,): the chance that a transmission succeeds
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Kind(Generic[NetworkT, StateT, ViewT]):
-    name: str
-    env_id: str
-    description: type[NetworkT]
-    named: Mapping[str, NetworkT]
-    default: str
-    new_state: Callable[[Sequence[NetworkT]], StateT]
-    view_of: Callable[[StateT], ViewT]
-    new_actions: Callable[[NetworkT, int], Ints]
-    restart: Any  # a kernel (state, runs, keys)
-    step: Step[StateT]  # an entry (state, actions) that plays one slot
-    step_for_lanes: Callable[
-        [NetworkT], Any
-    ]  # `step` for `jit.by_lanes`, or None where that is no gain
-    follow: Any  # an entry (delays, state, actions, slot) that moves each packet's stamp alike
-    transmissions: Callable[[StateT, Any, int], list[Transmission]]  # of (state, given, run)
-    wiring: Callable[[NetworkT], Wiring]
-    packets_per_level: Callable[[StateT], Any]  # of each channel
-    interface: type[Interface[NetworkT, StateT, ViewT, Any]]
-    access: type[Access[NetworkT, ViewT]]
-    load: Callable[[NetworkT], Load]  # raises InputError where it cannot be known
-    least_load: Callable[[NetworkT], float]  # a quick lower bound, which may be 0 below load 1
-    capacity: Callable[[NetworkT, Sequence[int] | None], Capacity]
-    home: str  # its import string
+    """A kind of network: its description, its rules, how agents see it, and its theory."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A copy or a pickle is this very object, with its compiled kernels."""
+    name: str
+    """What messages call it, such as "mesh"."""
+    env_id: str
+    """The id of its Gymnasium environment."""
+    description: type[NetworkT]
+    """The class that describes one network of this kind."""
+    named: Mapping[str, NetworkT]
+    """Its built-in scenarios, by name."""
+    default: str
+    """The name of the scenario that is used where none is given."""
+    home: str
+    """Where this object is, as "module:name"."""
+
+    new_state: Callable[[Sequence[NetworkT]], StateT]
+    """`new_state(networks)` returns a batch with a run for each. It must be restarted first."""
+    view_of: Callable[[StateT], ViewT]
+    """`view_of(state)` returns what a scheduler may see. It shares the state's memory."""
+    new_actions: Callable[[NetworkT, int], Ints]
+    """`new_actions(network, runs)` returns the array into which a scheduler writes its actions."""
+    restart: Callable[[StateT, Ints, Words], None]
+    """The kernel `restart(state, runs, keys)` empties these runs and seeds each from its key."""
+    step: Step[StateT]
+    """The entry `step(state, actions)` plays one slot in every run."""
+    follow: Callable[[Delays, StateT, Ints, int], None]
+    """The entry `follow(delays, state, actions, slot)` repeats that slot's moves in `delays`."""
+
+    interface: type[Interface[NetworkT, StateT, ViewT, Any]]
+    """How one central agent sees and steers it."""
+    access: type[Access[NetworkT, ViewT]]
+    """How an agent at each node does."""
+    transmissions: Callable[[StateT, Any, int], list[Transmission]]
+    """`transmissions(state, raw_actions, run)` returns what was sent in the slot just played."""
+    wiring: Callable[[NetworkT], Wiring]
+    """`wiring(network)` returns it as a graph."""
+    packets_per_level: Callable[[StateT], Ints | int]
+    """`packets_per_level(state)` returns, for each channel, the packets that a level stands for."""
+
+    load: Callable[[NetworkT], Load]
+    """`load(network)` returns its load, or raises `InputError` where that cannot be known."""
+    least_load: Callable[[NetworkT], float]
+    """`least_load(network)` returns a quick lower bound, which may be 0 below load 1."""
+    capacity: Callable[[NetworkT, Sequence[int] | None], Capacity]
+    """`capacity(network, axes)` reports on its capacity region, drawn along those two rates."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Make a copy or a pickle this very object, with its compiled kernels."""
         return pkgutil.resolve_name, (self.home,)

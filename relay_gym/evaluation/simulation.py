@@ -1,7 +1,7 @@
 """A batch of runs under one policy, and the totals that its statistics come from."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,22 +12,19 @@ from relay_gym.core.jit import (
     UncheckedCall,
     Words,
     aligned,
-    by_lanes,
     compile_for,
     kernel,
     pointer,
 )
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
-from relay_gym.core.protocols import State
-from relay_gym.core.traffic import shared
+from relay_gym.core.protocols import Rule, State, Step, View
 from relay_gym.policies.compiled import CompiledDecider, WrongActionError
 from relay_gym.policies.policy import Policy
 from relay_gym.scenarios.kinds import kind_of
 
 BINS = 200
-LANES = 128
-"""Runs in an unrolled batch."""
+"""The equal parts of a run over which its backlog is summed, to show its trend."""
 DELAY_BURST = 256
 """Slots between checks that there is room for the packets' times of arrival."""
 MOST_TALLIED = 2**62
@@ -35,21 +32,24 @@ MOST_TALLIED = 2**62
 
 
 class Tally(NamedTuple):
+    """The counts of a batch so far."""
+
     backlog: Ints  # (bin, run): summed over the slots of each equal part of the run
-    delivered: Ints  # (run,)
-    arrived: Ints
-    busy: Ints  # slots in which a packet moved
+    delivered: Ints  # (run,): packets
+    arrived: Ints  # (run,): packets
+    busy: Ints  # (run,): slots in which a packet moved
 
 
 def bin_edges(slots: int) -> Ints:
-    """Where each part of a run begins, and where the last one ends."""
+    """Return the slot at which each bin of a run begins, and where the last one ends."""
     bins = min(BINS, slots)
     return -(-np.arange(bins + 1) * slots // bins)
 
 
 @kernel
-def _count(outcome: Ints, tally: Tally, slot: int, total: int) -> None:
-    part = slot * len(tally.backlog) // total
+def _count(outcome: Ints, tally: Tally, slot: int, slots: int) -> None:
+    """Add the outcome of the slot just played to `tally`."""
+    part = slot * len(tally.backlog) // slots
     for run in range(len(tally.busy)):
         tally.backlog[part, run] += outcome[BACKLOG, run]
         tally.delivered[run] += outcome[DELIVERED, run]
@@ -59,34 +59,41 @@ def _count(outcome: Ints, tally: Tally, slot: int, total: int) -> None:
 
 @kernel
 def _run(
-    rule: Any,
-    second_rule: Any,
-    step: Any,
-    follow: Any,
-    memories: Any,
+    rule: Rule,
+    second_rule: Rule | None,
+    step: Step,
+    follow: Callable[[Delays | None, State, Ints, int], None] | None,
+    memories: tuple[object, ...],
     random: Words,
     state: State,
-    view: Any,
+    view: View,
     actions: Ints,
     tally: Tally,
     delays: Delays | None,
-    slots: tuple[int, int, int],
+    span: tuple[int, int, int],
 ) -> None:
-    """Play from the first of `slots` to the second. The third is the run's length."""
-    for slot in range(slots[0], slots[1]):
+    """Play the slots from `start` up to `stop`. A second rule, such as a guard, may overrule."""
+    start, stop, slots = span
+    for slot in range(start, stop):
         rule(view, memories[0], random, actions)
         if second_rule is not None:
             second_rule(view, memories[1], random, actions)
         step(state, actions)
         if follow is not None:
             follow(delays, state, actions, slot)
-        _count(state.outcome, tally, slot, slots[2])
+        _count(state.outcome, tally, slot, slots)
 
 
 class Simulation:
-    """A run of `slots` slots for each scenario. Packets' delays count from `delays_from` on.
+    """A batch of runs under one policy, which starts with empty queues.
 
-    With `unrolled`, kernels are compiled for this very shape of batch, which takes some seconds.
+    Args:
+        policy: The policy of every run.
+        scenarios: A network for each run. They must have one layout.
+        network_keys: For each run, the key of its channels and arrivals.
+        policy_keys: For each run, the key of the policy's own draws.
+        slots: The length of a run.
+        delays_from: The slot from which delivered packets' delays count, or None to follow none.
     """
 
     def __init__(
@@ -97,17 +104,18 @@ class Simulation:
         policy_keys: Words,
         slots: int,
         delays_from: int | None = None,
-        unrolled: bool = False,
     ) -> None:
-        runs, self.network, self.kind = len(scenarios), scenarios[0], kind_of(scenarios[0])
+        runs, self.scenarios = len(scenarios), scenarios
+        self.network, self.kind = scenarios[0], kind_of(scenarios[0])
         self.slots, self.slot = slots, 0
         self.state = aligned(self.kind.new_state(scenarios))
         self.view = self.kind.view_of(self.state)
         self.actions = aligned(self.kind.new_actions(self.network, runs))
         backlog = np.zeros((min(BINS, slots), runs), np.int64)
         self.tally = aligned(Tally(backlog, *np.zeros((3, runs), np.int64)))
-        most_arrivals = max(each.most_arrivals() for each in {id(s): s for s in scenarios}.values())
-        self._spill_every = max(1, MOST_TALLIED // max(1, int(most_arrivals) * slots))
+        distinct = {id(each): each for each in scenarios}.values()
+        greatest_backlog = int(max(each.most_arrivals() for each in distinct)) * slots
+        self._spill_every = max(1, MOST_TALLIED // max(1, greatest_backlog))
         self._spilled: Floats | int = 0
         self.delays = None
         if delays_from is not None:
@@ -117,48 +125,44 @@ class Simulation:
         self.kind.restart(self.state, np.arange(runs), network_keys)
         for decider in self.deciders:
             decider.restart(np.arange(runs), policy_keys)
-        self._stages = [d for d in self.deciders if isinstance(d, CompiledDecider)]
+        self._stages = [each for each in self.deciders if isinstance(each, CompiledDecider)]
         self._step, self._count = UncheckedCall(self.kind.step), UncheckedCall(_count)
-        if unrolled and all(each is self.network for each in scenarios):
-            self.state = self.state._replace(traffic=shared(self.state.traffic))
-        self._advance = self._link(unrolled) if policy.compiled else self._in_python
+        self._play = self._play_compiled if policy.compiled else self._play_in_python
+        if policy.compiled:
+            self._link()
 
-    def _link(self, unrolled: bool) -> Any:
-        """Compile the loop for this policy's memory. Kernels go in by address, typed by their
-        signature, so the loop is small and can be cached."""
-        first, state, actions = self._stages[0], self.state, self.actions
-        rules = []
-        for stage in self._stages:
-            rule, arguments = stage.scheduler.rule, (self.view, stage.memory, stage.random, actions)
-            if unrolled and stage.scheduler.inlined_rule:
-                rule = by_lanes(stage.scheduler.inlined_rule, LANES, *arguments)
-            rules.append(pointer(rule, *arguments))
-        step = self.kind.step
-        if unrolled:
-            step = by_lanes(self.kind.step_for_lanes(self.network), LANES, state, actions)
-        follow = self.delays and pointer(self.kind.follow, self.delays, state, actions, 0)
-        kernels = [*[*rules, None][:2], pointer(step, state, actions), follow]
-        loop = compile_for(_run, *kernels, *self._arguments(0))
+    def _pointer(self, function: Callable[..., None], *arguments: object) -> object:
+        return pointer(function, *arguments)
+
+    def _link(self) -> None:
+        """Compile `_run` for this policy's memory, and take the addresses of the entries."""
+        state, actions = self.state, self.actions
+        rule, *later_rules = (
+            self._pointer(stage.scheduler.rule, self.view, stage.memory, stage.random, actions)
+            for stage in self._stages
+        )
+        step = self._pointer(self.kind.step, state, actions)
+        follow = self.delays and self._pointer(self.kind.follow, self.delays, state, actions, 0)
+        self._entries = [rule, later_rules[0] if later_rules else None, step, follow]
+        self._loop = compile_for(_run, *self._entries, *self._arguments(0))
         # Through a bare address, an exception in the rule would be printed and then ignored.
-        if first.scheduler.may_raise:
-            kernels[0] = first.scheduler.rule
-        self._kernels, self._loop = kernels, loop
-        return self._compiled
+        if (scheduler := self._stages[0].scheduler).may_raise:
+            self._entries[0] = scheduler.rule
 
-    def _arguments(self, slots: int) -> tuple[Any, ...]:
+    def _arguments(self, slots: int) -> tuple[object, ...]:
         memories, random = tuple(stage.memory for stage in self._stages), self._stages[0].random
         span = self.slot, self.slot + slots, self.slots
         return memories, random, self.state, self.view, self.actions, self.tally, self.delays, span
 
-    def _compiled(self, slots: int) -> None:
+    def _play_compiled(self, slots: int) -> None:
         first = self._stages[0]
         first.make_room(self.view, slots)
         try:
-            self._loop(*self._kernels, *self._arguments(slots))
+            self._loop(*self._entries, *self._arguments(slots))
         except WrongActionError:
             first.scheduler.explain(first.memory)
 
-    def _in_python(self, slots: int) -> None:
+    def _play_in_python(self, slots: int) -> None:
         for slot in range(self.slot, self.slot + slots):
             for decider in self.deciders:
                 decider.decide(self.view, self.actions)
@@ -168,6 +172,7 @@ class Simulation:
             self._count.call(self.state.outcome, self.tally, slot, self.slots)
 
     def advance(self, slots: int) -> None:
+        """Play this many more slots in every run."""
         last = self.slot + slots
         assert last <= self.slots
         while burst := last - self.slot:
@@ -175,14 +180,14 @@ class Simulation:
             if self.delays:
                 burst = min(burst, DELAY_BURST)
                 self.delays = with_room(self.delays, burst * self.network.most_arrivals())
-            self._advance(burst)
+            self._play(burst)
             self.slot += burst
             if self.slot % self._spill_every == 0:
                 self._spilled = self._spilled + self.tally.backlog.astype(float)
                 self.tally.backlog[:] = 0
 
     def totals(self) -> dict[str, Ints]:
-        """A copy of every count so far. Runs are along the last axis."""
+        """Return a copy of every count so far, by name. Runs are along the last axis."""
         counts = self.tally._asdict() | {"backlog": self.tally.backlog + self._spilled}
         if delays := self.delays:
             counts["delay_histograms"] = delays.histogram[..., None]

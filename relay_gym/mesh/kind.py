@@ -20,7 +20,6 @@ MESH = Kind(
     new_actions=state.new_schedule,
     restart=rules.restart,
     step=rules.step,
-    step_for_lanes=lambda mesh: None,
     follow=rules.follow,
     transmissions=links.transmissions,
     wiring=links.wiring,

@@ -1,7 +1,5 @@
 """The relay network, as the rest of the package knows it."""
 
-from typing import Any
-
 import numpy as np
 
 from relay_gym.core.kind import Kind
@@ -11,15 +9,6 @@ from relay_gym.relay.description import NAMED, Scenario
 from relay_gym.relay.load import load
 from relay_gym.relay.local import RelayAccess
 from relay_gym.relay.observation import RelayInterface
-
-MOST_UNROLLED = 8
-"""Nodes. More do not fit in the registers."""
-
-
-def _step_for_lanes(network: Scenario) -> Any:
-    is_plain = network.sees_all and not network.traces
-    return rules.play_slot if is_plain and network.nodes <= MOST_UNROLLED else None
-
 
 RELAY = Kind(
     name="relay network",
@@ -32,7 +21,6 @@ RELAY = Kind(
     new_actions=lambda network, runs: np.zeros(runs, np.int64),
     restart=rules.restart,
     step=rules.step,
-    step_for_lanes=_step_for_lanes,
     follow=rules.follow,
     transmissions=links.transmissions,
     wiring=links.wiring,

@@ -11,6 +11,7 @@ import pytest
 from support import ROOT
 
 from relay_gym.core import inspecting, jit
+from relay_gym.evaluation import unrolling
 
 
 @pytest.fixture(autouse=True)
@@ -92,7 +93,7 @@ def test_no_other_module_uses_a_private_part():
         p for top in ("relay_gym", "agents", "baselines") for p in ROOT.glob(f"{top}/**/*.py")
     ]
     users = {p.name for p in sources if private.search(p.read_text(encoding="utf-8"))}
-    assert users == {"jit.py", "kernel_cache.py", "inspecting.py"}
+    assert users == {"jit.py", "kernel_cache.py", "inspecting.py", "unrolling.py"}
 
 
 def test_the_typed_form_shows_what_is_stored_where():
@@ -117,7 +118,6 @@ def test_compiling_is_told_of_and_loading_is_not():
     assert count == len(told) > 0, "Numba's numba:compile event has changed"
 
 
-@jit.inlined
 def add_rows(table, totals):
     for row in range(len(table)):
         for run in range(table.shape[1]):
@@ -126,5 +126,5 @@ def add_rows(table, totals):
 
 def test_a_lane_is_one_run_and_is_written_back():
     table, totals = np.arange(24).reshape(3, 8), np.ones(8, np.int64)
-    jit.by_lanes(add_rows, 8, table, totals)(table, totals)
+    unrolling.by_lanes(jit.entry(add_rows), 8, table, totals)(table, totals)
     assert totals.tolist() == (1 + table.sum(axis=0)).tolist(), "Numba's array model has changed"
