@@ -48,12 +48,13 @@ def make_folder(path: PathLike) -> Path:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write text in UTF-8, whole or not at all."""
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 
-def plain(value: Any) -> Any:
-    """The value in JSON's own types. What is not finite becomes null."""
+def plain(value: object) -> Any:
+    """Return the value in JSON's own types. A number that is not finite becomes None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -63,20 +64,26 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def to_json(document: Any) -> str:
+def to_json(document: object) -> str:
+    """Return a value as indented JSON, after `plain` has converted it."""
     return json.dumps(plain(document), indent=2) + "\n"
 
 
-def write_json(path: Path, document: Any) -> None:
+def write_json(path: Path, document: object) -> None:
+    """Write a value as JSON, whole or not at all."""
     write_text(path, to_json(document))
 
 
-def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
+def read_versioned(path: Path, kind: str, version: int) -> Document:
+    """Read a file of our JSON, as `parse_versioned` does."""
     return parse_versioned(path.read_bytes(), path, kind, version)
 
 
-def parse_versioned(text: bytes, path: Path, kind: str, version: int) -> dict[str, Any]:
-    """Parse JSON that we wrote, refusing a damaged one and one from a later release."""
+def parse_versioned(text: bytes, path: Path, kind: str, version: int) -> Document:
+    """Parse JSON that we wrote, refusing it if it is damaged or newer than `version`.
+
+    `path` and `kind` say in the error where it came from and what it should hold.
+    """
     try:
         document = json.loads(text)
         found = document["format_version"]
@@ -88,6 +95,7 @@ def parse_versioned(text: bytes, path: Path, kind: str, version: int) -> dict[st
 
 
 def check_version(path: Path, found: int, version: int) -> None:
+    """Raise an `InputError` if the format `found` in a file is newer than `version`."""
     if found > version:
         raise InputError(
             f"{path} has format version {found}, newer than version {version} that this "
@@ -95,14 +103,15 @@ def check_version(path: Path, found: int, version: int) -> None:
         )
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{value}"
     return value
 
 
-def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
+    """Write a table, whole or not at all, with a column for each key that any row has."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
     with atomic(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
@@ -111,7 +120,7 @@ def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def versions(also: Iterable[str] = ()) -> dict[str, str]:
-    """The versions of what a result depends on, to be stored beside it."""
+    """Return the versions of Python, of our main dependencies and of the packages in `also`."""
     found = {"python": platform.python_version()}
     for package in ("relay-gym", "gymnasium", "numpy", "numba", *also):
         found[package] = importlib.metadata.version(package)

@@ -3,15 +3,19 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Returned = TypeVar("Returned")
 
 
 def bundles(
-    **makers: Callable[..., Any],
+    **makers: Callable[..., object],
 ) -> Callable[[Callable[..., Returned]], Callable[..., Returned]]:
-    """Replace each named parameter by the parameters of its maker, whose result it then gets."""
+    """Return a decorator that spells out some of a function's parameters as keywords.
+
+    Under `@bundles(plan=Plan)`, callers give the arguments of `Plan` as keywords, and the function
+    gets `plan=Plan(...)`. Its signature shows those keywords, for `help` and the command line.
+    """
 
     def decorate(function: Callable[..., Returned]) -> Callable[..., Returned]:
         own = inspect.signature(function)
@@ -22,14 +26,14 @@ def bundles(
             parameters += bundled or [parameter]
 
         @functools.wraps(function)
-        def wrapper(*arguments: Any, **keywords: Any) -> Returned:
+        def wrapper(*arguments: object, **keywords: object) -> Returned:
             made = {
                 name: make(**{key: keywords.pop(key) for key in taken[name] if key in keywords})
                 for name, make in makers.items()
             }
             return function(*arguments, **keywords, **made)
 
-        wrapper.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+        vars(wrapper)["__signature__"] = own.replace(parameters=parameters)
         wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
         return wrapper
 

@@ -4,7 +4,6 @@ import importlib
 import importlib.abc
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
 
 _MOVED = {
     "agents.environments": "agents.training.environments",
@@ -25,9 +24,13 @@ _NEW_NAMES = {f"relay_gym.{old}": f"relay_gym.{new}" for old, new in _MOVED.item
 
 
 class MovedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+    """An import hook that serves each old module name from the module that has its contents."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        """Return a spec for an old name, and None for any other."""
         return ModuleSpec(name, self, is_package=True) if name in _NEW_NAMES else None
 
     def exec_module(self, module: ModuleType) -> None:
+        """Fill the module of an old name with the contents of the new one."""
         names = vars(importlib.import_module(_NEW_NAMES[module.__name__]))
         vars(module).update({name: names[name] for name in names if not name.startswith("__")})

@@ -9,28 +9,39 @@ from pathlib import Path
 from typing import Any
 
 from relay_gym.core.jit import cache_folder
-from relay_gym.files import plain, to_json, write_json
+from relay_gym.files import Document, plain, to_json, write_json
 
 KNOWN = Path(__file__).parent / "known"
+"""The folder of the shipped results."""
 
 
-def _hash(value: Any) -> str:
+def _hash(value: object) -> str:
     return hashlib.sha256(to_json(value).encode()).hexdigest()[:32]
 
 
-def name_for(module: str, key: Any) -> str:
+def name_for(module: str, key: object) -> str:
+    """Return the name under which a module's result for this key is shipped."""
     return f"{module} {_hash(key)}"
 
 
 @functools.cache
-def shipped() -> dict[str, Any]:
-    """docs/measure/known.py writes it, and a test computes it anew."""
+def shipped() -> Document:
+    """Return the shipped results by name. docs/measure/known.py writes them."""
     return dict(json.loads((KNOWN / "kept.json").read_bytes()))
 
 
-def kept(module: str, key: Any, compute: Callable[[], Any], also: str = "") -> Any:
-    """What `compute` gives, in JSON's types. It is found anew when `module`, `also` or their
-    imports change, or when its file is damaged."""
+def kept(module: str, key: object, compute: Callable[[], object], also: str = "") -> Any:
+    """Return what `compute` returns, in JSON's types, from the cache if it is there.
+
+    A result that is not shipped is computed again when the source of a module or of its imports
+    changes, or when its file is damaged.
+
+    Args:
+        module: The name of the module that computes it.
+        key: All that the result depends on besides the code. It must fit JSON.
+        compute: The function to call if the result is not in the cache.
+        also: The name of a second module that the result depends on.
+    """
     if (name := name_for(module, key)) in shipped():
         return shipped()[name]
     if (folder := cache_folder(module)) is None:

@@ -14,24 +14,29 @@ from relay_gym.core.jit import Ints, inlined
 STEPS = 256
 EXACT = 2 * STEPS
 MAX_BYTES = 2**31
-STAMP, NEXT = 0, 1
-HEAD, TAIL = 0, 1
+STAMP, NEXT = 0, 1  # the two numbers of a cell
+HEAD, TAIL = 0, 1  # the two ends of a queue
 
 
 class Delays(NamedTuple):
-    """A run's queues are linked lists in one pool of cells. Cell 0 stands for none."""
+    """The slot of arrival of each waiting packet, and the delays of those delivered.
+
+    A run's queues are linked lists in one pool of cells, where cell 0 stands for none. A packet's
+    *owner* is the stream of arrivals that it came from.
+    """
 
     cells: Ints  # (run, cell, 2): a packet's slot of arrival, and the cell behind it
-    ends: Ints  # (run, queue, 2)
+    ends: Ints  # (run, queue, 2): its first cell and its last
     free: Ints  # (run,): the first of the cells that were given back
     used: Ints  # (run,): the last cell that was ever taken
     histogram: Ints  # (owner, class): all runs together
-    sums: Ints  # (owner, run)
-    counts: Ints  # (owner, run)
+    sums: Ints  # (owner, run): of the delays
+    counts: Ints  # (owner, run): of the packets delivered
     start: int  # deliveries before this slot are not counted
 
 
 def new_delays(queues: int, owners: int, runs: int, slots: int, start: int) -> Delays:
+    """Return empty queues for runs of `slots` slots, whose deliveries count from slot `start`."""
     cells, ends = (np.zeros((runs, size, 2), np.int64) for size in (1, queues))
     histogram = np.zeros((owners, (slots.bit_length() + 1) * STEPS), np.int64)
     free, used = np.zeros((2, runs), np.int64)
@@ -40,7 +45,7 @@ def new_delays(queues: int, owners: int, runs: int, slots: int, start: int) -> D
 
 
 def with_room(delays: Delays, packets: int) -> Delays:
-    """A pool that cannot overflow while this many more packets arrive."""
+    """Return `delays`, grown if need be so that each run has room for this many more packets."""
     needed, size = int(delays.used.max()) + packets + 1, delays.cells.shape[1]
     if needed <= size:
         return delays
@@ -55,6 +60,7 @@ def with_room(delays: Delays, packets: int) -> Delays:
 
 @inlined
 def push(delays: Delays, run: int, queue: int, stamp: int) -> None:
+    """Add a packet that arrived in slot `stamp` to the tail of a queue."""
     cell = delays.free[run] or delays.used[run] + 1
     delays.free[run], delays.used[run] = delays.cells[run, cell, NEXT], max(cell, delays.used[run])
     delays.cells[run, cell, STAMP], delays.cells[run, cell, NEXT] = stamp, 0
@@ -67,6 +73,7 @@ def push(delays: Delays, run: int, queue: int, stamp: int) -> None:
 
 @inlined
 def pop(delays: Delays, run: int, queue: int) -> int:
+    """Remove the packet at the head of a queue, and return its slot of arrival."""
     cell = delays.ends[run, queue, HEAD]
     delays.ends[run, queue, HEAD] = delays.cells[run, cell, NEXT]
     delays.cells[run, cell, NEXT], delays.free[run] = delays.free[run], cell
@@ -75,6 +82,7 @@ def pop(delays: Delays, run: int, queue: int) -> int:
 
 @inlined
 def deliver(delays: Delays, run: int, queue: int, owner: int, slot: int) -> None:
+    """Remove the packet at the head of a queue, and count its delay for its owner."""
     delay, shift = slot - pop(delays, run, queue), 0
     if slot >= delays.start:
         while delay >> shift >= EXACT:
@@ -85,6 +93,6 @@ def deliver(delays: Delays, run: int, queue: int, owner: int, slot: int) -> None
 
 
 def delay_of(index: int) -> float:
-    """The middle of a class of the histogram."""
+    """Return the delay at the middle of a class of the histogram."""
     shift = max(index // STEPS - 1, 0)
     return ((index - shift * STEPS) << shift) + ((1 << shift) - 1) / 2

@@ -5,12 +5,15 @@ from collections.abc import Iterator, Sequence
 from relay_gym import checks
 
 Doubts = Iterator[tuple[str, str]]
-"""Each is a topic and a message. A copy of a network is silent on its original's topics."""
+"""Warnings, each as a topic and a message. A copy of a network repeats no topic of its original."""
 
 
 def about_bursts(name: str, lengths: Sequence[float] | None, used: Sequence[bool]) -> Doubts:
-    """`used` marks the entries that can take effect. A list needs the others too, so they pass if
-    they are 1 or repeat one that is used."""
+    """Yield a warning if the burst lengths in the setting `name` have no effect.
+
+    `used` marks the entries that can take effect. A list needs the others too, so they pass if
+    they are 1 or repeat one that is used.
+    """
     if lengths is None:
         return
     why = {
@@ -24,9 +27,9 @@ def about_bursts(name: str, lengths: Sequence[float] | None, used: Sequence[bool
         yield name, f"{name} is unused at the entries {checks.show(lost)}, as {why}. Put 1 there"
 
 
-def about_sensing(given: Sequence[str], any_channel_varies: bool) -> Doubts:
-    """`given` names the settings that differ from their defaults."""
+def about_sensing(changed: Sequence[str], any_channel_varies: bool) -> Doubts:
+    """Yield a warning for each `changed` setting of sensing, if no channel ever varies."""
     for name in ("sensing", "sensing_delay", "sensing_error"):
-        if name in given and not any_channel_varies:
+        if name in changed and not any_channel_varies:
             why = "no channel ever changes, so every belief is certain"
             yield name, f"{name} is unused, as {why}. Give a channel an ON share between 0 and 1"

@@ -5,16 +5,20 @@ Numba cuts the fraction off without a word. Private: only its typed intermediate
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 from numba import types
 from numba.core import ir
+from numba.core.dispatcher import Dispatcher
 from numba.extending import is_jitted
 
 _NEW_ARRAYS = ("arrayexpr", "binop", "unary")
 _COPYING_METHODS = ("copy", "astype")
 _VIEWING_FUNCTIONS = ("enumerate", "zip", "reshape", "ravel", "transpose", "asarray")
+
+TypeMap = Mapping[str, types.Type]
+"""The type that Numba inferred for each variable of a function."""
 
 
 class Cut(NamedTuple):
@@ -25,11 +29,14 @@ class Cut(NamedTuple):
     line: int
 
 
-def cut_floats(function: Any, arguments: Sequence[Any], watched: Mapping[int, str]) -> list[Cut]:
-    """The lines of a jitted function, or of its jitted helpers, that cut a float.
+def cut_floats(
+    function: Dispatcher, arguments: Sequence[object], watched: Mapping[int, str]
+) -> list[Cut]:
+    """Return the lines of a jitted function, or of its jitted helpers, that cut a float.
 
     Args:
-        function: It is compiled for the types of `arguments`.
+        function: The user's function. One that is not jitted has no such lines.
+        arguments: The function is compiled for their types.
         watched: A name for each argument to watch, by its position.
     """
     if not is_jitted(function):
@@ -41,14 +48,14 @@ def cut_floats(function: Any, arguments: Sequence[Any], watched: Mapping[int, st
     return sorted(set(_cuts(function, tuple(folded), watched, ())))
 
 
-def _holds(kind: Any, number: type) -> bool:
+def _holds(kind: types.Type, number: type) -> bool:
     """Whether this type is such a number, or an array, list or tuple with one."""
     if isinstance(kind, types.BaseTuple):
         return any(_holds(member, number) for member in kind)
     return isinstance(getattr(kind, "dtype", kind), number)
 
 
-def _viewed(value: Any, type_of: Any) -> list[Any]:
+def _viewed(value: object, type_of: TypeMap) -> list[ir.Var]:
     """The variables whose memory the right-hand side of an assignment may share."""
     if isinstance(value, ir.Var):
         return [value]
@@ -66,7 +73,9 @@ def _viewed(value: Any, type_of: Any) -> list[Any]:
     return list(value.list_vars())
 
 
-def _views(statements: list[Any], type_of: Any, watched: Mapping[int, str]) -> dict[str, str]:
+def _views(
+    statements: list[ir.Stmt], type_of: TypeMap, watched: Mapping[int, str]
+) -> dict[str, str]:
     """For each variable that is a watched argument or a view of one, that argument's name."""
     assignments = [
         each
@@ -89,7 +98,7 @@ def _views(statements: list[Any], type_of: Any, watched: Mapping[int, str]) -> d
     return views
 
 
-def _stored(statement: Any, type_of: Any) -> tuple[Any, Any] | None:
+def _stored(statement: ir.Stmt, type_of: TypeMap) -> tuple[ir.Var, ir.Var] | None:
     """The variable that a statement writes into and the one that it writes, if it does."""
     if isinstance(statement, ir.SetItem | ir.StaticSetItem):
         return statement.target, statement.value
@@ -104,8 +113,12 @@ def _stored(statement: Any, type_of: Any) -> tuple[Any, Any] | None:
 
 
 def _cuts(
-    function: Any, signature: tuple[Any, ...], watched: Mapping[int, str], callers: tuple[Any, ...]
+    function: Dispatcher,
+    signature: tuple[types.Type, ...],
+    watched: Mapping[int, str],
+    callers: tuple[Dispatcher, ...],
 ) -> Iterator[Cut]:
+    """Yield the cuts in one typed function, and in those that it passes a watched array to."""
     typed = getattr(function.overloads.get(signature), "type_annotation", None)
     if typed is None or isinstance(typed, str) or function in callers:  # text, if from a cache
         return
@@ -115,17 +128,16 @@ def _cuts(
     for statement in statements:
         if (stored := _stored(statement, type_of)) and stored[0].name in views:
             target, source = (type_of[each.name] for each in stored)
-            if _holds(getattr(target, "this", target), types.Integer) and _holds(
-                source, types.Float
-            ):
+            array = getattr(target, "this", target)  # `fill` is a method, bound to its array
+            if _holds(array, types.Integer) and _holds(source, types.Float):
                 yield Cut(views[stored[0].name], statement.loc.filename, statement.loc.line)
         call = getattr(statement, "value", None)
         if isinstance(call, ir.Expr) and call.op == "call":
             called = type_of[call.func.name]
             if isinstance(called, types.Dispatcher) and call in typed.calltypes:
-                given = typed.calltypes[call]
-                names = list(given.pysig.parameters) if given.pysig else []
+                callee = typed.calltypes[call]
+                names = list(callee.pysig.parameters) if callee.pysig else []
                 places = [*enumerate(call.args)]
                 places += [(names.index(key), each) for key, each in call.kws if key in names]
                 passed = {place: views[each.name] for place, each in places if each.name in views}
-                yield from _cuts(called.dispatcher, given.args, passed, (*callers, function))
+                yield from _cuts(called.dispatcher, callee.args, passed, (*callers, function))

@@ -6,7 +6,7 @@ agent gives, such as scores, and are decoded into actions.
 
 import abc
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Generic
 
 import numpy as np
@@ -14,52 +14,71 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
-from relay_gym.core.jit import Flags, Ints, Words
+from relay_gym.core.jit import Bytes, Flags, Floats, Ints, Words
 from relay_gym.core.observing import counts_from, read_only, space_of
-from relay_gym.core.protocols import DecoderT, NetworkT, Numbers, StateT, ViewT
+from relay_gym.core.protocols import DecoderT, NetworkT, Numbers, RawT, StateT, ViewT
 from relay_gym.core.sensing import NEVER
+from relay_gym.files import Document
 
 SHOWING = {"observation": ("log", "counts"), "channels": ("beliefs", "seen")}
-"""The options of every `Interface`."""
+"""The options of every `Interface`, which say how it shows queues and channels."""
 
 
-class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT]):
-    """How an agent sees and steers a network, under one choice of an environment's arguments."""
+class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT, RawT]):
+    """How a central agent sees and steers a network, given an environment's arguments.
 
-    OPTIONS: ClassVar[dict[str, tuple[Any, ...]]]
-    """Each argument's values, the default first."""
+    It holds no state of a run, so one serves any batch. A subclass sets the three kernels with
+    `staticmethod`, and makes the two spaces in `__init__`.
+
+    Args:
+        network: The network, which fixes the sizes of the spaces.
+        **options: A value for any of `OPTIONS`.
+    """
+
+    OPTIONS: ClassVar[Mapping[str, tuple[str | bool, ...]]]
+    """For each argument of an environment that it takes, the allowed values, the default first."""
     REWARDS: ClassVar[tuple[str, ...]]
-    decode: ClassVar[Any]
-    """A kernel `(view, decoder, given, actions)`. It returns False if `check` would refuse."""
-    fill_observations: ClassVar[Any]
-    """A kernel `(view, observations)`."""
-    step: ClassVar[Any]
-    """A kernel `(state, decoder, given, reward, observations, rewards)` for an environment's whole
-    step. It too may return False, and then changes nothing."""
-    observation_space: spaces.Box
-    action_space: spaces.Space[Any]
+    """The names of its rewards, in the order of `observing.Reward`."""
+    decode: Callable[[ViewT, DecoderT, RawT, Ints], bool]
+    """The kernel `decode(view, decoder, raw_actions, actions)` writes `actions`.
 
-    def __init__(self, network: NetworkT, **options: Any) -> None:
+    It returns False if a raw action is bad, and `raise_for_actions` then says which.
+    """
+    fill_observations: Callable[[ViewT, Numbers], None]
+    """The kernel `fill_observations(view, observations)` writes a row for each run."""
+    step: Callable[[StateT, DecoderT, RawT, int, Numbers, Floats], bool]
+    """The kernel `step(state, decoder, raw_actions, reward, observations, rewards)`.
+
+    It decodes, plays a slot, and writes the observations and the chosen `Reward` of each run. If a
+    raw action is bad, it returns False and leaves the state as it was.
+    """
+    observation_space: spaces.Box
+    """The observations of one run."""
+    action_space: spaces.Space[Any]
+    """The raw actions of one run."""
+
+    def __init__(self, network: NetworkT, **options: object) -> None:
         checks.keys(f"argument for a network of {network.size}", options, self.OPTIONS)
         self.network = network
-        self.options = {name: values[0] for name, values in self.OPTIONS.items()}
+        self.options: Document = {name: values[0] for name, values in self.OPTIONS.items()}
         for name, value in options.items():
             known = self.OPTIONS[name]
-            is_flag = isinstance(known[0], bool)
-            checked = checks.flag(name, value) if is_flag else checks.choice(name, value, known)
-            self.options[name] = checked
+            if isinstance(known[0], bool):
+                self.options[name] = checks.flag(name, value)
+            else:
+                self.options[name] = checks.choice(name, value, map(str, known))
 
-    def make_observation_space(self, queues: int, tops: ArrayLike) -> None:
-        """Make the observation space: the queues, then channels with these greatest capacities."""
+    def make_observation_space(self, queues: int, capacities: ArrayLike) -> None:
+        """Set `observation_space`: this many queues, then channels of these greatest capacities."""
         observation, self.queues = self.options["observation"], queues
         self.shows_reports = self.options["channels"] == "seen"
         if self.shows_reports:
             oldest = math.log1p(NEVER) if observation == "log" else NEVER
-            tops = np.append(tops, np.full(np.shape(tops), oldest))
-        self.observation_space = space_of(observation, queues, tops, self.network.sees_all)
+            capacities = np.append(capacities, np.full(np.shape(capacities), oldest))
+        self.observation_space = space_of(observation, queues, capacities, self.network.sees_all)
 
     def observe(self, view: ViewT) -> Numbers:
-        """A fresh array, with a row for each run."""
+        """Return a new array of observations, with a row for each run."""
         space = self.observation_space
         out = np.empty((view.channels.shape[1], *space.shape), space.dtype)
         self.fill_observations(view, out)
@@ -68,13 +87,14 @@ class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT]):
         return out
 
     def put_reports(self, view: ViewT, out: Numbers) -> None:
-        """In place of the beliefs: each channel's last report, and then each report's age."""
-        reports, ages = (view.channels, 0 * view.channels) if self.network.sees_all else view.seen
+        """Write each channel's last report, and then each report's age, over `out`'s beliefs."""
+        seen = getattr(view, "seen", None)  # only a view under partial sensing has reports
+        reports, ages = (view.channels, 0 * view.channels) if seen is None else seen
         is_log = self.options["observation"] == "log"
         out[:, self.queues :] = np.vstack([reports, np.log1p(ages) if is_log else ages]).T
 
-    def parts_of(self, observations: Numbers) -> tuple[Ints, Numbers]:
-        """The queues and the channels in observations, with runs along the last axis."""
+    def parts_of(self, observations: Numbers) -> tuple[Ints, NDArray[Any]]:
+        """Return the queues and the channels that observations show, with runs on the last axis."""
         counts = counts_from(observations, self.queues, self.options["observation"])
         channels = np.array(observations[:, self.queues :].T, float, order="C")
         if self.network.sees_all:
@@ -82,54 +102,72 @@ class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT]):
         return np.array(counts, np.int64, order="C"), read_only(channels)
 
     @abc.abstractmethod
-    def masks(self, view: ViewT) -> Flags: ...
+    def masks(self, view: ViewT) -> Flags:
+        """Return which of the agent's choices are of use now, with a row for each run."""
 
     @abc.abstractmethod
     def view_from(self, observations: Numbers) -> ViewT:
-        """The inverse of `observe`."""
+        """Return the view that these observations show. This is the inverse of `observe`."""
 
     @abc.abstractmethod
-    def new_action_buffers(self, runs: int) -> tuple[DecoderT, Numbers]:
-        """A decoder, and room for what the agents give."""
+    def new_action_buffers(self, runs: int) -> tuple[DecoderT, RawT]:
+        """Return a decoder for a batch of this many runs, and an array for its raw actions."""
 
     @abc.abstractmethod
-    def store_actions(self, raw_actions: Numbers, rows: Any, name: str) -> None:
-        """Store the agents' actions, a row a run. A bad one may be left for `check`."""
+    def store_actions(self, raw_actions: RawT, rows: object, name: str) -> None:
+        """Write the agent's actions, a row for each run, into `raw_actions`.
+
+        A wrong shape raises an `InputError` about `name`. A bad value may be left for the kernels.
+        """
 
     @abc.abstractmethod
-    def store_action(self, raw_actions: Numbers, action: Any) -> None:
-        """`put`, for a batch of one."""
+    def store_action(self, raw_actions: RawT, action: object) -> None:
+        """Write the action of a batch of one into `raw_actions`, as `store_actions` would."""
 
     @abc.abstractmethod
-    def raise_for_actions(self, raw_actions: Numbers, name: str) -> None:
-        """Raise the error that names a bad action."""
+    def raise_for_actions(self, raw_actions: RawT, name: str) -> None:
+        """Raise an `InputError` about `name`, for the raw action that a kernel refused."""
 
     @abc.abstractmethod
     def encode(self, actions: Ints) -> Numbers:
-        """What an agent would give for these actions, a row a run."""
+        """Return the raw actions that decode to these actions, with a row for each run."""
 
     @abc.abstractmethod
-    def reset_options(self) -> dict[str, tuple[tuple[int, ...], Any, str]]:
-        """For each option of `reset`: its shape, its greatest values, and what it lists."""
+    def reset_options(self) -> dict[str, tuple[tuple[int, ...], Ints | int, str]]:
+        """Return each option of `reset` with its shape, its greatest values and what it lists."""
 
     @abc.abstractmethod
     def apply_reset_options(self, state: StateT, runs: Ints, first: Mapping[str, Ints]) -> None:
-        """Put those options' values into these runs."""
+        """Write the `first` values of those options into these runs of `state`."""
 
     @abc.abstractmethod
     def render(
-        self, state: StateT, raw_actions: Numbers, run: int, slot: int, mode: str
-    ) -> Any: ...
+        self, state: StateT, raw_actions: RawT, run: int, slot: int, mode: str
+    ) -> str | Bytes:
+        """Return a run's latest slot as text if `mode` is "ansi", or else as an RGB image."""
 
 
-class Access(abc.ABC, Generic[NetworkT, ViewT]):
-    """Nodes that contend for each slot with no scheduler, in a batch of runs."""
+class Access(abc.ABC, Generic[NetworkT, ViewT, RawT]):
+    """Medium access in a batch of runs: nodes contend for each slot, with no central scheduler.
 
-    OPTIONS: ClassVar[dict[str, Any]]
-    """The arguments of the `Interface` that it gives actions to."""
+    After `restart`, a slot goes: `observe` and `masks`, the nodes' choices, `contend`, the network's
+    step, and `listen`.
+
+    Args:
+        network: The network of every run.
+        runs: The size of the batch.
+        window: The number of mini-slots, or None for the default.
+        observation: How queues are shown, "log" or "counts".
+    """
+
+    OPTIONS: ClassVar[Mapping[str, str | bool]]
+    """The arguments of the `Interface` that decodes what `contend` writes."""
     window: int
-    observation_spaces: list[spaces.Box]  # for each node
+    """The number of mini-slots in which a node may begin to send."""
+    observation_spaces: list[spaces.Box]
+    """The observations of each node."""
     action_spaces: list["spaces.Discrete[np.int64]"]
+    """The choices of each node. The last is to stay silent."""
 
     @abc.abstractmethod
     def __init__(
@@ -137,24 +175,29 @@ class Access(abc.ABC, Generic[NetworkT, ViewT]):
     ) -> None: ...
 
     @abc.abstractmethod
-    def restart(self, view: ViewT, keys: Words) -> None: ...
+    def restart(self, view: ViewT, keys: Words) -> None:
+        """Begin an episode in every run, with its random stream seeded from its key."""
 
     @abc.abstractmethod
-    def contend(self, view: ViewT, choices: Ints, raw_actions: Numbers) -> None:
-        """From the nodes' actions, shaped (node, run), to what a scheduler would give."""
+    def contend(self, view: ViewT, choices: Ints, raw_actions: RawT) -> None:
+        """Write into `raw_actions` what comes of the nodes' choices, shaped (node, run)."""
 
     @abc.abstractmethod
     def listen(self, view: ViewT) -> None:
-        """Begin the next slot."""
+        """Begin the next slot, in which the nodes take in what they can hear."""
 
     @abc.abstractmethod
     def observe(self, view: ViewT) -> Numbers:
-        """Shaped (run, node, feature)."""
+        """Return a new array of what each node sees, shaped (run, node, feature)."""
 
     @abc.abstractmethod
     def masks(self, view: ViewT) -> NDArray[np.int8]:
-        """Shaped (run, node, action)."""
+        """Return 1 for each choice that is of use now, shaped (run, node, action)."""
 
     @abc.abstractmethod
     def counters(self) -> dict[str, Ints]:
-        """Collisions so far in each run, by name."""
+        """Return the collisions that each run has had so far, by name."""
+
+    @abc.abstractmethod
+    def overhead(self, network: NetworkT) -> float:
+        """Return the share of a slot that contention takes."""

@@ -114,7 +114,7 @@ class Kind(Generic[NetworkT, StateT, ViewT]):
     least_load: Callable[[NetworkT], float]
     """`least_load(network)` returns a quick lower bound, which may be 0 below load 1."""
     capacity: Callable[[NetworkT, Sequence[int] | None], Capacity]
-    """`capacity(network, axes)` reports on its capacity region, drawn along those two rates."""
+    """`capacity(network, nodes)` reports on its capacity region. `nodes` picks a plot's axes."""
 
     def __reduce__(self) -> tuple[object, ...]:
         """Make a copy or a pickle this very object, with its compiled kernels."""

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -10,17 +10,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Ints, inlined
+from relay_gym.core.protocols import Numbers
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 # The first rows of a state's `outcome`, which describes the slot just played.
 BACKLOG = 0  # packets in all queues at its end
-DELIVERED = 1
-ARRIVED = 2
+DELIVERED = 1  # packets that reached their destination
+ARRIVED = 2  # packets that entered the network
 FORWARDED = 3  # above 0 if a packet moved, but not to its destination
 
-DTYPES: dict[str, Any] = {"log": np.float32, "counts": np.int64}
+DTYPES: dict[str, type[np.float32 | np.int64]] = {"log": np.float32, "counts": np.int64}
 MAX_QUEUE = 2**53
 """The bound in the observation space. No run is long enough to reach it."""
 MAX_FIRST_QUEUE = 10**12
+"""The longest queue that an episode may start with."""
+FLOAT32_BYTES = 4
 
 _LOGS = np.array([math.log1p(count) for count in range(4096)], np.float32)
 
@@ -39,12 +44,15 @@ REWARDS = ("drift", "backlog", "throughput")
 
 
 def queue_bound(observation: str) -> float:
+    """Return the greatest value that a queue has in a "log" or a "counts" observation."""
     return math.log1p(MAX_QUEUE) if observation == "log" else MAX_QUEUE
 
 
 def space_of(observation: str, queues: int, others: ArrayLike, whole: bool = True) -> spaces.Box:
-    """For this many queues, followed by entries with these greatest values. Beliefs are not
-    `whole` numbers."""
+    """Return the space of this many queues, and then entries whose greatest values are `others`.
+
+    `whole` says that those are whole numbers, which beliefs are not.
+    """
     dtype = DTYPES[observation] if whole or observation == "log" else np.float64
     high = np.append([queue_bound(observation)] * queues, others).astype(dtype)
     return spaces.Box(np.zeros_like(high), high, dtype=dtype)
@@ -52,25 +60,26 @@ def space_of(observation: str, queues: int, others: ArrayLike, whole: bool = Tru
 
 @inlined
 def log_count(count: int) -> np.float32:
+    """Return log(1 + count), from a table where the count is small."""
     return _LOGS[np.uint64(count)] if count < len(_LOGS) else np.float32(math.log1p(count))
 
 
 @inlined
-def put_count(out: NDArray[Any], column: Any, count: int) -> None:
-    """As a logarithm into float32, and as it is into anything wider."""
-    if out.itemsize == 4:
+def put_count(out: Numbers, column: int | np.integer, count: int) -> None:
+    """Write a count into `out[column]`: as `log_count` into float32, or as it is if wider."""
+    if out.itemsize == FLOAT32_BYTES:
         out[column] = log_count(count)
     else:
         out[column] = count
 
 
 @inlined
-def put_counts(out: NDArray[Any], column: int, counts: Ints) -> None:
-    """`put_count` down a column. The usual, short queues take a loop without a branch."""
+def put_counts(out: Numbers, column: int, counts: Ints) -> None:
+    """Write each run's count into a column of `out`, as `put_count` does."""
     place, longest = np.uint64(column), 0
     for run in range(len(out)):
         longest = max(longest, counts[run])
-    if out.itemsize == 4 and longest < len(_LOGS):
+    if out.itemsize == FLOAT32_BYTES and longest < len(_LOGS):  # the usual case needs no branch
         for run in range(len(out)):
             out[run, place] = _LOGS[np.uint64(counts[run])]
     else:
@@ -78,12 +87,13 @@ def put_counts(out: NDArray[Any], column: int, counts: Ints) -> None:
             put_count(out[run], place, counts[run])
 
 
-def counts_from(observations: NDArray[Any], queues: int, observation: str) -> NDArray[Any]:
-    """Shaped (queue, run). Logarithms give exact counts up to a million packets a queue."""
-    if not (
-        observations.min() >= 0
-        and observations[:, :queues].max() <= queue_bound(observation) * 1.001
-    ):
+def counts_from(observations: Numbers, queues: int, observation: str) -> Numbers:
+    """Return the lengths of the queues that observations show, shaped (queue, run).
+
+    Logarithms give exact counts up to a million packets a queue.
+    """
+    most = queue_bound(observation) * 1.001  # allows for rounding to float32
+    if not (observations.min() >= 0 and observations[:, :queues].max() <= most):
         raise InputError(
             "observation has a value that is negative, too large or NaN. Pass it as the "
             "environment returns it, not normalised"
@@ -92,15 +102,16 @@ def counts_from(observations: NDArray[Any], queues: int, observation: str) -> ND
     return np.rint(np.expm1(counts, dtype=np.float64)) if observation == "log" else counts
 
 
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
+def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
+    """Return a view of an array that cannot be written through."""
     locked = array.view()
     locked.flags.writeable = False
     return locked
 
 
 @inlined
-def reward_of(outcome: Ints, run: int, kind: int) -> float:
-    """The slot's reward. `kind` is an index into `REWARDS`."""
-    if kind == Reward.DRIFT:
+def reward_of(outcome: Ints, run: int, reward: int) -> float:
+    """Return a run's reward for the slot just played. `reward` is an index into `REWARDS`."""
+    if reward == Reward.DRIFT:
         return float(outcome[DELIVERED, run] - outcome[ARRIVED, run])
-    return float(-outcome[BACKLOG, run] if kind == Reward.BACKLOG else outcome[DELIVERED, run])
+    return float(-outcome[BACKLOG, run] if reward == Reward.BACKLOG else outcome[DELIVERED, run])

@@ -8,7 +8,7 @@ them, and a type parameter that is left out stands for the protocol itself.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,6 +78,8 @@ MemoryT = TypeVar("MemoryT", default=object)
 """What a scheduler keeps between slots: an array, or a named tuple of arrays and numbers."""
 DecoderT = TypeVar("DecoderT", default=object)
 """What it takes to turn an agent's raw actions into actions, such as a `ScheduleSolver`."""
+RawT = TypeVar("RawT", bound=Numbers, default=Any)
+"""The array of a batch's raw actions: `Ints` for choices, or `Floats` for scores."""
 
 Rule = Callable[[ViewT, MemoryT, Words, Ints], None]
 """A scheduler's kernel, `rule(view, memory, random, actions)`, which writes every run's action."""

@@ -6,42 +6,49 @@ changes it by Bayes' rule. Its belief is that chance times what it carries when 
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from relay_gym.core.jit import Flags, Floats, Ints, Words, inlined, kernel
 from relay_gym.core.network import Network
-from relay_gym.core.streams import new_streams, next_word, uniform
+from relay_gym.core.streams import STATE_WORDS, WARM_UP_DRAWS, new_streams, next_word, uniform
 from relay_gym.core.traffic import AFTER_NONE, AFTER_SOME, AT_START
 
 NEVER = 10_000
 """The age of a channel that has not been reported, and the greatest age that is told."""
 NO_REPORT = -1
+# The rows of `ChannelKnowledge.seen`.
 REPORT, AGE = 0, 1
-SHARE, MEMORY, LASTING, SIZE = range(4)
+# The rows of `ChannelKnowledge.laws`.
+SHARE = 0  # ρ
+MEMORY = 1  # m
+LASTING = 2  # m ** lag, the part of a report's news that still holds when it arrives
+SIZE = 3  # the mean capacity when ON
 
 
 class ChannelKnowledge(NamedTuple):
-    beliefs: Floats  # (channel, run)
+    """What the schedulers of a batch have been told of the channels, and what they believe."""
+
+    beliefs: Floats  # (channel, run): the packets that it is expected to carry now
     seen: Ints  # (2, channel, run): the last report, and its age in slots
     chances: Floats  # (channel, run): of ON, in the latest slot that could have been reported
     tried: Flags  # (channel, run): with ACKs, whether a packet was tried on it in this slot
     post: Ints  # (delay + 1, channel, run): a ring of the reports on their way
-    clock: Ints  # (run,)
-    laws: Floats  # (4, channel, run): ρ, m, m ** lag, and the mean capacity when ON
+    clock: Ints  # (run,): the place in that ring for the next reports
+    laws: Floats  # (4, channel, run): each channel's chain
     random: Words  # a stream of its own, so that sensing changes no sample path
-    error: float
-    by_ack: bool
+    error: float  # the chance that a report is wrong
+    by_ack: bool  # whether only the channels that were tried are reported
 
 
 def lag_of(network: Network) -> int:
-    """The age of a report when it arrives."""
+    """Return the age of a report when it arrives, in slots."""
     return network.sensing_delay + (network.sensing == "ack")
 
 
 def laws_of(network: Network) -> Floats:
-    """A measured channel gets the chain that is fitted to its trace."""
+    """Return the rows `SHARE` to `SIZE` for each channel, fitted to its trace if it has one."""
     table = network.chances()[0]
     shares, memories = table[AT_START], table[AFTER_SOME] - table[AFTER_NONE]
     for replay in network.replays:
@@ -54,7 +61,7 @@ def laws_of(network: Network) -> Floats:
 
 
 def new_knowledge(scenarios: Sequence[Network]) -> ChannelKnowledge | None:
-    """None where the scheduler sees this slot's channels."""
+    """Return the knowledge of a run for each scenario, or None if they see all their channels."""
     network, runs = scenarios[0], len(scenarios)
     if network.sees_all:
         return None
@@ -78,7 +85,7 @@ def new_knowledge(scenarios: Sequence[Network]) -> ChannelKnowledge | None:
 
 @inlined
 def given_report(chance: float, on: bool, error: float) -> float:
-    """Bayes' rule. A report that could not happen is taken at its word."""
+    """Return the chance of ON after a report, by Bayes' rule. An impossible report is believed."""
     if_on = 1 - error if on else error
     total = chance * if_on + (1 - chance) * (1 - if_on)
     return chance * if_on / total if total > 0 else if_on
@@ -87,28 +94,24 @@ def given_report(chance: float, on: bool, error: float) -> float:
 @kernel
 def _sense(knowledge: ChannelKnowledge, channels: Ints, run: int) -> None:
     """Send off reports on these channels, and take in those that arrive now."""
-    laws, places = knowledge.laws, len(knowledge.post)
+    laws, seen, places = knowledge.laws, knowledge.seen, len(knowledge.post)
     sent = knowledge.clock[run]
     due = knowledge.clock[run] = sent + 1 if sent + 1 < places else 0
     for channel in range(len(channels)):
         report, share = channels[channel, run], laws[SHARE, channel, run]
         if knowledge.error and uniform(knowledge.random, run) < knowledge.error:
             report = 0 if report else round(laws[SIZE, channel, run])
-        told = knowledge.tried[channel, run] or not knowledge.by_ack
-        knowledge.post[sent, channel, run] = report if told else NO_REPORT
+        is_reported = knowledge.tried[channel, run] or not knowledge.by_ack
+        knowledge.post[sent, channel, run] = report if is_reported else NO_REPORT
         knowledge.tried[channel, run] = False
+
         chance = share + (knowledge.chances[channel, run] - share) * laws[MEMORY, channel, run]
-        report, age = (
-            knowledge.post[due, channel, run],
-            min(knowledge.seen[AGE, channel, run] + 1, NEVER),
-        )
-        if report != NO_REPORT:
-            chance, age = (
-                given_report(chance, report > 0, knowledge.error),
-                places - 1 + knowledge.by_ack,
-            )
-            knowledge.seen[REPORT, channel, run] = report
-        knowledge.chances[channel, run], knowledge.seen[AGE, channel, run] = chance, age
+        arriving, age = knowledge.post[due, channel, run], min(seen[AGE, channel, run] + 1, NEVER)
+        if arriving != NO_REPORT:
+            chance = given_report(chance, arriving > 0, knowledge.error)
+            seen[REPORT, channel, run], age = arriving, places - 1 + knowledge.by_ack
+        knowledge.chances[channel, run], seen[AGE, channel, run] = chance, age
+
         now = share + (chance - share) * laws[LASTING, channel, run]
         # Rounded as in a "log" observation, so that a rule breaks ties alike from either.
         belief = min(max(now, 0.0), 1.0) * laws[SIZE, channel, run]
@@ -117,11 +120,11 @@ def _sense(knowledge: ChannelKnowledge, channels: Ints, run: int) -> None:
 
 @kernel
 def begin(knowledge: ChannelKnowledge | None, channels: Ints, random: Words, run: int) -> None:
-    """Start an episode in which nothing has been seen yet. `random` is the network's own."""
+    """Reset a run's `knowledge` for a new episode, and seed it from the network's `random`."""
     if knowledge is not None:
-        for word in range(4):
+        for word in range(STATE_WORDS):
             knowledge.random[word, run] = ~random[word, run]
-        for _ in range(12):
+        for _ in range(WARM_UP_DRAWS):
             next_word(knowledge.random, run)
         knowledge.clock[run] = 0
         for channel in range(len(channels)):
@@ -134,15 +137,23 @@ def begin(knowledge: ChannelKnowledge | None, channels: Ints, random: Words, run
 
 
 @inlined
-def note_try(knowledge: ChannelKnowledge | None, channel: Any, run: int, tried: bool) -> None:
+def note_try(
+    knowledge: ChannelKnowledge | None, channel: int | np.integer, run: int, tried: bool
+) -> None:
+    """Record whether a packet was tried on this channel, so that an ACK reports on it."""
     if knowledge is not None:
         knowledge.tried[channel, run] = tried
 
 
 @inlined
 def sense(knowledge: ChannelKnowledge | None, channels: Ints, are_used: bool) -> None:
-    """Called with the channels that a slot used, and again with the next slot's. ACKs tell of the
-    first, and other reports of the second."""
-    if knowledge is not None:
-        for run in range(channels.shape[1] if knowledge.by_ack == are_used else 0):
+    """Update every run's `knowledge` from these channels, if its reports are about them.
+
+    Call it with the channels that a slot used (`are_used`), and again with the next slot's. ACKs
+    tell of the first, and other reports of the second.
+    """
+    if knowledge is None:  # a test of its own, which Numba settles as it compiles
+        return
+    if knowledge.by_ack == are_used:
+        for run in range(channels.shape[1]):
             _sense(knowledge, channels, run)

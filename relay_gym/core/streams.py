@@ -7,58 +7,85 @@ import numpy as np
 
 from relay_gym.core.jit import Ints, Words, inlined, kernel
 
+# The rows of an array of streams: the generator's three words, and its counter.
+A, B, C, COUNTER = range(4)
+STATE_WORDS = 4
 KEY_WORDS = 3
-HALF_RANGE = 2**32
+"""The words in a key, which seeds one stream."""
+WARM_UP_DRAWS = 12
+"""The draws that SFC64 discards after seeding."""
+HALF_BITS = 32
+HALF_RANGE = 2**HALF_BITS
 """A draw is cut into two halves, each uniform below this."""
 
 
 def new_streams(runs: int) -> Words:
-    return np.zeros((4, runs), np.uint64)
+    """Return a stream for each run. `rekey` must seed it before its first draw."""
+    return np.zeros((STATE_WORDS, runs), np.uint64)
 
 
 def draw_keys(generator: np.random.Generator, count: int) -> Words:
+    """Return `count` keys from a NumPy generator, one in each row."""
     return generator.bit_generator.random_raw((count, KEY_WORDS))
 
 
 def network_keys(seed: int, runs: int) -> Words:
-    """The keys of the first episodes after `env.reset(seed=seed)`."""
+    """Return the keys of the first episodes after `env.reset(seed=seed)`."""
     return draw_keys(np.random.default_rng(seed), runs)
 
 
 def policy_generator(seed: int | None) -> np.random.Generator:
-    """The source of a policy's keys, independent of a network's with the same seed."""
+    """Return the source of a policy's keys, independent of a network's with the same seed."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1,)))
 
 
 @inlined
 def next_word(random: Words, run: int) -> np.uint64:
-    a, b, c, counter = random[0, run], random[1, run], random[2, run], random[3, run]
+    """Advance this run's stream, and return 64 random bits."""
+    a, b, c, counter = random[A, run], random[B, run], random[C, run], random[COUNTER, run]
     word = a + b + counter
-    random[0, run] = b ^ (b >> np.uint64(11))
-    random[1, run] = c + (c << np.uint64(3))
-    random[2, run] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
-    random[3, run] = counter + np.uint64(1)
+    random[A, run] = b ^ (b >> np.uint64(11))
+    random[B, run] = c + (c << np.uint64(3))
+    random[C, run] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+    random[COUNTER, run] = counter + np.uint64(1)
     return word
 
 
 @inlined
 def next_halves(random: Words, run: int) -> tuple[np.int64, np.int64]:
+    """Advance this run's stream, and return the upper and the lower half of its draw."""
     word = next_word(random, run)
-    return np.int64(word >> np.uint64(32)), np.int64(word & np.uint64(HALF_RANGE - 1))
+    return np.int64(word >> np.uint64(HALF_BITS)), np.int64(word & np.uint64(HALF_RANGE - 1))
 
 
 @inlined
 def uniform(random: Words, run: int) -> float:
-    """The next number in [0, 1) from this run's stream, for use in a compiled scheduler."""
+    """Draw a random number from a run's own stream, inside a compiled scheduler.
+
+    Args:
+        random: The random streams that the scheduler was called with. The run's stream advances.
+        run: The index of the run.
+
+    Returns:
+        A number that is uniform on [0, 1).
+
+    Example:
+        >>> import relay_gym
+        >>> @relay_gym.scheduler
+        ... def any_node(view, memory, random, actions):
+        ...     nodes, runs = view.queues.shape
+        ...     for run in range(runs):
+        ...         actions[run] = int(nodes * relay_gym.uniform(random, run))
+    """
     return float(np.int64(next_word(random, run) >> np.uint64(11))) * 2.0**-53
 
 
 @kernel
 def rekey(random: Words, runs: Ints, keys: Words) -> None:
-    """Start the given runs' streams from their keys, by SFC64's own seeding rule."""
+    """Seed these runs' streams in `random` from their keys, by SFC64's own rule."""
     for index, run in enumerate(runs):
         for word in range(KEY_WORDS):
             random[word, run] = keys[index, word]
-        random[3, run] = 1
-        for _ in range(12):
+        random[COUNTER, run] = 1
+        for _ in range(WARM_UP_DRAWS):
             next_word(random, run)

@@ -8,17 +8,20 @@ so a seed fixes them whatever the actions are.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relay_gym.core.jit import Bytes, Floats, Ints, Words, inlined
 from relay_gym.core.network import Network
-from relay_gym.core.streams import HALF_RANGE, next_halves, next_word
+from relay_gym.core.streams import HALF_BITS, HALF_RANGE, next_halves, next_word
 
 # Rows of a table of chances: at the start, after a 0, after a 1, then of 2, 3, ... or more
 # in the steady state.
 AT_START, AFTER_NONE, AFTER_SOME, AT_LEAST_TWO = range(4)
+# Columns of `Traffic.trace_layout`: the trace's rows, 1 for its first channel, and the channel.
+LENGTH, BEGINS_TRACE, CHANNEL = range(3)
 # At a rate of 1, more Poisson arrivals than this are rarer than one draw can resolve.
 MOST_ARRIVALS = 12
 MAX_POISSON_MEAN = 20
@@ -31,12 +34,15 @@ class Traffic(NamedTuple):
     channel_chances: Ints  # (3 or more, channel, run)
     arrival_chances: Ints  # (3 or more, stream, run)
     trace: Bytes  # (traced channel, row), trace by trace
-    trace_layout: Ints  # (traced channel, 3): its length, whether it begins a trace, its number
+    trace_layout: Ints  # (traced channel, 3)
     cursors: Ints  # (traced channel, run): the row in play
 
 
 def chain(shares: Sequence[float], bursts: Sequence[float] | None) -> Floats:
-    """The chances of a 1 in chains with these shares of 1s and mean lengths of a run of 1s."""
+    """Return the table of chances for chains with these shares of 1s.
+
+    `bursts` has the mean lengths of a spell of 1s, or is None for independent slots.
+    """
     share = np.array(shares)
     if bursts is None:
         return np.stack([share, share, share])
@@ -45,19 +51,21 @@ def chain(shares: Sequence[float], bursts: Sequence[float] | None) -> Floats:
     return np.stack([share, enter, 1 - leave])
 
 
-def levels(probs: Any) -> Floats:
-    """For independent slots, from the chances of 0, 1, 2, ... along the first axis."""
+def levels(probs: ArrayLike) -> Floats:
+    """Return the table of chances for independent slots, from those of 0, 1, 2, ... by row."""
     at_least = np.maximum(1 - np.cumsum(probs, axis=0), 0)
     return np.concatenate([at_least[:1], at_least[:1], at_least])
 
 
 def most_events(arrivals: str, mean: float) -> int:
+    """Return the most arrivals that this kind of traffic can bring in a slot, at this mean."""
     return math.ceil(MOST_ARRIVALS * max(mean, 1) ** 0.6) if arrivals == "poisson" else 1
 
 
 def arrival_chances(
     arrivals: str, means: Sequence[float], bursts: Sequence[float] | None
 ) -> Floats:
+    """Return the table of chances for streams of arrivals of one kind, with these means."""
     if arrivals != "poisson":
         return chain(means, bursts if arrivals == "bursts" else None)
     rates, counts = np.array(means), range(most_events(arrivals, max(means)))
@@ -65,7 +73,7 @@ def arrival_chances(
 
 
 def side_by_side(tables: Sequence[Floats]) -> Floats:
-    """Stack along a new last axis. A level that a table lacks has no chance."""
+    """Stack tables of chances along a new last axis. A level that a table lacks has no chance."""
     stacked = np.zeros((max(map(len, tables)), *tables[0].shape[1:], len(tables)))
     for place, table in enumerate(tables):
         stacked[: len(table), ..., place] = table
@@ -79,7 +87,7 @@ def _scaled(chances: Sequence[Floats]) -> Ints:
 
 
 def new_traffic(scenarios: Sequence[Network]) -> Traffic:
-    """The traffic of one run for each scenario. The scenarios may differ only in rates."""
+    """Return the traffic of one run for each scenario. The scenarios may differ only in rates."""
     distinct = {id(scenario): scenario for scenario in scenarios}
     laws = {key: scenario.chances() for key, scenario in distinct.items()}
     columns = [
@@ -101,16 +109,11 @@ def new_traffic(scenarios: Sequence[Network]) -> Traffic:
     )
 
 
-def shared(traffic: Traffic) -> Traffic:
-    """With the first run's chances alone, for a kernel that takes one run at a time."""
-    channels, arrivals = (_scaled([table[..., 0] / HALF_RANGE]) for table in traffic[:2])
-    return traffic._replace(channel_chances=channels, arrival_chances=arrivals)
-
-
 @inlined
 def _channel_of(traffic: Traffic, traced: int) -> int:
     """A pickled environment's layout may lack the numbers. Then the traced channels come first."""
-    return traffic.trace_layout[traced, 2] if traffic.trace_layout.shape[1] > 2 else traced
+    layout = traffic.trace_layout
+    return layout[traced, CHANNEL] if layout.shape[1] > CHANNEL else traced
 
 
 @inlined
@@ -126,31 +129,33 @@ def draw_first(traffic: Traffic, random: Words, channels: Ints, arrivals: Ints, 
             arrivals[index, run] = for_arrival < traffic.arrival_chances[AT_START, index, run]
     cursor = np.int64(0)
     for traced in range(len(traffic.trace)):
-        if traffic.trace_layout[traced, 1]:
-            cursor = np.int64(next_word(random, run) % np.uint64(traffic.trace_layout[traced, 0]))
+        if traffic.trace_layout[traced, BEGINS_TRACE]:
+            length = np.uint64(traffic.trace_layout[traced, LENGTH])
+            cursor = np.int64(next_word(random, run) % length)
         traffic.cursors[traced, run] = cursor
         channels[_channel_of(traffic, traced), run] = traffic.trace[traced, cursor]
 
 
 @inlined
 def _move_on(chances: Ints, states: Ints, index: int, words: Ints, shift: int) -> None:
-    """One chain's next state in every run, from the half of each word that `shift` picks."""
+    """Draw one chain's next state in every run, from the half of each word that `shift` picks."""
     for run in range(len(words)):
         after_none, after_some = chances[AFTER_NONE, index, run], chances[AFTER_SOME, index, run]
         chance = after_some if states[index, run] else after_none
         states[index, run] = (words[run] >> shift) & (HALF_RANGE - 1) < chance
     for row in range(AT_LEAST_TWO, len(chances)):
         for run in range(len(words)):
-            states[index, run] += (words[run] >> shift) & (HALF_RANGE - 1) < chances[
-                row, index, run
-            ]
+            draw = (words[run] >> shift) & (HALF_RANGE - 1)
+            states[index, run] += draw < chances[row, index, run]
 
 
 @inlined
 def _has_levels_in_bursts(chances: Ints, index: int, runs: int) -> bool:
     """Whether the chain has both memory and levels above 1, in any run."""
+    if len(chances) <= AT_LEAST_TWO:
+        return False
     memory = levels = 0
-    for run in range(runs if len(chances) > AT_LEAST_TWO else 0):
+    for run in range(runs):
         memory |= chances[AFTER_NONE, index, run] ^ chances[AFTER_SOME, index, run]
         levels |= chances[AT_LEAST_TWO, index, run]
     return memory != 0 and levels != 0
@@ -160,7 +165,8 @@ def _has_levels_in_bursts(chances: Ints, index: int, runs: int) -> bool:
 def _move_on_in_bursts(chances: Ints, channels: Ints, index: int, words: Ints) -> None:
     """`_move_on`, with each level's chance scaled as the chance of ON is by the last state."""
     for run in range(len(words)):
-        draw, share = (words[run] >> 32) & (HALF_RANGE - 1), float(chances[AT_START, index, run])
+        draw = (words[run] >> HALF_BITS) & (HALF_RANGE - 1)
+        share = float(chances[AT_START, index, run])
         chance = chances[AFTER_SOME if channels[index, run] else AFTER_NONE, index, run]
         channels[index, run] = draw < chance
         for row in range(AT_LEAST_TWO, len(chances)):
@@ -173,26 +179,29 @@ def draw_next(
     random: Words,
     channels: Ints,
     arrivals: Ints,
-    spare: Ints,
+    words: Ints,
     has_levels: bool = False,
 ) -> None:
-    """Draw this slot's arrivals and the next slot's channels. `spare` is scratch, a cell a run.
-    `has_levels` says that this kind of network can have channels with levels above 1."""
-    runs = len(spare)
+    """Write this slot's `arrivals` and the next slot's `channels`, in every run.
+
+    `words` is scratch, with a cell for each run. `has_levels` says that this kind of network can
+    have channels with levels above 1.
+    """
+    runs = len(words)
     for index in range(max(len(channels), len(arrivals))):
         for run in range(runs):
-            spare[run] = next_word(random, run)
+            words[run] = next_word(random, run)
         if index < len(channels):
             if has_levels and _has_levels_in_bursts(traffic.channel_chances, index, runs):
-                _move_on_in_bursts(traffic.channel_chances, channels, index, spare)
+                _move_on_in_bursts(traffic.channel_chances, channels, index, words)
             else:
-                _move_on(traffic.channel_chances, channels, index, spare, 32)
+                _move_on(traffic.channel_chances, channels, index, words, HALF_BITS)
         if index < len(arrivals):
-            _move_on(traffic.arrival_chances, arrivals, index, spare, 0)
+            _move_on(traffic.arrival_chances, arrivals, index, words, 0)
     for traced in range(len(traffic.trace)):
         channel = _channel_of(traffic, traced)
         for run in range(runs):
             row = traffic.cursors[traced, run] + 1
-            row = 0 if row == traffic.trace_layout[traced, 0] else row
+            row = 0 if row == traffic.trace_layout[traced, LENGTH] else row
             traffic.cursors[traced, run] = row
             channels[channel, run] = traffic.trace[traced, row]
