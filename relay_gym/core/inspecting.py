@@ -4,14 +4,13 @@ Numba cuts the fraction off without a word. Private: only its typed intermediate
 `type_annotation`, `get_call_template`) shows this. See tests/core/test_numba_internals.py.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numba
 from numba import types
 from numba.core import ir
 from numba.core.dispatcher import Dispatcher
-from numba.extending import is_jitted
 
 _NEW_ARRAYS = ("arrayexpr", "binop", "unary")
 _COPYING_METHODS = ("copy", "astype")
@@ -30,7 +29,7 @@ class Cut(NamedTuple):
 
 
 def cut_floats(
-    function: Dispatcher, arguments: Sequence[object], watched: Mapping[int, str]
+    function: object, arguments: Sequence[object], watched: Mapping[int, str]
 ) -> list[Cut]:
     """Return the lines of a jitted function, or of its jitted helpers, that cut a float.
 
@@ -39,7 +38,7 @@ def cut_floats(
         arguments: The function is compiled for their types.
         watched: A name for each argument to watch, by its position.
     """
-    if not is_jitted(function):
+    if not isinstance(function, Dispatcher):
         return []
     try:
         folded = function.get_call_template(tuple(map(numba.typeof, arguments)), {})[2]
@@ -113,10 +112,10 @@ def _stored(statement: ir.Stmt, type_of: TypeMap) -> tuple[ir.Var, ir.Var] | Non
 
 
 def _cuts(
-    function: Dispatcher,
+    function: "Dispatcher[Callable[..., object]]",
     signature: tuple[types.Type, ...],
     watched: Mapping[int, str],
-    callers: tuple[Dispatcher, ...],
+    callers: tuple[object, ...],
 ) -> Iterator[Cut]:
     """Yield the cuts in one typed function, and in those that it passes a watched array to."""
     typed = getattr(function.overloads.get(signature), "type_annotation", None)

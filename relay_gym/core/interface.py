@@ -150,8 +150,8 @@ class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT, RawT]):
 class Access(abc.ABC, Generic[NetworkT, ViewT, RawT]):
     """Medium access in a batch of runs: nodes contend for each slot, with no central scheduler.
 
-    After `restart`, a slot goes: `observe` and `masks`, the nodes' choices, `contend`, the network's
-    step, and `listen`.
+    After `restart`, a slot goes: `observe` and `masks`, the nodes' choices, `contend`, the
+    network's step, and `listen`.
 
     Args:
         network: The network of every run.
@@ -160,7 +160,7 @@ class Access(abc.ABC, Generic[NetworkT, ViewT, RawT]):
         observation: How queues are shown, "log" or "counts".
     """
 
-    OPTIONS: ClassVar[Mapping[str, str | bool]]
+    OPTIONS: ClassVar[Document]
     """The arguments of the `Interface` that decodes what `contend` writes."""
     window: int
     """The number of mini-slots in which a node may begin to send."""

@@ -173,8 +173,8 @@ def told_of_compiling(tell: Callable[[int], None]) -> Iterator[None]:
         yield
 
 
-def _overload(function: Dispatcher, arguments: tuple[object, ...]) -> CompileResult:
-    if numba.config.DISABLE_JIT:
+def _overload(function: object, arguments: tuple[object, ...]) -> CompileResult:
+    if not isinstance(function, Dispatcher):  # as under NUMBA_DISABLE_JIT
         _refuse_uncompiled()
     types = tuple(map(numba.typeof, arguments))
     # Private: `overloads` holds what was compiled for each tuple of types. `compile` alone would

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -12,15 +12,13 @@ from relay_gym.checks import InputError
 from relay_gym.core.jit import Ints, inlined
 from relay_gym.core.protocols import Numbers
 
-Scalar = TypeVar("Scalar", bound=np.generic)
-
 # The first rows of a state's `outcome`, which describes the slot just played.
 BACKLOG = 0  # packets in all queues at its end
 DELIVERED = 1  # packets that reached their destination
 ARRIVED = 2  # packets that entered the network
 FORWARDED = 3  # above 0 if a packet moved, but not to its destination
 
-DTYPES: dict[str, type[np.float32 | np.int64]] = {"log": np.float32, "counts": np.int64}
+DTYPES: dict[str, Any] = {"log": np.float32, "counts": np.int64}
 MAX_QUEUE = 2**53
 """The bound in the observation space. No run is long enough to reach it."""
 MAX_FIRST_QUEUE = 10**12
@@ -102,7 +100,7 @@ def counts_from(observations: Numbers, queues: int, observation: str) -> Numbers
     return np.rint(np.expm1(counts, dtype=np.float64)) if observation == "log" else counts
 
 
-def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """Return a view of an array that cannot be written through."""
     locked = array.view()
     locked.flags.writeable = False

@@ -188,7 +188,8 @@ class Simulation:
 
     def totals(self) -> dict[str, Ints]:
         """Return a copy of every count so far, by name. Runs are along the last axis."""
-        counts = self.tally._asdict() | {"backlog": self.tally.backlog + self._spilled}
+        counts = self.tally._asdict()
+        counts["backlog"] = self.tally.backlog + self._spilled  # floats, once any has spilled
         if delays := self.delays:
             counts["delay_histograms"] = delays.histogram[..., None]
             counts.update(delay_sums=delays.sums, delay_counts=delays.counts)

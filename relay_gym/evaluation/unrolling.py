@@ -9,6 +9,7 @@ Only `workers.play` uses this module.
 """
 
 import functools
+import inspect
 import json
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -19,7 +20,6 @@ from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
-from numba.core.dispatcher import Dispatcher
 from numba.core.typing import Context
 from numba.extending import intrinsic
 
@@ -81,14 +81,14 @@ def _first_run(chances: Ints) -> Ints:
     return first
 
 
-def by_lanes(function: Dispatcher, runs: int, *arguments: object) -> Callable[..., None]:
+def by_lanes(function: Callable[..., None], runs: int, *arguments: object) -> Callable[..., None]:
     """Return a rule or a step, compiled for arguments of just these shapes.
 
     An array is taken to have runs on its last axis if that axis is `runs` long.
     """
     name = _name(function)
     if name not in _bodies:
-        _bodies[name] = inlined(function.py_func)
+        _bodies[name] = inlined(inspect.unwrap(function))
     version = source_digest(function.__module__, True)
     return _lane_loop(json.dumps([name, version, runs, _shapes(arguments)]))
 
