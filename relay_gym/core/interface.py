@@ -133,7 +133,7 @@ class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT, RawT]):
         """Return the raw actions that decode to these actions, with a row for each run."""
 
     @abc.abstractmethod
-    def reset_options(self) -> dict[str, tuple[tuple[int, ...], Ints | int, str]]:
+    def reset_options(self) -> Mapping[str, tuple[tuple[int, ...], ArrayLike, str]]:
         """Return each option of `reset` with its shape, its greatest values and what it lists."""
 
     @abc.abstractmethod

@@ -18,7 +18,7 @@ from relay_gym.core.jit import (
 )
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
-from relay_gym.core.protocols import Rule, State, Step, View
+from relay_gym.core.protocols import NetworkT, Rule, State, Step, View
 from relay_gym.policies.compiled import CompiledDecider, WrongActionError
 from relay_gym.policies.policy import Policy
 from relay_gym.scenarios.kinds import kind_of
@@ -98,15 +98,16 @@ class Simulation:
 
     def __init__(
         self,
-        policy: Policy,
-        scenarios: Sequence[Network],
+        policy: Policy[NetworkT],
+        scenarios: Sequence[NetworkT],
         network_keys: Words,
         policy_keys: Words,
         slots: int,
         delays_from: int | None = None,
     ) -> None:
-        runs, self.scenarios = len(scenarios), scenarios
-        self.network, self.kind = scenarios[0], kind_of(scenarios[0])
+        self.scenarios: Sequence[Network] = scenarios
+        runs, self.network = len(scenarios), self.scenarios[0]
+        self.kind = kind_of(self.network)
         self.slots, self.slot = slots, 0
         self.state = aligned(self.kind.new_state(scenarios))
         self.view = self.kind.view_of(self.state)
@@ -121,7 +122,7 @@ class Simulation:
         if delays_from is not None:
             sizes = self.network.queue_count, len(self.network.owners)
             self.delays = new_delays(*sizes, runs, slots, delays_from)
-        self.deciders = policy.deciders(self.network, runs)
+        self.deciders = policy.deciders(scenarios[0], runs)
         self.kind.restart(self.state, np.arange(runs), network_keys)
         for decider in self.deciders:
             decider.restart(np.arange(runs), policy_keys)
