@@ -114,7 +114,7 @@ class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT, RawT]):
         """Return a decoder for a batch of this many runs, and an array for its raw actions."""
 
     @abc.abstractmethod
-    def store_actions(self, raw_actions: RawT, rows: object, name: str) -> None:
+    def store_actions(self, raw_actions: RawT, rows: ArrayLike, name: str) -> None:
         """Write the agent's actions, a row for each run, into `raw_actions`.
 
         A wrong shape raises an `InputError` about `name`. A bad value may be left for the kernels.
