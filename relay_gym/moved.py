@@ -12,6 +12,7 @@ _MOVED = {
     "agents.models": "agents.training.models",
     "agents.settings": "agents.training.settings",
     "agents.trainer": "agents.training.trainer",
+    "mesh.parts": "mesh.links_and_flows",
     "paper": "studies.paper",
     "paper.reproduce": "studies.paper.reproduce",
     "scenarios.fading": "relay.fading",

@@ -13,32 +13,36 @@ from relay_gym.mesh.load import solution
 from relay_gym.reports.text import Table, figure
 
 LEAST_SHARE = 0.005
-SHOWN = 20
+"""A link counts as limiting if it accounts for this share of the load."""
+MAX_ROWS = 20
 
 
 def capacity(mesh: Mesh, nodes: Sequence[int] | None) -> Capacity:
+    """Return a report on the links that limit the load. `nodes` must be None on a mesh."""
     if nodes is not None:
         raise InputError("--nodes picks the plot of a relay network's region. A mesh has none")
     mesh.need_independent_channels()
-    found = solution(mesh)
-    carried = np.array(found.carried) * sum(mesh.arrival_rates)
-    costs = np.multiply(found.prices, found.carried)
+    solved = solution(mesh)
+    carried = np.array(solved.carried) * sum(mesh.arrival_rates)
+    costs = np.multiply(solved.prices, solved.carried)
     shares = costs / costs.sum()
     links = [
         {"link": index, "sender": link.sender, "receiver": link.receiver, "mean_rate": rate}
-        | {"carried": carried[index], "price": found.prices[index], "share": shares[index]}
+        | {"carried": carried[index], "price": solved.prices[index], "share": shares[index]}
         for index, (link, rate) in enumerate(zip(mesh.links, mesh.mean_rates(), strict=True))
     ]
     limiting = [
-        int(n) for n in np.argsort(-shares.round(6), kind="stable") if shares[n] >= LEAST_SHARE
+        int(index)
+        for index in np.argsort(-shares.round(6), kind="stable")
+        if shares[index] >= LEAST_SHARE
     ]
     rows = [
         [
-            str(mesh.links[n]),
-            *(figure(links[n][key], 3) for key in ("mean_rate", "carried", "price")),
-            f"{shares[n]:.1%}",
+            str(mesh.links[index]),
+            *(figure(links[index][key], 3) for key in ("mean_rate", "carried", "price")),
+            f"{shares[index]:.1%}",
         ]
-        for n in limiting[:SHOWN]
+        for index in limiting[:MAX_ROWS]
     ]
     headings = [
         "link",
@@ -47,15 +51,15 @@ def capacity(mesh: Mesh, nodes: Sequence[int] | None) -> Capacity:
         "price",
         "share of\nthe load",
     ]
-    key = (
+    legend = (
         "A price is the load that one more packet a slot on the link would add. A share is the "
         "price times the traffic carried. Other routes and prices may do as well as these."
     )
-    if len(limiting) > SHOWN:
-        key += f" These are the first {SHOWN} of {len(limiting)} links; --json has all."
+    if len(limiting) > MAX_ROWS:
+        legend += f" These are the first {MAX_ROWS} of {len(limiting)} links; --json has all."
     table = Table(headings, rows, title="The links that limit the load")
 
     def write(folder: Path) -> None:
         write_csv(folder / "links.csv", links)
 
-    return Capacity({"limiting_links": limiting, "links": links}, [table, key], write)
+    return Capacity({"limiting_links": limiting, "links": links}, [table, legend], write)

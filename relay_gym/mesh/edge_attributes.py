@@ -8,9 +8,9 @@ from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.mesh.parts import Link
+from relay_gym.mesh.links_and_flows import Link
 
-Attributes = Mapping[Any, Any]
+Attributes = Mapping[str, object]
 LINK_KEYS = [field.name for field in dataclasses.fields(Link)[2:]]
 _RECIPROCAL = re.compile(r"\s*1\s*/\s*")
 _QUALITIES = re.compile(r"(^|[^a-z])(pdr|prr|etx|tq|n?lq|cost|weight|metric|quality)($|[^a-z])")
@@ -19,12 +19,12 @@ _OF_NO_EFFECT = re.compile(
     r"|dist|distance)"
 )
 """Numbers that name, draw or place an edge, and say nothing of what it carries."""
-_SLIP = 0.87
+_MISSPELLING_LIKENESS = 0.87
 """The likeness to a link's key from which a name is a misspelling, as `on_probs` is."""
 
 
-def _number(value: Any) -> float | None:
-    """Files often hold numbers as text."""
+def _as_number(value: Any) -> float | None:
+    """Return the value as a number, or None if it is none. Files often hold numbers as text."""
     try:
         return None if isinstance(value, bool) else float(value)
     except (TypeError, ValueError):
@@ -34,21 +34,25 @@ def _number(value: Any) -> float | None:
 class Quality:
     """The attribute that holds an edge's chance of success, or after "1/" its reciprocal."""
 
-    def __init__(self, given: str, edges: Sequence[Attributes]) -> None:
-        if not isinstance(given, str):
-            raise InputError(f"quality must be an edge attribute's name, got {checks.show(given)}")
-        reciprocal = _RECIPROCAL.match(given)
-        self.key = given[reciprocal.end() :] if reciprocal else given
+    def __init__(self, quality: str, edges: Sequence[Attributes]) -> None:
+        if not isinstance(quality, str):
+            raise InputError(
+                f"quality must be an edge attribute's name, got {checks.show(quality)}"
+            )
+        reciprocal = _RECIPROCAL.match(quality)
+        self.key = quality[reciprocal.end() :] if reciprocal else quality
         self._is_reciprocal = bool(reciprocal)
         known = dict.fromkeys(str(key) for data in edges for key in data)
         checks.choice("edge attribute", self.key, known)
 
     def is_in(self, data: Attributes) -> bool:
+        """Return whether an edge has a value for the attribute. An empty one or NaN is none."""
         value = data.get(self.key)
-        return value not in (None, "") and not math.isnan(_number(value) or 0)
+        return value not in (None, "") and not math.isnan(_as_number(value) or 0)
 
     def success_prob(self, data: Attributes, edge: str) -> float:
-        value = _number(data[self.key])
+        """Return an edge's chance of success. `edge` names it if its value is refused."""
+        value = _as_number(data[self.key])
         low, high = (1, math.inf) if self._is_reciprocal else (0, 1)
         if value is None or not low <= value <= high:
             allowed = f'from 0 to 1. For a count of tries such as ETX, give quality="1/{self.key}"'
@@ -59,7 +63,8 @@ class Quality:
         return 1 / value if self._is_reciprocal else value
 
 
-def link_settings(data: Attributes, quality: Quality | None, edge: str) -> dict[str, Any]:
+def link_settings(data: Attributes, quality: Quality | None, edge: str) -> dict[str, object]:
+    """Return the keys of a link that an edge's attributes give."""
     settings = {key: data[key] for key in LINK_KEYS if key in data}
     if quality and quality.is_in(data):
         settings["success_prob"] = quality.success_prob(data, edge)
@@ -67,14 +72,14 @@ def link_settings(data: Attributes, quality: Quality | None, edge: str) -> dict[
 
 
 def _unread(edges: Sequence[Attributes], quality: Quality | None) -> Iterator[str]:
-    """The attributes that are not read, though they may say what an edge carries."""
+    """Yield the attributes that are not read, though they may say what an edge carries."""
     for key in dict.fromkeys(key for data in edges for key in data):
         name = str(key).lower()
         if key in LINK_KEYS or (quality and (key == quality.key or _QUALITIES.search(name))):
             continue
-        if checks.nearest(key, LINK_KEYS, _SLIP):
+        if checks.nearest(key, LINK_KEYS, _MISSPELLING_LIKENESS):
             raise checks.unknown("edge attribute", key, LINK_KEYS)
-        values = {_number(data[key]) for data in edges if key in data} - {None}
+        values = {_as_number(data[key]) for data in edges if key in data} - {None}
         # NetworkX gives the weight 1 to the edges of a plain adjacency matrix.
         if _OF_NO_EFFECT.fullmatch(name) or (name == "weight" and values == {1}):
             continue
@@ -82,8 +87,8 @@ def _unread(edges: Sequence[Attributes], quality: Quality | None) -> Iterator[st
             yield str(key)
 
 
-def doubts(edges: Sequence[Attributes], quality: Quality | None) -> Iterator[str]:
-    """Warnings of what the edges say that the links will not.
+def attribute_warnings(edges: Sequence[Attributes], quality: Quality | None) -> Iterator[str]:
+    """Yield warnings of what the edges say that the links will not.
 
     Raises:
         InputError: If an attribute is a misspelling of a link's key.
@@ -96,8 +101,8 @@ def doubts(edges: Sequence[Attributes], quality: Quality | None) -> Iterator[str
         )
     if quality is None:
         return
-    if lacking := sum(not quality.is_in(data) and "success_prob" not in data for data in edges):
-        yield f"{lacking:,} of the {len(edges):,} edges have no {quality.key}, so they never fail"
+    if missing := sum(not quality.is_in(data) and "success_prob" not in data for data in edges):
+        yield f"{missing:,} of the {len(edges):,} edges have no {quality.key}, so they never fail"
     both = sum(quality.is_in(data) and "success_prob" in data for data in edges)
     if both and quality.key != "success_prob":
         yield f"{quality.key} takes the place of the success_prob that {both:,} edges have too"

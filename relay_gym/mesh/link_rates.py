@@ -1,28 +1,43 @@
-"""The mean rates that MaxWeight gives the links of a mesh, at given prices."""
+"""The mean rates that MaxWeight gives the links of a mesh, at given prices.
+
+MaxWeight here weighs a link by its price times the packets that it would carry. Its *earnings* are
+the mean weight of its schedules: the prices times the links' mean rates.
+"""
 
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, kernel
 from relay_gym.core.sensing import given_report, laws_of
 from relay_gym.mesh.scheduling import LANES, ScheduleSolver, is_quick, new_solver, solve_schedules
+from relay_gym.mesh.search import is_in_use
 from relay_gym.mesh.state import END, STRIDE, new_schedule
 
+if TYPE_CHECKING:
+    from relay_gym.mesh.description import Mesh
+
 MAX_LISTED = 2**14
+"""The most channel vectors that are listed. Where there are more, they are sampled."""
 
 
-class Vectors(NamedTuple):
+class ChannelVectors(NamedTuple):
+    """States of all the channels, and how often each occurs, in blocks of `LANES` states."""
+
     rates: Floats  # (block, link, lane): what each link would carry
     shares: Floats  # (block, lane): of the slots
 
 
 @functools.lru_cache(maxsize=1024)
-def _beliefs(share: float, memory: float, lasting: float, error: float) -> tuple[Floats, Floats]:
-    """The chances of ON that a channel is believed to have, and how often."""
+def _belief_law(share: float, memory: float, lasting: float, error: float) -> tuple[Floats, Floats]:
+    """Return the chances of ON that a channel can be believed to have, and how often each is.
+
+    The channel has the ON `share` and the `memory` of `core.sensing`. `lasting` is what is left of
+    that memory when a report arrives, and `error` is the chance that the report is wrong.
+    """
     if error and memory and 0 < share < 1:  # a belief hangs on all past reports, so is sampled
         generator, count = np.random.default_rng(0), 2**15
         on, chances = generator.random(count) < share, np.full(count, share)
@@ -31,40 +46,43 @@ def _beliefs(share: float, memory: float, lasting: float, error: float) -> tuple
             chances = share + (chances - share) * memory
             if_on = np.where(on != (generator.random(count) < error), 1 - error, error)
             chances = chances * if_on / (chances * if_on + (1 - chances) * (1 - if_on))
-        often = np.full(count, 1 / count)
+        frequencies = np.full(count, 1 / count)
         chances = np.sort(chances * share / chances.mean())
     else:
         chances = np.array([given_report(share, on, error) for on in (False, True)])
         reported_on = share * (1 - error) + (1 - share) * error
-        often = np.array([1 - reported_on, reported_on])
+        frequencies = np.array([1 - reported_on, reported_on])
     believed = share + (chances - share) * lasting
-    return (believed, often) if lasting else (np.array([share]), np.ones(1))
+    return (believed, frequencies) if lasting else (np.array([share]), np.ones(1))
 
 
-def _laws(mesh: Any) -> list[tuple[Floats, Floats]]:
-    """For each link, the packets that a transmission can expect to move, and their chances."""
+def _rate_laws(mesh: "Mesh") -> list[tuple[Floats, Floats]]:
+    """Return for each link the packets that a transmission can expect to move, and how often."""
     laws = []
     for link, (share, memory, lasting, size) in zip(mesh.links, laws_of(mesh).T, strict=True):
         if mesh.sees_all:
             chances = np.array(link.level_probs)
             rates = np.arange(len(chances)) * link.capacity * link.success_prob
         else:
-            believed, chances = _beliefs(share, memory, lasting, mesh.sensing_error)
+            believed, chances = _belief_law(share, memory, lasting, mesh.sensing_error)
             rates = believed * size * link.success_prob
         laws.append((rates[chances > 0], chances[chances > 0] / chances.sum()))
     return laws
 
 
-def _in_blocks(rates: Floats, shares: Floats) -> Vectors:
+def _in_blocks(rates: Floats, shares: Floats) -> ChannelVectors:
     padding = -len(shares) % LANES
     rates = np.pad(rates, ((0, padding), (0, 0))).reshape(-1, LANES, rates.shape[1])
-    return Vectors(rates.transpose(0, 2, 1).copy(), np.pad(shares, (0, padding)).reshape(-1, LANES))
+    return ChannelVectors(
+        rates.transpose(0, 2, 1).copy(), np.pad(shares, (0, padding)).reshape(-1, LANES)
+    )
 
 
 @kernel
-def _mean_rates(
-    vectors: Vectors, prices: Floats, solver: ScheduleSolver, schedule: Ints, out: Floats
+def _add_mean_rates(
+    vectors: ChannelVectors, prices: Floats, solver: ScheduleSolver, schedule: Ints, out: Floats
 ) -> None:
+    """Add to `out` the packets a slot that MaxWeight gives each link in these states."""
     for block in range(len(vectors.rates)):
         for link in range(len(prices)):
             for lane in range(LANES):
@@ -79,31 +97,37 @@ def _mean_rates(
 
 
 class LinkRates:
-    """Channel vectors are listed where they are few, and otherwise sampled."""
+    """MaxWeight on one mesh, averaged over the states of its channels.
 
-    def __init__(self, mesh: Any) -> None:
-        self.laws = _laws(mesh)
+    Attributes:
+        is_exact: Whether its schedules are exact. Where those would be slow, they are greedy.
+        is_listed: Whether, besides, the channel vectors are few enough for `all_vectors`.
+    """
+
+    def __init__(self, mesh: "Mesh") -> None:
+        self.laws = _rate_laws(mesh)
         self.is_exact = is_quick(mesh)
         self.is_listed = self.is_exact and math.prod(len(c) for _, c in self.laws) <= MAX_LISTED
         self.solver = new_solver(mesh, "exact" if self.is_exact else "greedy", LANES)
         self.schedule = new_schedule(mesh, LANES)
 
-    def listed(self) -> Vectors:
+    def all_vectors(self) -> ChannelVectors:
+        """Return every channel vector, with its chance."""
         rates, chances = (list(itertools.product(*side)) for side in zip(*self.laws, strict=True))
         return _in_blocks(np.array(rates), np.prod(chances, axis=1))
 
-    def sampled(self, count: int, generator: np.random.Generator) -> Vectors:
-        """Each link gets its own law as nearly as can be, and its mean exactly."""
+    def sample_vectors(self, count: int, generator: np.random.Generator) -> ChannelVectors:
+        """Return a Latin hypercube sample, scaled so that each link has its mean exactly."""
         columns = []
         for rates, chances in self.laws:
-            evenly = (np.arange(count) + generator.random()) / count
-            drawn = rates[np.searchsorted(np.cumsum(chances)[:-1], evenly)]
+            quantiles = (np.arange(count) + generator.random()) / count
+            drawn = rates[np.searchsorted(np.cumsum(chances)[:-1], quantiles)]
             drawn[drawn.argmax()] = rates.max()
             columns.append(generator.permutation(drawn * (rates @ chances / (drawn.mean() or 1))))
         return _in_blocks(np.transpose(columns), np.full(count, 1 / count))
 
     def greatest_error(self, count: int) -> float:
-        """The most that the standard error of a sample's earnings is, as a share of them.
+        """Return the most that the standard error of a sample's earnings is, as a share of them.
 
         Each link has its mean exactly, so the error comes from conflicting links that are ON
         together. Two links then lose the lesser of their weights, whose mean square is at most the
@@ -115,11 +139,14 @@ class LinkRates:
         is_additive = varies.sum() < 2 or conflicts[varies].sum() == varies.sum()
         return 0 if is_additive else math.sqrt(0.5 / count)
 
-    def most_earnings(self, prices: Floats, vectors: Vectors) -> float:
-        """No scheduler earns more. Without exact schedules, the links are split into sets whose
-        members all conflict, and each set earns what its best link would."""
+    def earnings_bound(self, prices: Floats, vectors: ChannelVectors) -> float:
+        """Return earnings that no scheduler exceeds at these prices.
+
+        Without exact schedules, the links are split into cliques, whose members all conflict, and
+        each clique earns what its best link would.
+        """
         if self.is_exact:
-            return float(prices @ self.at(prices, vectors))
+            return float(prices @ self.mean_rates(prices, vectors))
         order = np.argsort(-prices * [rates @ chances for rates, chances in self.laws])
         conflicts = self.solver.conflicts[np.ix_(order, order)]
         left, earnings = np.ones(len(order), bool), 0.0
@@ -133,11 +160,12 @@ class LinkRates:
             earnings += (weights.max(axis=1) * vectors.shares).sum()
         return earnings
 
-    def at(self, prices: Floats, vectors: Vectors) -> Floats:
-        found = np.zeros(len(prices))
+    def mean_rates(self, prices: Floats, vectors: ChannelVectors) -> Floats:
+        """Return the packets a slot that MaxWeight gives each link at these prices."""
+        rates = np.zeros(len(prices))
         # A few blocks at a time, so that Ctrl-C is felt in a slow search.
-        blocks = 1 if len(self.solver.search.pool) > 1 else 256
+        blocks = 1 if is_in_use(self.solver.search) else 256
         for first in range(0, len(vectors.rates), blocks):
-            part = Vectors(*(array[first : first + blocks] for array in vectors))
-            _mean_rates(part, prices, self.solver, self.schedule, found)
-        return found
+            part = ChannelVectors(*(array[first : first + blocks] for array in vectors))
+            _add_mean_rates(part, prices, self.solver, self.schedule, rates)
+        return rates

@@ -1,7 +1,5 @@
 """A mesh as nodes and links, and what crossed them in the last slot."""
 
-from typing import Any
-
 import numpy as np
 
 from relay_gym.core.kind import Transmission, Wiring
@@ -10,6 +8,7 @@ from relay_gym.mesh.state import END, STRIDE, Meshes
 
 
 def wiring(mesh: Mesh) -> Wiring:
+    """Return the mesh as a graph. A node's facts are, by flow: is source, is destination, hops."""
     graph, nodes = mesh.graph, np.arange(mesh.nodes)[:, None]
     return Wiring(
         ends=np.stack([graph.senders, graph.receivers]),
@@ -20,12 +19,13 @@ def wiring(mesh: Mesh) -> Wiring:
     )
 
 
-def transmissions(state: Meshes, raw_actions: Any, run: int) -> list[Transmission]:
+def transmissions(state: Meshes, raw_actions: object, run: int) -> list[Transmission]:
+    """Return one run's transmissions of the last slot, in order. The state alone tells them."""
     graph, sent, found = state.graph, state.sent[:, run].tolist(), []
-    for place, transmission in enumerate(sent[: sent.index(END)]):
-        (link, flow), packets = divmod(transmission, STRIDE), int(state.moved[place, run])
+    for position, transmission in enumerate(sent[: sent.index(END)]):
+        (link, flow), packets = divmod(transmission, STRIDE), int(state.moved[position, run])
         sender, receiver = int(graph.senders[link]), int(graph.receivers[link])
-        moved = "delivered" if receiver == graph.destinations[flow] else "forwarded"
-        result = moved if packets else "failed"
+        success = "delivered" if receiver == graph.destinations[flow] else "forwarded"
+        result = success if packets else "failed"
         found.append(Transmission(sender, receiver, link, flow, packets, result))
     return found

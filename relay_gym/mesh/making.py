@@ -9,74 +9,77 @@ import scipy
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.mesh.edge_attributes import Quality, doubts, link_settings
-from relay_gym.mesh.parts import Node
+from relay_gym.files import Document
+from relay_gym.mesh.edge_attributes import Quality, attribute_warnings, link_settings
+from relay_gym.mesh.links_and_flows import Node
 
 EDGES_A_NODE = 1.7
-Labeller = Callable[[Any], Node]
+"""The edges of a random mesh for each of its nodes. An edge is a link each way."""
+Labeller = Callable[[object], Node]
 
 
-def _plain(node: Any) -> Any:
-    """The node in Python's own types, with a tuple for a list or an array."""
+def _as_builtin(node: Any) -> object:
+    """Return the node in Python's own types, with a tuple for a list or an array."""
     if type(node) in (tuple, list) or (isinstance(node, np.ndarray) and node.ndim):
-        return tuple(map(_plain, node))
+        return tuple(map(_as_builtin, node))
     return node.item() if isinstance(node, np.integer | np.float64 | np.str_) else node
 
 
 def _label(node: Any) -> Node:
-    """NetworkX takes anything for a node, such as a pair of coordinates. A file cannot."""
+    """Return a number or a name for the node. NetworkX allows any object, but a file does not."""
     is_whole = isinstance(node, numbers.Real) and float(node).is_integer() and float(node) >= 0
-    return int(node) if is_whole else str(_plain(node))
+    return int(node) if is_whole else str(_as_builtin(node))
 
 
-def _labeller(nodes: Iterable[Any]) -> Labeller:
-    """Labels whatever equals one of these nodes, as NetworkX would find it, or is its text."""
+def _labeller(nodes: Iterable[object]) -> Labeller:
+    """Return a function that labels whatever equals one of these nodes, or is its text."""
     labels = {node: _label(node) for node in nodes}
     labels = {str(node): label for node, label in labels.items() if isinstance(label, str)} | labels
 
-    def label(node: Any) -> Node:
+    def label(node: object) -> Node:
         try:
-            return labels[_plain(node)]
+            return labels[_as_builtin(node)]
         except (KeyError, TypeError):
             return _label(node)
 
     return label
 
 
-def _flow(given: Any, label: Labeller = _label) -> Any:
-    if checks.is_list(given) and len(given) == 3:
-        given = dict(zip(("source", "destination", "rate"), given, strict=True))
-    if not isinstance(given, Mapping):
-        return given
-    return {k: label(v) if k in ("source", "destination") else v for k, v in given.items()}
+def _flow(value: Any, label: Labeller = _label) -> object:
+    """Return a flow's dictionary with its ends labelled. What is no flow is left to be refused."""
+    if checks.is_list(value) and len(value) == 3:
+        value = dict(zip(("source", "destination", "rate"), value, strict=True))
+    if not isinstance(value, Mapping):
+        return value
+    return {k: label(v) if k in ("source", "destination") else v for k, v in value.items()}
 
 
-def _labelled(given: Any, depth: int, label: Labeller) -> Any:
-    """Nested lists, with labels for the nodes that lie at this depth."""
+def _labelled(value: Any, depth: int, label: Labeller) -> object:
+    """Return nested lists with labels for the nodes that lie at this depth."""
     if depth == 0:
-        return label(given)
-    return [_labelled(each, depth - 1, label) for each in given] if checks.is_list(given) else given
+        return label(value)
+    return [_labelled(each, depth - 1, label) for each in value] if checks.is_list(value) else value
 
 
-def _links(graph: Any, quality: str | None, label: Labeller) -> list[dict[str, Any]]:
+def _links(graph: Any, quality: str | None, label: Labeller) -> list[Document]:
     defaults = graph.graph.get("edge_default", {})  # where NetworkX keeps GraphML's <default>
     edges = [(label(u), label(v), {**defaults, **data}) for u, v, data in graph.edges(data=True)]
     attributes = [data for _, _, data in edges]
     chosen = None if quality is None else Quality(quality, attributes)
     links = []
     for one, other, data in edges:
-        own = link_settings(data, chosen, f"from {one!r} to {other!r}")
+        link_keys = link_settings(data, chosen, f"from {one!r} to {other!r}")
         ways = [(one, other)] if graph.is_directed() else [(one, other), (other, one)]
-        links += [{"sender": u, "receiver": v, **own} for u, v in ways]
-    for doubt in doubts(attributes, chosen):
-        checks.warn(doubt)
+        links += [{"sender": u, "receiver": v, **link_keys} for u, v in ways]
+    for message in attribute_warnings(attributes, chosen):
+        checks.warn(message)
     return links
 
 
 def from_networkx(
-    graph: Any, flows: Sequence[Any], quality: str | None = None, **settings: Any
-) -> dict[str, Any]:
-    """The settings for `Mesh.from_networkx`, with each of the graph's nodes as its label."""
+    graph: Any, flows: Sequence[object], quality: str | None = None, **settings: object
+) -> Document:
+    """Return the settings for `Mesh.from_networkx`, with a label for each of the graph's nodes."""
     if not hasattr(graph, "is_directed"):
         raise InputError(f"graph must be a NetworkX graph, got {checks.show(graph)}")
     label = _labeller(graph)
@@ -86,27 +89,31 @@ def from_networkx(
         names.sort()
     ends = {link[end] for link in links for end in ("sender", "receiver")}
     is_plain = names == list(range(len(names))) and len(names) - 1 in ends
-    made = {
+    structure = {
         "links": links,
         "flows": [_flow(flow, label) for flow in checks.listed("flows", flows, "flows")],
     }
     for name, depth in (("node_names", 1), ("interference", 3)):
         if name in settings:
             settings[name] = _labelled(settings[name], depth, label)
-    return (made if is_plain else made | {"node_names": names}) | settings
+    return (structure if is_plain else structure | {"node_names": names}) | settings
 
 
 def random(
     nodes: int, flows: int, seed: int | None, edges_a_node: float = EDGES_A_NODE
-) -> dict[str, Any]:
-    """The shortest edges that join all nodes, and then the shortest of the rest."""
+) -> Document:
+    """Return the settings of a random geometric mesh, with flows of small rates.
+
+    The nodes are uniform on a square. The edges are those of the minimum spanning tree, and then
+    the shortest of the rest.
+    """
     generator = np.random.default_rng(None if seed is None else checks.whole("seed", seed, 0))
-    places = generator.random((nodes, 2))
-    apart = np.triu(np.linalg.norm(places[:, None] - places, axis=-1))
-    in_tree = scipy.sparse.csgraph.minimum_spanning_tree(apart).toarray() > 0
+    points = generator.random((nodes, 2))
+    distances = np.triu(np.linalg.norm(points[:, None] - points, axis=-1))
+    in_tree = scipy.sparse.csgraph.minimum_spanning_tree(distances).toarray() > 0
     pairs = np.transpose(np.triu_indices(nodes, 1))
-    urgency = np.where(in_tree | in_tree.T, 0, apart)[tuple(pairs.T)]
-    edges = pairs[np.sort(np.argsort(urgency, kind="stable")[: round(edges_a_node * nodes)])]
+    priority = np.where(in_tree | in_tree.T, 0, distances)[tuple(pairs.T)]
+    edges = pairs[np.sort(np.argsort(priority, kind="stable")[: round(edges_a_node * nodes)])]
     links = [
         {"sender": u, "receiver": v, "on_prob": tenths / 10}
         for (one, other), tenths in zip(

@@ -11,15 +11,15 @@ _SETTINGS = json.loads(Path(__file__).with_suffix(".json").read_text(encoding="u
 
 
 @functools.cache
-def _made(name: str) -> Mesh:
+def _named_mesh(name: str) -> Mesh:
     return Mesh(**_SETTINGS[name])
 
 
-class _Named(Mapping[str, Mesh]):
-    """Each is made when it is first asked for."""
+class _NamedMeshes(Mapping[str, Mesh]):
+    """The meshes by name. Each is made when it is first asked for."""
 
     def __getitem__(self, name: str) -> Mesh:
-        return _made(name)
+        return _named_mesh(name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(_SETTINGS)
@@ -28,4 +28,4 @@ class _Named(Mapping[str, Mesh]):
         return len(_SETTINGS)
 
 
-NAMED = _Named()
+NAMED = _NamedMeshes()

@@ -1,16 +1,17 @@
 """Observations, masks, actions and rewards: how a mesh looks to an agent."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from relay_gym.checks import InputError
 from relay_gym.core import observing
 from relay_gym.core.interface import SHOWING, Interface
-from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
+from relay_gym.core.jit import Bytes, Flags, Floats, Ints, inlined, kernel
 from relay_gym.core.observing import (
     BACKLOG,
     MAX_FIRST_QUEUE,
@@ -19,17 +20,18 @@ from relay_gym.core.observing import (
     read_only,
     reward_of,
 )
+from relay_gym.core.protocols import Numbers
 from relay_gym.core.sensing import ChannelKnowledge, begin
 from relay_gym.mesh import scheduling
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import step
-from relay_gym.mesh.scheduling import RESOLVES, ScheduleSolver, new_solver
-from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, fixed
+from relay_gym.mesh.scheduling import MAX_SCORE, RESOLVES, ScheduleSolver, new_solver
+from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, read_only_graph
 
 
 @kernel
-def fill_observations(view: View, out: NDArray[Any]) -> None:
-    """The queues in (node, flow) order, then the links."""
+def fill_observations(view: View, out: Numbers) -> None:
+    """Write a row of `out` for each run: the queues in (node, flow) order, then the channels."""
     nodes, flows, runs = view.queues.shape
     for run in range(runs):
         row = out[run]
@@ -41,24 +43,27 @@ def fill_observations(view: View, out: NDArray[Any]) -> None:
 
 
 @inlined
+def _view(meshes: Meshes, channels: Ints | Floats) -> View:
+    return View(meshes.queues, channels, meshes.graph, None, meshes.workspace.conflicts)
+
+
+# Channels and beliefs differ in type, so in a kernel each needs a call of its own. Numba drops the
+# branch that does not apply only if `knowledge` is an argument.
+@inlined
 def _decode(
     knowledge: ChannelKnowledge | None, meshes: Meshes, solver: ScheduleSolver, scores: Floats
 ) -> bool:
-    """Channels and beliefs differ in type, so in a kernel each needs a call of its own."""
-    queues, graph, sent = meshes.queues, meshes.graph, meshes.sent
     if knowledge is None:
-        return scheduling.decode(View(queues, meshes.channels, graph, None), solver, scores, sent)
-    beliefs: Any = knowledge.beliefs
-    return scheduling.decode(View(queues, beliefs, graph, None), solver, scores, sent)
+        return scheduling.decode(_view(meshes, meshes.channels), solver, scores, meshes.sent)
+    return scheduling.decode(_view(meshes, knowledge.beliefs), solver, scores, meshes.sent)
 
 
 @inlined
-def _show(knowledge: ChannelKnowledge | None, meshes: Meshes, seen: NDArray[Any]) -> None:
+def _observe(knowledge: ChannelKnowledge | None, meshes: Meshes, observations: Numbers) -> None:
     if knowledge is None:
-        fill_observations(View(meshes.queues, meshes.channels, meshes.graph, None), seen)
+        fill_observations(_view(meshes, meshes.channels), observations)
     else:
-        beliefs: Any = knowledge.beliefs
-        fill_observations(View(meshes.queues, beliefs, meshes.graph, None), seen)
+        fill_observations(_view(meshes, knowledge.beliefs), observations)
 
 
 @kernel
@@ -67,31 +72,42 @@ def _play(
     solver: ScheduleSolver,
     scores: Floats,
     reward: int,
-    seen: NDArray[Any],
+    observations: Numbers,
     rewards: Floats,
 ) -> bool:
+    """Play an environment's whole step: decode the scores, play the slot, observe and reward.
+
+    Return False, and change nothing, if a score is not finite. Pickled environments hold this name.
+    """
     if not _decode(meshes.knowledge, meshes, solver, scores):
         return False
     step(meshes, meshes.sent)
-    _show(meshes.knowledge, meshes, seen)
+    _observe(meshes.knowledge, meshes, observations)
     for run in range(len(rewards)):
         if reward == Reward.PROGRESS:
-            rewards[run] = (
-                reward_of(meshes.outcome, run, Reward.DRIFT) + meshes.outcome[PROGRESS, run]
-            )
+            drift = reward_of(meshes.outcome, run, Reward.DRIFT)
+            rewards[run] = drift + meshes.outcome[PROGRESS, run]
         else:
             rewards[run] = reward_of(meshes.outcome, run, reward)
     return True
 
 
 class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
+    """How one central agent sees a mesh, and steers it with a score for each link and flow.
+
+    Attributes:
+        links: The number of links.
+        flows: The number of flows. The score of a pair is entry `link * flows + flow` of an action.
+        tops: (link,). The most packets that each link can carry in a slot.
+    """
+
     OPTIONS = SHOWING | {"resolve": RESOLVES}
     REWARDS = (*observing.REWARDS, "progress")
     decode = staticmethod(scheduling.decode)
     fill_observations = staticmethod(fill_observations)
     step = staticmethod(_play)
 
-    def __init__(self, network: Mesh, **options: Any) -> None:
+    def __init__(self, network: Mesh, **options: object) -> None:
         super().__init__(network, **options)
         self.links, self.flows = len(network.links), len(network.flows)
         self.tops = np.array([x.capacity * max(len(x.level_probs) - 1, 1) for x in network.links])
@@ -99,21 +115,30 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
         self.make_observation_space(network.queue_count, self.tops)
 
     def masks(self, view: View) -> Flags:
-        """The pairs of link and flow that are ready."""
+        """Return which pairs of link and flow are ready, shaped (run, link × flow)."""
         leads_on = view.graph.hops[view.graph.receivers, :, None] >= 0
         ready = (view.queues[view.graph.senders] > 0) & leads_on & (view.channels[:, None] > 0)
         return ready.reshape(self.links * self.flows, -1).T.copy()
 
-    def view_from(self, observations: NDArray[Any]) -> View:
-        counts, channels = self.parts_of(observations)
+    def view_from(self, observations: Numbers) -> View:
+        """Return the view that these observations, a row a run, were made from."""
+        counts, levels = self.parts_of(observations)
+        channels: Any = levels  # integers, or under partial sensing floats
         queues = read_only(counts.reshape(-1, self.flows, len(observations)))
-        return View(queues, channels, fixed(self.network.graph), None)
+        return View(
+            queues, channels, read_only_graph(self.network.graph), None, read_only(self._conflicts)
+        )
+
+    @functools.cached_property
+    def _conflicts(self) -> Flags:
+        return self.network.conflicts()
 
     def new_action_buffers(self, runs: int) -> tuple[ScheduleSolver, Floats]:
+        """Return a solver, and room for scores shaped (link, flow, run)."""
         solver = new_solver(self.network, self.options["resolve"], runs)
         return solver, np.zeros((self.links, self.flows, runs))
 
-    def _scores(self, raw_actions: Any, shape: tuple[int, ...], name: str) -> NDArray[Any]:
+    def _check_scores(self, raw_actions: object, shape: tuple[int, ...], name: str) -> Numbers:
         try:
             array = np.asarray(raw_actions)
         except ValueError:
@@ -125,47 +150,60 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
             )
         return array
 
-    def store_actions(self, raw_actions: Floats, rows: Any, name: str) -> None:
+    def store_actions(self, raw_actions: Numbers, rows: object, name: str) -> None:
+        """Copy `rows`, an action for each run, into `raw_actions`. Refuse a wrong shape."""
         flat = raw_actions.reshape(self.links * self.flows, -1)
-        flat[:] = self._scores(rows, flat.shape[::-1], name).T
+        flat[:] = self._check_scores(rows, flat.shape[::-1], name).T
 
-    def store_action(self, raw_actions: Floats, action: Any) -> None:
-        raw_actions.ravel()[:] = self._scores(action, (raw_actions.size,), "action")
+    def store_action(self, raw_actions: Numbers, action: object) -> None:
+        """Copy the action of a batch of one into `raw_actions`. Refuse a wrong shape."""
+        raw_actions.ravel()[:] = self._check_scores(action, (raw_actions.size,), "action")
 
-    def raise_for_actions(self, raw_actions: Floats, name: str) -> None:
-        link, flow, run = np.argwhere(~(np.abs(raw_actions) < 1e300))[0]
+    def raise_for_actions(self, raw_actions: Numbers, name: str) -> None:
+        """Raise the `InputError` that names the first score that is not finite."""
+        link, flow, run = np.argwhere(~(np.abs(raw_actions) < MAX_SCORE))[0]
         raise InputError(
             f"{name} must be finite scores, but link {link}, flow {flow} has "
             f"{raw_actions[link, flow, run]}"
         )
 
     def encode(self, actions: Ints) -> NDArray[np.float32]:
-        """Only the schedule's own pairs are positive, so any `resolve` takes them, in its order."""
-        places, runs = np.nonzero(np.logical_and.accumulate(actions != END))
-        links, flows = np.divmod(actions[places, runs], STRIDE)
+        """Return scores, a row a run, that decode to this schedule under any `resolve`.
+
+        Only the schedule's own pairs are positive, and they fall in its order.
+        """
+        positions, runs = np.nonzero(np.logical_and.accumulate(actions != END))
+        links, flows = np.divmod(actions[positions, runs], STRIDE)
         scores = np.zeros((actions.shape[1], self.links * self.flows), np.float32)
-        scores[runs, links * self.flows + flows] = 1 - places / self.links
+        scores[runs, links * self.flows + flows] = 1 - positions / self.links
         return scores
 
-    def reset_options(self) -> dict[str, tuple[tuple[int, ...], Any, str]]:
-        """A packet cannot wait at its destination, nor where it has no way there."""
-        most = MAX_FIRST_QUEUE * (self.network.graph.hops > 0)
+    def reset_options(self) -> dict[str, tuple[tuple[int, ...], ArrayLike, str]]:
+        """Return the shape, the greatest values and the axes of `queues` and `channels`.
+
+        A packet cannot wait at its destination, nor where it has no route there.
+        """
+        max_queues = MAX_FIRST_QUEUE * (self.network.graph.hops > 0)
         return {
-            "queues": (most.shape, most, "node and flow"),
+            "queues": (max_queues.shape, max_queues, "node and flow"),
             "channels": ((self.links,), self.tops, "link"),
         }
 
     def apply_reset_options(self, state: Meshes, runs: Ints, first: Mapping[str, Ints]) -> None:
+        """Put the first `queues` and `channels` into these runs of the state."""
         if "queues" in first:
             state.queues[..., runs] = first["queues"]
         if "channels" in first:  # a link with a capacity is ON for any number but 0
-            whole, levels = state.capacities[:, None], first["channels"]
-            state.channels[:, runs] = np.where(whole > 1, whole * (levels > 0), levels)
+            capacities, levels = state.capacities[:, None], first["channels"]
+            state.channels[:, runs] = np.where(capacities > 1, capacities * (levels > 0), levels)
         for run in runs.tolist():
             begin(state.knowledge, state.channels, state.random, run)
         state.outcome[BACKLOG] = state.queues.sum(axis=(0, 1))
 
-    def render(self, state: Meshes, raw_actions: Floats, run: int, slot: int, mode: str) -> Any:
+    def render(
+        self, state: Meshes, raw_actions: Numbers, run: int, slot: int, mode: str
+    ) -> str | Bytes:
+        """Return one run's state as text if `mode` is "ansi", and otherwise as RGB pixels."""
         from relay_gym.mesh import picture  # Matplotlib is slow to import
 
         frame = picture.frame_of(self.network, state, run, slot)

@@ -22,20 +22,25 @@ from relay_gym.reports.style import literal
 
 COLOURS = ("#0072B2", "#D55E00", "#AA3377", "#997700", "#332288", "#661100", "#5588BB", "#555555")
 INK = "#222222"
-CELL, ROW, LETTER, LONGEST_NAME = 46, 22, 10, 16
+CELL_WIDTH, ROW_HEIGHT, LETTER_WIDTH = 46, 22, 10
+LONGEST_NAME = 16  # characters
 MAX_CELLS = 16
-"""Flows. With more, or on a crowded sheet, a node shows its total alone."""
+"""Flows. With more, or on a crowded picture, a node shows its total alone."""
 GAP, MARGIN, BANNER = 85, 20, 50
 LEAST_ROOM, MOST_ROOM = np.array([620, 260]), np.array([2200, 1600])
 
 
 class Move(NamedTuple):
+    """A transmission of the last slot."""
+
     link: int
     flow: int
     packets: int  # 0 if it was tried in vain
 
 
 class Frame(NamedTuple):
+    """All that is shown of one run at one moment."""
+
     mesh: Mesh
     slot: int
     queues: Ints  # (node, flow)
@@ -43,7 +48,7 @@ class Frame(NamedTuple):
     moves: list[Move]  # of the last slot
 
 
-class Sheet(NamedTuple):
+class Layout(NamedTuple):
     """All that the frames of one mesh have in common. Each node is a card."""
 
     size: Floats  # of the part that holds the mesh
@@ -54,40 +59,42 @@ class Sheet(NamedTuple):
 
 
 def frame_of(mesh: Mesh, state: Meshes, run: int, slot: int) -> Frame:
+    """Return a copy of what is to be shown of one run."""
     moves = [Move(sent.link, sent.flow, sent.packets) for sent in transmissions(state, None, run)]
     return Frame(mesh, slot, state.queues[..., run].copy(), state.channels[:, run].copy(), moves)
 
 
 def _heading(frame: Frame) -> str:
-    story = "idle" if frame.slot else "none yet"
+    last_slot = "idle" if frame.slot else "none yet"
     if frame.moves:
         packets = [move.packets for move in frame.moves]
-        story = f"{sum(packets):,} moved" + f", {packets.count(0)} in vain" * (0 in packets)
-    return heading(frame.slot, int(frame.queues.sum()), story)
+        last_slot = f"{sum(packets):,} moved" + f", {packets.count(0)} in vain" * (0 in packets)
+    return heading(frame.slot, int(frame.queues.sum()), last_slot)
 
 
-def _columns(rows: list[list[Any]]) -> list[str]:
+def _aligned_lines(rows: list[list[object]]) -> list[str]:
     cells = [[str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 def text(frame: Frame) -> str:
+    """Return the frame as a heading, a table of queues and a table of links."""
     mesh = frame.mesh
-    queues: list[list[Any]] = [["node", *mesh.owners]]
+    queues: list[list[object]] = [["node", *mesh.owners]]
     queues += [[label, *row] for label, row in zip(mesh.labels, frame.queues, strict=True)]
-    links: list[list[Any]] = [["link", "channel", "last slot"]]
+    links: list[list[object]] = [["link", "channel", "last slot"]]
     for link, packets in zip(mesh.links, frame.channels, strict=True):
         links.append([link, f"ON ×{packets}" if packets > 1 else "ON" if packets else "OFF", ""])
     for link, flow, packets in frame.moves:
         links[link + 1][2] = (
             f"moved {packets} of flow {flow}" if packets else f"flow {flow} in vain"
         )
-    return "\n".join([_heading(frame), *_columns(queues), "", *_columns(links)]) + "\n"
+    return "\n".join([_heading(frame), *_aligned_lines(queues), "", *_aligned_lines(links)]) + "\n"
 
 
-def _name(label: Any) -> str:
-    """A long name loses its middle, as names often differ only at the end."""
+def _short_name(label: object) -> str:
+    """Cut the middle out of a long name, as names often differ only at the end."""
     name, half = " ".join(str(label).split()), LONGEST_NAME // 2
     return name if len(name) <= LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
 
@@ -97,14 +104,14 @@ def _colour(flow: int) -> str:
 
 
 @functools.lru_cache(maxsize=32)
-def _sheet(mesh: Mesh) -> Sheet:
+def _layout_of(mesh: Mesh) -> Layout:
     places, flows = places_of(mesh.graph), len(mesh.flows)
     span = np.maximum(places.max(axis=0), 1)
-    name = LETTER * max(len(_name(label)) for label in mesh.labels) + 12
+    name = LETTER_WIDTH * max(len(_short_name(label)) for label in mesh.labels) + 12
     side = flows if flows <= 3 else math.ceil(math.sqrt(flows))
     for columns in (side * (flows <= MAX_CELLS), 0):
         rows = math.ceil(flows / columns) if columns else 1
-        card = np.array([max(name, CELL * max(columns, 1)), ROW * (1 + rows)])
+        card = np.array([max(name, CELL_WIDTH * max(columns, 1)), ROW_HEIGHT * (1 + rows)])
         pitch = card + (GAP if columns else GAP // 2)
         zoom = min(1, *(MOST_ROOM / (span * pitch)))
         if zoom > 0.6:
@@ -112,61 +119,61 @@ def _sheet(mesh: Mesh) -> Sheet:
     zoom, room = max(zoom, 0.5), np.clip(span * pitch, LEAST_ROOM, MOST_ROOM)
     size = 2 * np.ceil((room + card * zoom) / 2 + MARGIN)  # video encoders want even sides
     centres = size / 2 + (places - places.max(axis=0) / 2) * room / span
-    return Sheet(size, centres, card * zoom, columns, zoom)
+    return Layout(size, centres, card * zoom, columns, zoom)
 
 
-def _write(axes: Axes, sheet: Sheet, at: Any, words: str, colour: str, **style: Any) -> None:
-    style.setdefault("size", 10.5 * sheet.zoom)
+def _write(axes: Axes, layout: Layout, at: Floats, words: str, colour: str, **style: Any) -> None:
+    style.setdefault("size", 10.5 * layout.zoom)
     axes.text(
         at[0], at[1], literal(words), c=colour, ha="center", va="center_baseline", zorder=5, **style
     )
 
 
-def _count(packets: int) -> str:
-    """Four characters at most, to fit in a cell."""
+def _short_count(packets: int) -> str:
+    """Write the number in four characters at most, to fit in a cell."""
     power = (len(str(packets)) - 1) // 3 if packets > 9999 else 0
     return f"{packets // 1000**power}{' kMGTPE'[power]}".strip()
 
 
-def _draw_nodes(axes: Axes, frame: Frame, sheet: Sheet) -> None:
-    graph, columns = frame.mesh.graph, max(sheet.columns, 1)
-    cell = np.array([sheet.card[0] / columns, ROW * sheet.zoom])
-    for node, (label, centre) in enumerate(zip(frame.mesh.labels, sheet.centres, strict=True)):
-        corner = centre - sheet.card / 2
-        axes.add_artist(Rectangle(corner, *sheet.card, fc="#F2F2F2", ec=INK, zorder=3))
-        title = corner + sheet.card - [sheet.card[0] / 2, cell[1] / 2]
-        _write(axes, sheet, title, _name(label), INK, weight="bold")
-        groups = np.arange(len(graph.sources)).reshape((-1, 1) if sheet.columns else (1, -1))
+def _draw_nodes(axes: Axes, frame: Frame, layout: Layout) -> None:
+    graph, columns = frame.mesh.graph, max(layout.columns, 1)
+    cell = np.array([layout.card[0] / columns, ROW_HEIGHT * layout.zoom])
+    for node, (label, centre) in enumerate(zip(frame.mesh.labels, layout.centres, strict=True)):
+        corner = centre - layout.card / 2
+        axes.add_artist(Rectangle(corner, *layout.card, fc="#F2F2F2", ec=INK, zorder=3))
+        title = corner + layout.card - [layout.card[0] / 2, cell[1] / 2]
+        _write(axes, layout, title, _short_name(label), INK, weight="bold")
+        groups = np.arange(len(graph.sources)).reshape((-1, 1) if layout.columns else (1, -1))
         for place, flows in enumerate(groups):
             packets = int(frame.queues[node, flows].sum())
             ends = node in graph.sources[flows], node in graph.destinations[flows]
             words = "▲" * ends[0] + "★" * ends[1]
-            words += "" if sheet.columns and ends[1] else _count(packets)
-            colour = _colour(place) if sheet.columns else COLOURS[-1]
+            words += "" if layout.columns and ends[1] else _short_count(packets)
+            colour = _colour(place) if layout.columns else COLOURS[-1]
             row, column = divmod(place, columns)
-            at = corner + [0, sheet.card[1]] + cell * [column, -row - 2]
+            at = corner + [0, layout.card[1]] + cell * [column, -row - 2]
             fill = colour if packets else "white"
             axes.add_artist(Rectangle(at, *cell, fc=fill, ec=INK, lw=0.5, zorder=4))
-            size = min(10.5 * sheet.zoom, 0.92 * cell[0] / len(words))
-            _write(axes, sheet, at + cell / 2, words, "white" if packets else colour, size=size)
+            size = min(10.5 * layout.zoom, 0.92 * cell[0] / len(words))
+            _write(axes, layout, at + cell / 2, words, "white" if packets else colour, size=size)
 
 
-def _lanes(mesh: Mesh, sheet: Sheet, aside: float) -> Floats:
-    """Shaped (link, end, 2): from card to card, and to the right, so that both ways show."""
-    start, end = sheet.centres[mesh.graph.senders], sheet.centres[mesh.graph.receivers]
+def _arrow_ends(mesh: Mesh, layout: Layout, aside: float) -> Floats:
+    """Return points shaped (link, end, 2), from card to card, moved aside so both ways show."""
+    start, end = layout.centres[mesh.graph.senders], layout.centres[mesh.graph.receivers]
     length = np.linalg.norm(end - start, axis=1, keepdims=True)
     along = (end - start) / length
-    shift = along[:, ::-1] * [1, -1] * aside * sheet.zoom
+    shift = along[:, ::-1] * [1, -1] * aside * layout.zoom
 
     def clear(way: Floats) -> Floats:
-        reach = (sheet.card / 2 + 3 - shift * np.sign(way)) / np.maximum(np.abs(way), 1e-9)
+        reach = (layout.card / 2 + 3 - shift * np.sign(way)) / np.maximum(np.abs(way), 1e-9)
         return way * np.clip(reach.min(axis=1, keepdims=True), 0, 0.45 * length)
 
     return np.stack([start + shift + clear(along), end + shift + clear(-along)], axis=1)
 
 
-def _draw_arrows(axes: Axes, lanes: Floats, colour: Any, width: float, dashes: Any) -> None:
-    start, tip = lanes[:, 0], lanes[:, 1]
+def _draw_arrows(axes: Axes, arrows: Floats, colour: str, width: float, dashes: str) -> None:
+    start, tip = arrows[:, 0], arrows[:, 1]
     head = (tip - start) / np.linalg.norm(tip - start, axis=1, keepdims=True) * (6 + 2.6 * width)
     base, wing = tip - head, head[:, ::-1] * [0.4, -0.4]
     shafts, heads = np.stack([start, base], 1), np.stack([tip, base + wing, base - wing], 1)
@@ -174,47 +181,51 @@ def _draw_arrows(axes: Axes, lanes: Floats, colour: Any, width: float, dashes: A
     axes.add_collection(PolyCollection(list(heads), facecolors=colour, lw=0, zorder=2))
 
 
-def _draw_links(axes: Axes, frame: Frame, sheet: Sheet) -> None:
-    lanes, on = _lanes(frame.mesh, sheet, 5), frame.channels > 0
-    _draw_arrows(axes, lanes[~on], OFF, 1.5, ":")
-    _draw_arrows(axes, lanes[on], ON, 1.5 * sheet.zoom**2, "-")
+def _draw_links(axes: Axes, frame: Frame, layout: Layout) -> None:
+    arrows, on = _arrow_ends(frame.mesh, layout, 5), frame.channels > 0
+    _draw_arrows(axes, arrows[~on], OFF, 1.5, ":")
+    _draw_arrows(axes, arrows[on], ON, 1.5 * layout.zoom**2, "-")
     box = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none"}
     for link in np.flatnonzero(frame.channels > 1):
-        words = f"×{_count(frame.channels[link])}"
-        _write(axes, sheet, [0.3, 0.7] @ lanes[link], words, ON, bbox=box)
+        words = f"×{_short_count(frame.channels[link])}"
+        _write(axes, layout, [0.3, 0.7] @ arrows[link], words, ON, bbox=box)
 
 
-def _draw_moves(axes: Axes, frame: Frame, sheet: Sheet) -> None:
-    lanes = _lanes(frame.mesh, sheet, 18)
+def _draw_moves(axes: Axes, frame: Frame, layout: Layout) -> None:
+    arrows = _arrow_ends(frame.mesh, layout, 18)
     for link, flow, packets in frame.moves:
         colour = _colour(flow)
-        _draw_arrows(axes, lanes[link, None], colour, 4 * sheet.zoom, "-" if packets else ":")
+        _draw_arrows(axes, arrows[link, None], colour, 4 * layout.zoom, "-" if packets else ":")
         box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": colour}
-        words = _count(packets) if packets else "✕"
+        words = _short_count(packets) if packets else "✕"
         if len(frame.mesh.flows) > len(COLOURS):  # the colour no longer tells the flow
             words += f" (flow {flow})"
-        _write(axes, sheet, [0.62, 0.38] @ lanes[link], words, colour, bbox=box, weight="bold")
+        _write(axes, layout, [0.62, 0.38] @ arrows[link], words, colour, bbox=box, weight="bold")
 
 
 def picture(frame: Frame) -> Bytes:
-    sheet, flows = _sheet(frame.mesh), frame.mesh.flows
-    names = [f"flow {n}: {_name(f.source)} → {_name(f.destination)}" for n, f in enumerate(flows)]
+    """Return the frame as RGB pixels, shaped (height, width, 3)."""
+    layout, flows = _layout_of(frame.mesh), frame.mesh.flows
+    names = [
+        f"flow {n}: {_short_name(f.source)} → {_short_name(f.destination)}"
+        for n, f in enumerate(flows)
+    ]
     column = 9 * max(map(len, names)) + 40
-    width = max(sheet.size[0], 800)
+    width = max(layout.size[0], 800)
     columns = min(len(flows), int((width - 2 * MARGIN) // column))
-    below = BANNER + ROW * math.ceil(len(flows) / columns)
-    height = below + sheet.size[1] + BANNER
+    below = BANNER + ROW_HEIGHT * math.ceil(len(flows) / columns)
+    height = below + layout.size[1] + BANNER
     figure = Figure(((width + 0.01) / 100, (height + 0.01) / 100), dpi=100)  # it rounds down
-    left = (sheet.size[0] - width) / 2
+    left = (layout.size[0] - width) / 2
     axes = figure.add_axes((0, 0, 1, 1), xlim=(left, left + width), ylim=(-below, height - below))
     axes.set_axis_off()
     for draw in (_draw_links, _draw_moves, _draw_nodes):
-        draw(axes, frame, sheet)
-    middle = sheet.size[0] / 2
-    axes.text(middle, sheet.size[1] + 10, _heading(frame), ha="center", size=15)
+        draw(axes, frame, layout)
+    middle = layout.size[0] / 2
+    axes.text(middle, layout.size[1] + 10, _heading(frame), ha="center", size=15)
     for flow, name in enumerate(names):
         row, place = divmod(flow, columns)
-        at = middle + (place - columns / 2) * column + 15, -ROW * (row + 0.6)
+        at = middle + (place - columns / 2) * column + 15, -ROW_HEIGHT * (row + 0.6)
         axes.text(*at, literal(f"■ {name}"), color=_colour(flow), size=11)
     legend = [
         Line2D([], [], color=ON, label="ON now (×packets)"),

@@ -10,16 +10,23 @@ from relay_gym.mesh.graph import Graph
 MAX_RELAXED = 300
 """Nodes. Beyond this, Kamada and Kawai's method takes too long."""
 GRID_LIKE = 0.9
+"""The alignment of the links with two axes, from 0 to 1, above which a mesh counts as a grid."""
 
 
 def _upright(points: Floats, graph: Graph) -> Floats:
     """Turn a grid's links onto the axes, and any other mesh onto its long side."""
-    spots = (points - points.mean(axis=0)) @ [1, 1j]
+    complex_points = (points - points.mean(axis=0)) @ [1, 1j]
     # Four times their angle is the same for all links of a grid.
-    lean = np.exp(4j * np.angle(spots[graph.senders] - spots[graph.receivers])).mean()
-    angle = np.angle(lean) / 4 if abs(lean) > GRID_LIKE else np.angle((spots**2).sum()) / 2
-    spots *= np.exp(-1j * angle)
-    points = np.column_stack([spots.real, spots.imag])
+    alignment = np.exp(
+        4j * np.angle(complex_points[graph.senders] - complex_points[graph.receivers])
+    ).mean()
+    angle = (
+        np.angle(alignment) / 4
+        if abs(alignment) > GRID_LIKE
+        else np.angle((complex_points**2).sum()) / 2
+    )
+    complex_points *= np.exp(-1j * angle)
+    points = np.column_stack([complex_points.real, complex_points.imag])
     (width, height), (across, up) = np.ptp(points, axis=0), np.abs(points[1] - points[0])
     if height > 1.1 * width or (height > 0.9 * width and up > across):
         points = points[:, ::-1]
@@ -27,19 +34,19 @@ def _upright(points: Floats, graph: Graph) -> Floats:
 
 
 def places_of(graph: Graph) -> Floats:
-    """Shaped (node, 2), from 0 upwards, with the closest two nodes 1 apart along an axis."""
-    joined = nx.empty_graph(len(graph.hops))
-    joined.add_edges_from(zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True))
-    far = scipy.sparse.csgraph.shortest_path(nx.to_numpy_array(joined))
-    far = np.minimum(far, far[np.isfinite(far)].max() + 1)  # separate parts lie side by side
+    """Return points shaped (node, 2), from 0 up, with the closest two 1 apart along an axis."""
+    undirected = nx.empty_graph(len(graph.hops))
+    undirected.add_edges_from(zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True))
+    hops = scipy.sparse.csgraph.shortest_path(nx.to_numpy_array(undirected))
+    hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1)  # separate parts lie side by side
     # Classical scaling gives a start without folds. The jitter parts nodes that it puts together.
-    squares = far**2 - (far**2).mean(axis=0)
+    squares = hops**2 - (hops**2).mean(axis=0)
     values, vectors = np.linalg.eigh((squares.mean(axis=1, keepdims=True) - squares) / 2)
     points = vectors[:, -2:] * np.sqrt(np.abs(values[-2:]))
     points += np.random.default_rng(0).normal(0, 0.05, points.shape)
     if len(points) <= MAX_RELAXED:
-        lengths = {node: dict(enumerate(row)) for node, row in enumerate(far)}
-        relaxed = nx.kamada_kawai_layout(joined, lengths, dict(enumerate(points)))
-        points = np.array([relaxed[node] for node in joined])
+        lengths = {node: dict(enumerate(row)) for node, row in enumerate(hops)}
+        relaxed = nx.kamada_kawai_layout(undirected, lengths, dict(enumerate(points)))
+        points = np.array([relaxed[node] for node in undirected])
     points = _upright(points, graph)
     return (points - points.min(axis=0)) / scipy.spatial.distance.pdist(points, "chebyshev").min()

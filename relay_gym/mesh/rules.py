@@ -1,9 +1,19 @@
 """The rules of a slot, for a batch of meshes. They are written here and nowhere else.
 
-`scheduling` turns scores into the schedule that is played here.
-"""
+Before a slot, a scheduler sees the queues and the channels, and `scheduling` turns its scores into
+a schedule without conflicts. `step` then plays the slot:
 
-from typing import Any
+1. It is drawn, for each link, whether a transmission on it would succeed.
+2. In the schedule's order, each link that succeeds takes packets from its sender's queue: as many
+   as its channel and that queue allow. After a failure the packets stay where they were.
+3. When all links have taken theirs, the packets reach the receivers. Those at their destination are
+   delivered, and the others join the receiver's queue. So a packet makes at most one hop in a slot.
+4. This slot's arrivals and the next slot's channels are drawn.
+5. The arrivals join the queues at their flows' sources. They can first be sent in the next slot.
+
+No draw depends on the schedule, so a seed gives every scheduler the same successes, channels and
+arrivals. `state` describes the arrays, and how a schedule is encoded.
+"""
 
 import numpy as np
 
@@ -13,79 +23,98 @@ from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
 from relay_gym.core.sensing import begin, note_try, sense
 from relay_gym.core.streams import HALF_RANGE, next_halves, rekey
 from relay_gym.core.traffic import draw_first, draw_next
-from relay_gym.mesh.state import END, PROGRESS, SPARE, STRIDE, Meshes, View
+from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, unpack
 
 
-@kernel
-def restart(meshes: Meshes, runs: Ints, keys: Words) -> None:
-    """Empty the given runs, and start the sample paths of their keys."""
-    rekey(meshes.random, runs, keys)
-    for run in runs:
-        for node in range(meshes.queues.shape[0]):
-            for flow in range(meshes.queues.shape[1]):
-                meshes.queues[node, flow, run] = 0
-        for row in range(len(meshes.outcome)):
-            meshes.outcome[row, run] = 0
-        meshes.sent[0, run] = END
-        draw_first(meshes.traffic, meshes.random, meshes.channels, meshes.arrivals, run)
-        for link in range(len(meshes.channels)):
-            meshes.channels[link, run] *= meshes.capacities[link]
-        begin(meshes.knowledge, meshes.channels, meshes.random, run)
+@entry
+def step(meshes: Meshes, schedule: Ints) -> None:
+    """Play one slot in every run, by the five steps above, and write its totals into `outcome`.
 
-
-@inlined
-def leads_on(view: View, link: Any, flow: int) -> bool:
-    """Whether the link's receiver can reach the flow's destination."""
-    return view.graph.hops[view.graph.receivers[link], flow] >= 0
-
-
-@inlined
-def split(transmission: int) -> tuple[np.uint64, np.uint64]:
-    """Its link and flow. They are unsigned, which spares each index a test of its sign."""
-    return np.uint64(transmission) // np.uint64(STRIDE), np.uint64(transmission) % np.uint64(STRIDE)
+    The schedule is trusted to have no conflicts, and only transmissions for which `leads_on` holds.
+    """
+    _draw_successes(meshes)
+    for run in range(meshes.channels.shape[1]):
+        transmissions = _take_from_senders(meshes, schedule, run)
+        _hand_to_receivers(meshes, transmissions, run)
+    _draw_arrivals_and_channels(meshes)
+    _admit_arrivals(meshes)
 
 
 @inlined
 def _draw_successes(meshes: Meshes) -> None:
-    """Every link that can fail draws in every slot, so that actions never change the draws."""
-    for link in range(len(meshes.works)):
+    """Step 1: fill `works`. A link that can fail draws whether it is scheduled or not."""
+    links, runs = meshes.works.shape
+    for link in range(links):
         chance = meshes.success_chances[link]
-        for run in range(meshes.works.shape[1] if chance < HALF_RANGE else 0):
-            meshes.works[link, run] = next_halves(meshes.random, run)[0] < chance
+        if chance < HALF_RANGE:
+            for run in range(runs):
+                meshes.works[link, run] = next_halves(meshes.random, run)[0] < chance
 
 
 @inlined
-def _send(meshes: Meshes, schedule: Ints, run: int) -> None:
-    """All take their packets before any arrive, so that a packet makes one hop in a slot."""
+def _take_from_senders(meshes: Meshes, schedule: Ints, run: int) -> int:
+    """Step 2: take packets out of one run's queues, and record them in `sent` and `moved`.
+
+    Return the number of transmissions.
+    """
     graph, queues = meshes.graph, meshes.queues
-    count = delivered = forwarded = progress = 0
-    while schedule[count, run] != END:
-        link, flow = split(schedule[count, run])
+    position = hops_before = 0
+    while schedule[position, run] != END:
+        link, flow = unpack(schedule[position, run])
         sender = np.uint64(graph.senders[link])
-        packets = (
-            min(meshes.channels[link, run], queues[sender, flow, run]) * meshes.works[link, run]
-        )
-        note_try(meshes.knowledge, link, run, queues[sender, flow, run] > 0)
+        waiting = queues[sender, flow, run]
+        packets = min(meshes.channels[link, run], waiting) * meshes.works[link, run]
+        # With sensing="ack", trying a packet on a link is what reveals its channel.
+        note_try(meshes.knowledge, link, run, waiting > 0)
         queues[sender, flow, run] -= packets
-        meshes.sent[count, run], meshes.moved[count, run] = schedule[count, run], packets
-        progress += packets * graph.hops[sender, flow]
-        count += 1
-    meshes.sent[count, run] = END
-    for index in range(count):
-        link, flow = split(schedule[index, run])
-        receiver, packets = np.uint64(graph.receivers[link]), meshes.moved[index, run]
-        staying = packets * (graph.hops[receiver, flow] > 0)
-        queues[receiver, flow, run] += staying
-        delivered, forwarded = delivered + packets - staying, forwarded + staying
-        progress -= packets * graph.hops[receiver, flow]
-    outcome = meshes.outcome
-    outcome[DELIVERED, run], outcome[FORWARDED, run] = delivered, forwarded
-    outcome[PROGRESS, run], outcome[ARRIVED, run] = progress, 0
-    outcome[BACKLOG, run] -= delivered
+        meshes.sent[position, run] = schedule[position, run]
+        meshes.moved[position, run] = packets
+        hops_before += packets * graph.hops[sender, flow]
+        position += 1
+    meshes.sent[position, run] = END
+    meshes.outcome[PROGRESS, run] = hops_before  # steps 3 and 5 subtract from it
+    return position
 
 
 @inlined
-def _join(meshes: Meshes) -> None:
+def _hand_to_receivers(meshes: Meshes, transmissions: int, run: int) -> None:
+    """Step 3: deliver the packets that one run's links took, or add them to their next queues."""
+    graph, outcome = meshes.graph, meshes.outcome
+    delivered = forwarded = hops_after = 0
+    for position in range(transmissions):
+        link, flow = unpack(meshes.sent[position, run])
+        receiver = np.uint64(graph.receivers[link])
+        packets, hops_left = meshes.moved[position, run], graph.hops[receiver, flow]
+        queued = packets * (hops_left > 0)  # none at the destination
+        meshes.queues[receiver, flow, run] += queued
+        forwarded += queued
+        delivered += packets - queued
+        hops_after += packets * hops_left
+    outcome[DELIVERED, run] = delivered
+    outcome[FORWARDED, run] = forwarded
+    outcome[BACKLOG, run] -= delivered
+    outcome[PROGRESS, run] -= hops_after
+    outcome[ARRIVED, run] = 0  # step 5 adds to it
+
+
+@inlined
+def _draw_arrivals_and_channels(meshes: Meshes) -> None:
+    """Step 4: fill `arrivals`, replace `channels`, and update what the scheduler knows of them."""
+    channels, buffer = meshes.channels, meshes.workspace.random_words
+    links, runs = channels.shape
+    sense(meshes.knowledge, channels, True)  # ACKs tell of the channels that were just used
+    has_levels = True  # a link with `capacity_probs` has more levels than OFF and ON
+    draw_next(meshes.traffic, meshes.random, channels, meshes.arrivals, buffer, has_levels)
+    for link in range(links):
+        if meshes.capacities[link] > 1:  # from levels to packets
+            for run in range(runs):
+                channels[link, run] *= meshes.capacities[link]
+    sense(meshes.knowledge, channels, False)  # any other report tells of the new channels
+
+
+@inlined
+def _admit_arrivals(meshes: Meshes) -> None:
+    """Step 5: add the new packets to their sources' queues, and to the slot's totals."""
     outcome = meshes.outcome
     for flow in range(len(meshes.arrivals)):
         source, batch = meshes.graph.sources[flow], meshes.batches[flow]
@@ -98,38 +127,50 @@ def _join(meshes: Meshes) -> None:
             outcome[PROGRESS, run] -= packets * hops
 
 
-@entry
-def step(meshes: Meshes, schedule: Ints) -> None:
-    """Play one slot in every run."""
-    links, runs = meshes.channels.shape
-    _draw_successes(meshes)
-    for run in range(runs):
-        _send(meshes, schedule, run)
-    sense(meshes.knowledge, meshes.channels, True)
-    spare = meshes.outcome[SPARE]
-    draw_next(meshes.traffic, meshes.random, meshes.channels, meshes.arrivals, spare, True)
-    for link in range(links):
-        for run in range(runs if meshes.capacities[link] > 1 else 0):
+@inlined
+def leads_on(view: View, link: int | np.integer, flow: int) -> bool:
+    """Return whether the link may send the flow: its receiver is the destination, or reaches it."""
+    return view.graph.hops[view.graph.receivers[link], flow] >= 0
+
+
+@kernel
+def restart(meshes: Meshes, runs: Ints, keys: Words) -> None:
+    """Begin an episode in these runs: seed each from its key, empty it, and draw its channels."""
+    rekey(meshes.random, runs, keys)
+    nodes, flows, _ = meshes.queues.shape
+    for run in runs:
+        for node in range(nodes):
+            for flow in range(flows):
+                meshes.queues[node, flow, run] = 0
+        for row in range(len(meshes.outcome)):
+            meshes.outcome[row, run] = 0
+        meshes.sent[0, run] = END
+        draw_first(meshes.traffic, meshes.random, meshes.channels, meshes.arrivals, run)
+        for link in range(len(meshes.channels)):
             meshes.channels[link, run] *= meshes.capacities[link]
-    sense(meshes.knowledge, meshes.channels, False)
-    _join(meshes)
+        begin(meshes.knowledge, meshes.channels, meshes.random, run)
 
 
 @entry
 def follow(delays: Delays, meshes: Meshes, schedule: Ints, slot: int) -> None:
-    """Move the stamps as the slot just played moved the packets."""
+    """Repeat in `delays` the moves of the slot just played, to measure each packet's delay.
+
+    `delays` holds every packet's slot of arrival, first in and first out, in the queue with the
+    number `node * flows + flow`. The meshes are not changed.
+    """
     graph, (flows, runs) = meshes.graph, meshes.arrivals.shape
     for run in range(runs):
-        for index in range(len(meshes.moved)):
-            if schedule[index, run] == END:
+        for position in range(len(meshes.moved)):
+            if schedule[position, run] == END:
                 break
-            link, flow = divmod(schedule[index, run], STRIDE)
-            queue, onward = graph.senders[link] * flows + flow, graph.receivers[link] * flows + flow
-            for _ in range(meshes.moved[index, run]):
+            link, flow = divmod(schedule[position, run], STRIDE)
+            queue = graph.senders[link] * flows + flow
+            next_queue = graph.receivers[link] * flows + flow
+            for _ in range(meshes.moved[position, run]):
                 if graph.receivers[link] == graph.destinations[flow]:
                     deliver(delays, run, queue, flow, slot)
                 else:
-                    push(delays, run, onward, pop(delays, run, queue))
+                    push(delays, run, next_queue, pop(delays, run, queue))
         for flow in range(flows):
             for _ in range(meshes.arrivals[flow, run] * meshes.batches[flow]):
                 push(delays, run, graph.sources[flow] * flows + flow, slot)

@@ -1,231 +1,302 @@
-"""From each link's weight to a schedule: a set of links without conflicts, by falling weight."""
+"""From a scheduler's scores to a schedule: a set of links without conflicts, each with its flow.
 
+A scheduler gives a *score* to each pair of link and flow. `decode` then takes three steps:
+
+1. Each link picks a flow (`offer`). A pair is *ready* if the sender has a packet of the flow, the
+   receiver can reach the flow's destination, and the link's channel (or its belief) is above 0. The
+   link picks its ready flow of greatest score, the lowest index on a tie, and that score is its
+   *weight*. A link without a positive weight stays silent.
+2. Links without conflicts are chosen (`solve_schedules`). With `resolve="exact"` they have the
+   greatest total weight: a maximum-weight independent set of the conflict graph. With "greedy" the
+   heaviest link is taken, those that conflict with it are dropped, and so on.
+3. The chosen links are written into the schedule by falling weight, the lowest index on a tie.
+
+The built-in schedulers work out their weights with `offer`, and call `solve_schedules` themselves.
+`state` says how a schedule is encoded, and `rules.step` plays it.
+
+The kernels here cast indices to `np.uint64`, which spares Numba a test of their sign. They filter a
+list by writing every entry and counting only those that stay, which spares a branch.
+"""
+
+import enum
 import functools
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags, Floats, Ints, Words, inlined, kernel
-from relay_gym.mesh.diagram import LINK, SKIP, TAKE, diagram_of
+from relay_gym.mesh.decision_diagram import NO_DIAGRAM, diagram_of, read_best_links, weigh_nodes
 from relay_gym.mesh.rules import leads_on
-from relay_gym.mesh.search import Search, new_search, search_best
-from relay_gym.mesh.state import END, STRIDE, View, new_schedule
+from relay_gym.mesh.search import Search, is_in_use, new_search, search_best
+from relay_gym.mesh.state import END, STRIDE, View, new_schedule, pack
+
+if TYPE_CHECKING:
+    from relay_gym.mesh.description import Mesh
 
 RESOLVES = ("exact", "greedy")
-MAX_EXACT = 100
-"""Links, whatever their conflicts."""
-MAX_FOLDED = 256
-"""Links, if their conflicts fold into a diagram."""
+MAX_SCORE = 1e300
+"""A score must be smaller in size than this, so that sums of scores are finite."""
+MAX_SEARCH_LINKS = 100
+"""The most links for which exact schedules are offered whatever their conflicts."""
+MAX_DIAGRAM_LINKS = 256
+"""The most links for which a decision diagram is tried."""
 QUICK_BRANCHES = 100
+"""A search counts as quick if it takes no more branches than this for a schedule, on average."""
 BAND = 16
-"""About this many links are scheduled at a time."""
+"""Of a long list of candidates, the greedy method takes about this many at a time."""
 LANES = 32
-"""Runs that pass through the diagram together."""
+"""The runs that pass through a decision diagram together. Each is a *lane*."""
+
+
+class Method(enum.Enum):
+    """A way to choose links without conflicts."""
+
+    GREEDY = enum.auto()  # exact only if all links conflict, or none do
+    DIAGRAM = enum.auto()  # exact, see `decision_diagram`
+    SEARCH = enum.auto()  # exact, see `search`
 
 
 class ScheduleSolver(NamedTuple):
-    """With neither a diagram nor room for a search, it is greedy."""
+    """The input of `solve_schedules`, and the tables and buffers that it works with.
 
-    weights: Floats  # (link, run): a link takes part if its weight is positive
-    flows: Ints  # (link, run): the flow that it would send
-    conflicts: Flags  # (link, link)
-    diagram: Ints  # (node, 3)
-    values: Floats  # (node, lane): scratch
-    links: Ints  # (link + 1,): scratch
-    spare: Ints  # (link + 1,): scratch
-    conflict_bits: Words  # (link, word)
-    blocked: Words  # (word,): scratch
+    A caller fills `weights` and `flows`. If `diagram` and `search` are both empty, it is greedy.
+
+    Attributes:
+        weights: (link, run). Each link's weight. Only links with a positive one can be chosen.
+        flows: (link, run). The flow that each link sends if it is chosen.
+        conflicts: (link, link). True where two links cannot both send, and on the diagonal.
+        diagram: (diagram node, 3). The decision diagram, or no rows if another method is used.
+        node_values: (diagram node, lane). A buffer for the best weight below each of its nodes.
+        candidates: (links + 1,). A buffer for the links that are still in question in one run.
+        band: (links + 1,). A buffer for the heaviest of those.
+        conflict_bits: (link, word). The rows of `conflicts`, with 64 links to a word.
+        blocked_bits: (word,). A buffer for the links that conflict with one already chosen.
+        search: The buffers of branch and bound, which are empty if another method is used.
+    """
+
+    weights: Floats
+    flows: Ints
+    conflicts: Flags
+    diagram: Ints
+    node_values: Floats
+    candidates: Ints
+    band: Ints
+    conflict_bits: Words
+    blocked_bits: Words
     search: Search
 
 
-@functools.lru_cache(maxsize=256)
-def _diagram(conflicts: bytes, links: int) -> Ints | None:
-    return diagram_of(np.frombuffer(conflicts, bool).reshape(links, links))
+Chooser = ScheduleSolver  # its name in the pickles of release 0.1.0
 
 
-def exact_method(conflicts: Flags) -> Ints | str | None:
-    """A diagram, "search", "greedy" where that is exact, or None where nothing is quick enough."""
-    links = len(conflicts)
-    if conflicts.sum() in (links, links**2):
-        return "greedy"
-    if links <= MAX_FOLDED and (diagram := _diagram(conflicts.tobytes(), links)) is not None:
-        return diagram
-    return "search" if links <= MAX_EXACT else None
+@kernel
+def decode(view: View, solver: ScheduleSolver, scores: Floats, schedule: Ints) -> bool:
+    """Write the schedule for `scores`, shaped (link, flow, run), into `schedule`.
 
-
-@functools.lru_cache(maxsize=256)
-def is_quick(mesh: Any) -> bool:
-    """Whether exact schedules are fit for millions of slots. A search on sparse conflicts that
-    are not local can take milliseconds."""
-    if exact_method(mesh.conflicts()) is None:
+    Return False, and change nothing, if a score is NaN or its size is `MAX_SCORE` or more.
+    """
+    flat_scores, any_invalid = scores.flat, False
+    for index in range(scores.size):
+        any_invalid |= not abs(flat_scores[index]) < MAX_SCORE
+    if any_invalid:
         return False
-    solver = new_solver(mesh, "exact", 4)
-    if len(solver.search.ranks):
-        solver.weights[:] = np.random.default_rng(0).uniform(-1, 3, solver.weights.shape)
-        solve_schedules(solver, new_schedule(mesh, 4))
-    return bool(solver.search.visits[0] <= 4 * QUICK_BRANCHES)
-
-
-def new_solver(mesh: Any, resolve: str, runs: int) -> ScheduleSolver:
-    conflicts = mesh.conflicts()
-    links, is_exact = len(conflicts), checks.choice("resolve", resolve, RESOLVES) == "exact"
-    method = exact_method(conflicts) if is_exact else "greedy"
-    if method is None:
-        raise InputError(
-            f"an exact schedule can take exponential time, so it is limited to {MAX_EXACT} links, "
-            f"or {MAX_FOLDED} whose conflicts are local. This mesh has {links:,}. Use greedy "
-            'schedules: resolve="greedy", or the policies gms, sp-bp:resolve=greedy and '
-            "tuned:resolve=greedy"
-        )
-    diagram = np.zeros((0, 3), np.int64) if isinstance(method, str) else method
-    bits = np.packbits(np.pad(conflicts, ((0, 0), (0, -links % 64))), 1, "little").view("<u8")
-    return ScheduleSolver(
-        weights=np.zeros((links, runs)),
-        flows=np.zeros((links, runs), np.int64),
-        conflicts=conflicts,
-        diagram=diagram,
-        values=np.zeros((len(diagram), min(runs, LANES))),
-        links=np.zeros(links + 1, np.int64),
-        spare=np.zeros(links + 1, np.int64),
-        conflict_bits=bits,
-        blocked=np.zeros_like(bits[0]),
-        search=new_search(
-            conflicts if isinstance(method, str) and method == "search" else np.eye(0, dtype=bool)
-        ),
-    )
-
-
-@inlined
-def _goes_before(link: int, weight: float, other: int, its_weight: float) -> bool:
-    return (weight > its_weight) | ((weight == its_weight) & (link < other))
-
-
-@inlined
-def _take_greedily(
-    solver: ScheduleSolver, links: Ints, count: int, run: int, schedule: Ints, place: int
-) -> int:
-    """Schedule the heaviest of the listed links, drop its conflicts from the list, and repeat."""
-    weights = solver.weights
-    while count:
-        best, greatest = links[0], 0.0
-        for index in range(count):
-            link = links[index]
-            weight = weights[np.uint64(link), run]
-            wins = _goes_before(link, weight, best, greatest)
-            best, greatest = link if wins else best, max(weight, greatest)
-        schedule[place, run] = best * STRIDE + solver.flows[best, run]
-        clashes, kept, place = solver.conflicts[best], 0, place + 1
-        for index in range(count):
-            links[np.uint64(kept)] = link = links[index]
-            kept += not clashes[np.uint64(link)]
-        count = kept
-    schedule[place, run] = END
-    return place
-
-
-@kernel
-def _take_in_bands(solver: ScheduleSolver, count: int, run: int, schedule: Ints) -> None:
-    """The same schedule, sooner for many links: the heaviest few at a time, which rule out most."""
-    links, band, blocked = solver.links, solver.spare, solver.blocked
-    weights, place = solver.weights[:, run], 0
-    for word in range(len(blocked)):
-        blocked[word] = 0
-    while count:
-        # The first links are left out of the sample, as among equals they would always win.
-        edge, size, first = links[count - 1], 0, place
-        for link in links[BAND:count:BAND]:
-            edge = link if _goes_before(link, weights[link], edge, weights[edge]) else edge
-        for link in links[:count]:
-            band[np.uint64(size)] = link
-            size += not _goes_before(edge, weights[edge], link, weights[np.uint64(link)])
-        place = _take_greedily(solver, band, size, run, schedule, place)
-        for transmission in schedule[first:place, run]:
-            clashes = solver.conflict_bits[transmission // STRIDE]
-            for word in range(len(blocked)):
-                blocked[word] |= clashes[word]
-        size, count = count, 0
-        for link in links[:size]:
-            links[np.uint64(count)] = link
-            count += not (blocked[np.uint64(link >> 6)] >> np.uint64(link & 63)) & np.uint64(1)
-
-
-@inlined
-def _weigh_diagram(solver: ScheduleSolver, first: int, lanes: int) -> None:
-    diagram, values = solver.diagram, solver.values
-    for node in range(1, len(diagram)):
-        weights = solver.weights[np.uint64(diagram[node, LINK]), first:]
-        skipped, taken = (
-            values[np.uint64(diagram[node, SKIP])],
-            values[np.uint64(diagram[node, TAKE])],
-        )
-        for lane in range(lanes):
-            without, added = skipped[lane], taken[lane] + weights[lane]
-            values[node, lane] = added if added > without else without
-
-
-@inlined
-def _walk_diagram(solver: ScheduleSolver, run: int, lane: int) -> int:
-    diagram, values = solver.diagram, solver.values
-    node, count = np.uint64(len(diagram) - 1), 0
-    while node:
-        link, skip, take = diagram[node, LINK], diagram[node, SKIP], diagram[node, TAKE]
-        weight = solver.weights[np.uint64(link), run]
-        takes = (weight > 0) & (values[np.uint64(take), lane] + weight >= values[node, lane])
-        solver.links[np.uint64(count)] = link
-        node, count = np.uint64(take if takes else skip), count + takes
-    return count
-
-
-@kernel
-def solve_schedules(solver: ScheduleSolver, schedule: Ints) -> None:
-    (links, runs), folded = solver.weights.shape, len(solver.diagram) > 0
-    for run in range(runs):
-        if folded:
-            if run % LANES == 0:
-                _weigh_diagram(solver, run, min(LANES, runs - run))
-            count = _walk_diagram(solver, run, run % LANES)
-        else:
-            count = 0
-            for link in range(links):
-                solver.links[np.uint64(count)] = link
-                count += solver.weights[link, run] > 0
-            if len(solver.search.pool) > 1:
-                weights = solver.weights[:, run]
-                count = search_best(solver.search, solver.conflicts, weights, solver.links, count)
-        if count > 4 * BAND:
-            _take_in_bands(solver, count, run, schedule)
-        else:
-            _take_greedily(solver, solver.links, count, run, schedule, 0)
+    links, flows, runs = scores.shape
+    for link in range(links):
+        sender = view.graph.senders[link]
+        for run in range(runs):
+            solver.weights[link, run] = 0
+        for flow in range(flows):
+            if leads_on(view, link, flow):
+                for run in range(runs):
+                    score = scores[link, flow, run] if view.channels[link, run] > 0 else 0.0
+                    offer(solver, link, flow, run, view.queues[sender, flow, run], score)
+    solve_schedules(solver, schedule)
+    return True
 
 
 @inlined
 def offer(
     solver: ScheduleSolver, link: int, flow: int, run: int, packets: int, score: float
 ) -> None:
-    """Make this the link's flow, if it has a packet and the greatest score so far."""
-    best, leader = solver.weights[link, run], solver.flows[link, run]
-    wins = (packets > 0) & (score > best)
-    solver.weights[link, run] = score if wins else best
-    solver.flows[link, run] = flow if wins else leader
+    """Make this the link's flow and weight, if it has `packets` and beats the weight so far.
+
+    The caller sets the link's weight to 0 before it offers the first flow.
+    """
+    best_score, best_flow = solver.weights[link, run], solver.flows[link, run]
+    wins = (packets > 0) & (score > best_score)
+    solver.weights[link, run] = score if wins else best_score
+    solver.flows[link, run] = flow if wins else best_flow
 
 
 @kernel
-def decode(view: View, solver: ScheduleSolver, scores: Floats, schedule: Ints) -> bool:
-    """The schedule for scores shaped (link, flow, run). False if one of them is not finite."""
-    (links, flows, runs), flat, wrong = scores.shape, scores.flat, False
-    for index in range(scores.size):
-        wrong |= not abs(flat[index]) < 1e300
-    if wrong:
-        return False
-    for link in range(links):
-        sender = view.graph.senders[link]
-        for run in range(runs):
-            solver.weights[link, run] = 0
-        for flow in range(flows):
-            for run in range(runs if leads_on(view, link, flow) else 0):
-                score = scores[link, flow, run] if view.channels[link, run] > 0 else 0.0
-                offer(solver, link, flow, run, view.queues[sender, flow, run], score)
-    solve_schedules(solver, schedule)
-    return True
+def solve_schedules(solver: ScheduleSolver, schedule: Ints) -> None:
+    """Write each run's schedule for `solver.weights` and `solver.flows` into `schedule`.
+
+    Every method ends with the greedy pass over `solver.candidates`. An exact method first cuts them
+    down to the best set. That set has no conflicts, so the pass only puts it in order.
+    """
+    runs, candidates = solver.weights.shape[1], solver.candidates
+    diagram, values, weights = solver.diagram, solver.node_values, solver.weights
+    for run in range(runs):
+        if len(diagram) > 0:
+            lane = run % LANES
+            if lane == 0:
+                weigh_nodes(diagram, weights, run, min(LANES, runs - run), values)
+            count = read_best_links(diagram, weights, run, lane, values, candidates)
+        else:
+            count = _list_positive_links(solver, run)
+            if is_in_use(solver.search):
+                count = search_best(
+                    solver.search, solver.conflicts, weights[:, run], candidates, count
+                )
+        if count > 4 * BAND:
+            _take_greedily_in_bands(solver, count, run, schedule)
+        else:
+            _take_greedily(solver, candidates, count, run, schedule, 0)
+
+
+@inlined
+def _list_positive_links(solver: ScheduleSolver, run: int) -> int:
+    """Put the links of positive weight into `solver.candidates`, and return their number."""
+    count = 0
+    for link in range(len(solver.weights)):
+        solver.candidates[np.uint64(count)] = link
+        count += solver.weights[link, run] > 0
+    return count
+
+
+@inlined
+def _goes_before(link: int, weight: float, other: int, other_weight: float) -> bool:
+    """Return whether `link` is heavier than `other`, or as heavy and of a lower index."""
+    return (weight > other_weight) | ((weight == other_weight) & (link < other))
+
+
+@inlined
+def _take_greedily(
+    solver: ScheduleSolver, links: Ints, count: int, run: int, schedule: Ints, position: int
+) -> int:
+    """Schedule the heaviest of `links[:count]`, drop it and its conflicts from them, and repeat.
+
+    Write into `schedule` from `position` on, and return the position of the `END` that follows.
+    """
+    while count:
+        heaviest, greatest_weight = links[0], 0.0
+        for index in range(count):
+            link = links[index]
+            weight = solver.weights[np.uint64(link), run]
+            wins = _goes_before(link, weight, heaviest, greatest_weight)
+            heaviest = link if wins else heaviest
+            greatest_weight = max(weight, greatest_weight)
+        schedule[position, run] = pack(heaviest, solver.flows[heaviest, run])
+        position += 1
+        conflicts, remaining = solver.conflicts[heaviest], 0
+        for index in range(count):
+            links[np.uint64(remaining)] = link = links[index]
+            remaining += not conflicts[np.uint64(link)]
+        count = remaining
+    schedule[position, run] = END
+    return position
+
+
+@kernel
+def _take_greedily_in_bands(solver: ScheduleSolver, count: int, run: int, schedule: Ints) -> None:
+    """Write the same schedule as `_take_greedily` would, but sooner if the candidates are many.
+
+    The heaviest few candidates, a *band*, are scheduled first. They rule out most of the others.
+    """
+    candidates, band, blocked = solver.candidates, solver.band, solver.blocked_bits
+    weights, position = solver.weights[:, run], 0
+    for word in range(len(blocked)):
+        blocked[word] = 0
+    while count:
+        # The heaviest of a sample is the pivot. The first candidates are left out of the sample, as
+        # among equal weights they would always win, and leave a band of one.
+        pivot = candidates[count - 1]
+        for link in candidates[BAND:count:BAND]:
+            pivot = link if _goes_before(link, weights[link], pivot, weights[pivot]) else pivot
+
+        # Schedule the band: the pivot, and all that go before it.
+        band_size, first = 0, position
+        for link in candidates[:count]:
+            band[np.uint64(band_size)] = link
+            band_size += not _goes_before(pivot, weights[pivot], link, weights[np.uint64(link)])
+        position = _take_greedily(solver, band, band_size, run, schedule, position)
+
+        # Drop the links just scheduled, and those that conflict with them.
+        for transmission in schedule[first:position, run]:
+            conflicts = solver.conflict_bits[transmission // STRIDE]
+            for word in range(len(blocked)):
+                blocked[word] |= conflicts[word]
+        remaining = 0
+        for link in candidates[:count]:
+            candidates[np.uint64(remaining)] = link
+            its_word, its_bit = np.uint64(link >> 6), np.uint64(link & 63)  # divmod(link, 64)
+            remaining += not (blocked[its_word] >> its_bit) & np.uint64(1)
+        count = remaining
+
+
+def new_solver(mesh: "Mesh", resolve: str, runs: int) -> ScheduleSolver:
+    """Return a solver for a batch of this many runs, with all weights 0.
+
+    Raises:
+        InputError: If `resolve` is not in `RESOLVES`, or is "exact" and the mesh too large for it.
+    """
+    conflicts, links = mesh.conflicts(), len(mesh.links)
+    is_exact = checks.choice("resolve", resolve, RESOLVES) == "exact"
+    method = exact_method(conflicts) if is_exact else Method.GREEDY
+    if method is None:
+        raise InputError(
+            "an exact schedule can take exponential time, so it is limited to "
+            f"{MAX_SEARCH_LINKS} links, or {MAX_DIAGRAM_LINKS} whose conflicts are local. This "
+            f'mesh has {links:,}. Use greedy schedules: resolve="greedy", or the policies gms, '
+            "sp-bp:resolve=greedy and tuned:resolve=greedy"
+        )
+    diagram = (
+        _cached_diagram(conflicts.tobytes(), links) if method is Method.DIAGRAM else NO_DIAGRAM
+    )
+    in_whole_words = np.pad(conflicts, ((0, 0), (0, -links % 64)))
+    conflict_bits = np.packbits(in_whole_words, axis=1, bitorder="little").view("<u8")
+    return ScheduleSolver(
+        weights=np.zeros((links, runs)),
+        flows=np.zeros((links, runs), np.int64),
+        conflicts=conflicts,
+        diagram=diagram,
+        node_values=np.zeros((len(diagram), min(runs, LANES))),
+        candidates=np.zeros(links + 1, np.int64),
+        band=np.zeros(links + 1, np.int64),
+        conflict_bits=conflict_bits,
+        blocked_bits=np.zeros_like(conflict_bits[0]),
+        search=new_search(conflicts if method is Method.SEARCH else np.zeros((0, 0), bool)),
+    )
+
+
+def exact_method(conflicts: Flags) -> Method | None:
+    """Return the quickest exact method for these conflicts, or None if all would be too slow."""
+    links = len(conflicts)
+    if conflicts.sum() in (links, links**2):  # no two links conflict, or all do
+        return Method.GREEDY
+    if links <= MAX_DIAGRAM_LINKS and len(_cached_diagram(conflicts.tobytes(), links)):
+        return Method.DIAGRAM
+    return Method.SEARCH if links <= MAX_SEARCH_LINKS else None
+
+
+@functools.lru_cache(maxsize=256)
+def _cached_diagram(conflicts: bytes, links: int) -> Ints:
+    return diagram_of(np.frombuffer(conflicts, bool).reshape(links, links))
+
+
+@functools.lru_cache(maxsize=256)
+def is_quick(mesh: "Mesh") -> bool:
+    """Return whether exact schedules of this mesh are quick enough for millions of slots.
+
+    A search on sparse conflicts that are not local can take milliseconds, so it is tried out.
+    """
+    method, trials = exact_method(mesh.conflicts()), 4
+    if method is not Method.SEARCH:
+        return method is not None
+    solver = new_solver(mesh, "exact", trials)
+    solver.weights[:] = np.random.default_rng(0).uniform(-1, 3, solver.weights.shape)
+    solve_schedules(solver, new_schedule(mesh, trials))
+    return bool(solver.search.visits[0] <= trials * QUICK_BRANCHES)

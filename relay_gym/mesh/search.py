@@ -12,18 +12,21 @@ from relay_gym.core.jit import Flags, Floats, Ints, inlined, kernel
 
 
 class Search(NamedTuple):
+    """The stack and the buffers of a depth-first search. Each depth takes one more link."""
+
     free: Ints  # (depth, place): the links that are still to be tried
     bounds: Floats  # (depth, place): on the weight of a schedule of the links up to this place
-    counts: Ints  # (depth,)
+    counts: Ints  # (depth,): how many of `free` are left
     totals: Floats  # (depth,): the weight of the links taken above
-    pool: Ints  # (link,): scratch
-    clique: Ints  # (link,): scratch
-    residues: Floats  # (link,): scratch
+    pool: Ints  # (links + 1,): the links that cliques have yet to cover
+    clique: Ints  # (link,): the members of the clique that is being built
+    residues: Floats  # (link,): the part of each link's weight that no clique covers yet
     ranks: Ints  # (link,): by rising number of conflicts, so that the most awkward is tried first
     visits: Ints  # (1,): branches so far
 
 
 def new_search(conflicts: Flags) -> Search:
+    """Return a search for these (link, link) conflicts."""
     links = len(conflicts)
     return Search(
         free=np.zeros((links + 1, links), np.int64),
@@ -38,8 +41,14 @@ def new_search(conflicts: Flags) -> Search:
     )
 
 
+@inlined
+def is_in_use(search: Search) -> bool:
+    """Return whether the search was made for any links."""
+    return len(search.ranks) > 0
+
+
 def _ranks(conflicts: Flags) -> Ints:
-    """The last is the link with most conflicts, and so on among those that are left."""
+    """Rank last the link with most conflicts, and so on among those that are left."""
     ranks, left = np.zeros(len(conflicts), np.int64), np.ones(len(conflicts), bool)
     for rank in range(len(conflicts))[::-1]:
         link = ((conflicts & left).sum(axis=1) * left).argmax()
@@ -48,11 +57,13 @@ def _ranks(conflicts: Flags) -> Ints:
 
 
 @inlined
-def _cover(search: Search, conflicts: Flags, weights: Floats, depth: int, count: int) -> None:
-    """Order the first `count` links of the pool, so that each prefix has a bound."""
+def _cover_with_cliques(
+    search: Search, conflicts: Flags, weights: Floats, depth: int, count: int
+) -> None:
+    """Move `pool[:count]` into `free[depth]`, in an order that gives each prefix a bound."""
     pool, clique, residues = search.pool, search.clique, search.residues
     search.visits[0] += 1
-    for place in range(count):
+    for place in range(count):  # an insertion sort by rank
         link, before = pool[place], place
         residues[link] = weights[link]
         while before and search.ranks[pool[before - 1]] > search.ranks[link]:
@@ -60,6 +71,7 @@ def _cover(search: Search, conflicts: Flags, weights: Floats, depth: int, count:
         pool[before] = link
     search.counts[depth], done, bound = count, 0, 0.0
     while count:
+        # Build a clique greedily. It covers as much of each member's weight as the lightest has.
         size, least = 0, np.inf
         for place in range(count):
             link, member = pool[place], 0
@@ -70,14 +82,15 @@ def _cover(search: Search, conflicts: Flags, weights: Floats, depth: int, count:
         bound += least
         for member in range(size):
             residues[clique[member]] -= least
-        kept = 0
+        # Links whose weight is all covered leave the pool, with the bound so far.
+        remaining = 0
         for place in range(count):
             link = pool[place]
             if residues[link] > 0:
-                pool[kept], kept = link, kept + 1
+                pool[remaining], remaining = link, remaining + 1
             else:
                 search.free[depth, done], search.bounds[depth, done], done = link, bound, done + 1
-        count = kept
+        count = remaining
 
 
 @kernel
@@ -85,7 +98,7 @@ def search_best(search: Search, conflicts: Flags, weights: Floats, links: Ints, 
     """Cut the first `count` of `links` down to the best schedule, and return its length."""
     for place in range(count):
         search.pool[place] = links[place]
-    _cover(search, conflicts, weights, 0, count)
+    _cover_with_cliques(search, conflicts, weights, 0, count)
     depth, best, length = 0, -1.0, 0
     while depth >= 0:
         place = search.counts[depth] - 1
@@ -100,7 +113,7 @@ def search_best(search: Search, conflicts: Flags, weights: Floats, links: Ints, 
         if count:
             depth += 1
             search.totals[depth] = total
-            _cover(search, conflicts, weights, depth, count)
+            _cover_with_cliques(search, conflicts, weights, depth, count)
         elif total > best:
             best, length = total, depth + 1
             for level in range(length):

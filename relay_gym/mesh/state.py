@@ -1,59 +1,147 @@
-"""The state of a batch of meshes. Arrays are int64, with runs along the last axis."""
+"""The arrays that hold a batch of meshes, and the encoding of a schedule.
+
+A *run* is one independent copy of a mesh, and a *batch* is several runs that are stepped together.
+Every array that differs between runs has them along its last axis. Each node has one queue for each
+flow. A queue is only a count, as the packets of a flow are all alike.
+
+A *transmission* is a link together with the flow that it sends. A *schedule* lists the
+transmissions of one slot, in the order in which they take their packets. It is an array of integers
+shaped (links + 1, run). Down a run's column each transmission is written as `link * STRIDE + flow`,
+and `END` follows the last one. Whatever lies below `END` has no meaning. So the column
+`[3 * STRIDE + 1, 0, END, ...]` says that link 3 sends flow 1, and then link 0 sends flow 0.
+"""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from relay_gym.core.jit import Ints, Words
+from relay_gym.core.jit import Flags, Floats, Ints, Words, inlined
 from relay_gym.core.observing import read_only
 from relay_gym.core.sensing import ChannelKnowledge, new_knowledge
 from relay_gym.core.streams import HALF_RANGE, new_streams
 from relay_gym.core.traffic import Traffic, new_traffic
 from relay_gym.mesh.graph import Graph
+from relay_gym.mesh.old_pickles import fill_last_field
 
-# Rows of `Meshes.outcome`, beyond those that every kind has.
-PROGRESS = 4  # the fall in the hops that all packets still have to go
-SPARE = 5  # scratch
+if TYPE_CHECKING:
+    from relay_gym.mesh.description import Mesh
 
-# Actions are a *schedule*, shaped (link + 1, run): each run's transmissions in their order, as
-# link * STRIDE + flow, and then END.
 STRIDE = 256
+"""More than the flows that a mesh can have, so that one integer holds a link and a flow."""
 END = -1
+"""The entry that ends a run's schedule."""
+
+PROGRESS = 4
+"""The row of `Meshes.outcome` with the slot's fall in the hops that all packets have left to go."""
+OUTCOME_ROWS = 6
+"""The four rows of `core.observing`, `PROGRESS`, and an unused one that stored snapshots have."""
 
 
 class View(NamedTuple):
-    """All that a scheduler may see. It cannot write to it."""
+    """All that a scheduler may see of a batch of meshes. Its arrays are read-only.
 
-    queues: Ints  # (node, flow, run)
-    channels: Ints  # (link, run): the packets that each can carry; or beliefs, as floats
+    Attributes:
+        queues: (node, flow, run). The packets of each flow that wait at each node.
+        channels: (link, run). The packets that each link can carry in the coming slot. Under
+            partial sensing it has floats instead: the *belief*, or expected value, of that number.
+        graph: The links' ends, the flows' ends, and the hops between them.
+        seen: (2, link, run). Under partial sensing, the last report on each link's channel, and
+            then that report's age in slots. None under full sensing, and in a view that was
+            rebuilt from observations.
+        conflicts: (link, link). True where two links cannot send in the same slot. It is symmetric,
+            and each link conflicts with itself.
+    """
+
+    queues: Ints
+    channels: Ints | Floats
     graph: Graph
-    seen: Ints | None  # (2, link, run): under partial sensing, the last reports and their ages
+    seen: Ints | None
+    conflicts: Flags
 
 
+class Workspace(NamedTuple):
+    """The arrays of a batch that a snapshot of its state leaves out.
+
+    Attributes:
+        random_words: (run,). A buffer for one 64-bit draw in each run, used only within a slot.
+        conflicts: (link, link). See `View`. The rules of the slot do not read it.
+    """
+
+    random_words: Ints
+    conflicts: Flags
+
+
+@fill_last_field(lambda runs: Workspace(np.zeros(runs, np.int64), np.zeros((0, 0), bool)))
 class Meshes(NamedTuple):
-    queues: Ints  # (node, flow, run)
-    channels: Ints  # (link, run)
-    arrivals: Ints  # (flow, run): the batches that came in the slot just played
-    works: Ints  # (link, run): 0 if a transmission in that slot failed, or would have
-    sent: Ints  # its schedule
-    moved: Ints  # like `sent`: the packets that each transmission moved
-    outcome: Ints  # (row, run)
-    random: Words  # (4, run)
+    """The whole state of a batch of meshes between two slots. `rules.step` changes it in place.
+
+    Attributes:
+        queues: (node, flow, run). The packets of each flow that wait at each node. A flow's queue
+            at its own destination is always empty.
+        channels: (link, run). The packets that each link can carry in the coming slot; 0 is OFF.
+        arrivals: (flow, run). The arrival events of the last slot. Each brought `batches[flow]`
+            packets.
+        works: (link, run). 1 if a transmission on the link in the last slot succeeded or would
+            have, and 0 if not.
+        sent: (links + 1, run). The schedule of the last slot.
+        moved: (links, run). The packets that each transmission moved, by its position in `sent`.
+        outcome: (row, run). The totals of the last slot, in the rows `BACKLOG`, `DELIVERED`,
+            `ARRIVED` and `FORWARDED` of `core.observing`, and `PROGRESS`.
+        random: (4, run). The state of each run's random stream.
+        traffic: The laws by which channels and arrivals are drawn.
+        knowledge: What the scheduler knows of the channels, or None if it sees them all.
+        graph: The links' ends, the flows' ends, and the hops between them.
+        capacities: (link,). The packets that one level of the link's channel stands for. A channel
+            is drawn as a level: 0 or 1, or with `capacity_probs` 0, 1, 2, ...
+        success_chances: (link,). The link's `success_prob` times `HALF_RANGE`, so that it can be
+            compared with a random integer below `HALF_RANGE`.
+        batches: (flow,). The packets that one arrival event brings.
+        workspace: A buffer, and the links' conflicts.
+    """
+
+    queues: Ints
+    channels: Ints
+    arrivals: Ints
+    works: Ints
+    sent: Ints
+    moved: Ints
+    outcome: Ints
+    random: Words
     traffic: Traffic
     knowledge: ChannelKnowledge | None
     graph: Graph
-    capacities: Ints  # (link,)
-    success_chances: Ints  # (link,): scaled by HALF_RANGE
-    batches: Ints  # (flow,)
+    capacities: Ints
+    success_chances: Ints
+    batches: Ints
+    workspace: Workspace
 
 
-def new_schedule(mesh: Any, runs: int) -> Ints:
+def new_schedule(mesh: "Mesh", runs: int) -> Ints:
+    """Return a schedule in which no link sends, with room for all of them."""
     return np.full((len(mesh.links) + 1, runs), END, np.int64)
 
 
-def new_meshes(scenarios: Sequence[Any]) -> Meshes:
-    """One run for each mesh. `rules.restart` must key a run before its first slot."""
+@inlined
+def pack(link: int, flow: int) -> int:
+    """Return the entry of a schedule that has this link send this flow."""
+    return link * STRIDE + flow
+
+
+@inlined
+def unpack(transmission: int) -> tuple[np.uint64, np.uint64]:
+    """Return the link and the flow in an entry of a schedule.
+
+    They are unsigned, as Numba tests the sign of every signed index, which takes time.
+    """
+    return np.uint64(transmission) // np.uint64(STRIDE), np.uint64(transmission) % np.uint64(STRIDE)
+
+
+def new_meshes(scenarios: Sequence["Mesh"]) -> Meshes:
+    """Return a batch with one run for each mesh. `rules.restart` must start a run before its use.
+
+    The meshes must have the same `layout`: they may differ only in the laws of their traffic.
+    """
     mesh, runs = scenarios[0], len(scenarios)
     links, flows = len(mesh.links), len(mesh.flows)
     return Meshes(
@@ -63,7 +151,7 @@ def new_meshes(scenarios: Sequence[Any]) -> Meshes:
         works=np.ones((links, runs), np.int64),
         sent=new_schedule(mesh, runs),
         moved=np.zeros((links, runs), np.int64),
-        outcome=np.zeros((SPARE + 1, runs), np.int64),
+        outcome=np.zeros((OUTCOME_ROWS, runs), np.int64),
         random=new_streams(runs),
         traffic=new_traffic(scenarios),
         knowledge=new_knowledge(scenarios),
@@ -71,15 +159,22 @@ def new_meshes(scenarios: Sequence[Any]) -> Meshes:
         capacities=np.array([link.capacity for link in mesh.links], np.int64),
         success_chances=np.rint(mesh.graph.success_probs * HALF_RANGE).astype(np.int64),
         batches=np.array([flow.batch for flow in mesh.flows], np.int64),
+        workspace=Workspace(np.zeros(runs, np.int64), mesh.conflicts()),
     )
 
 
-def fixed(graph: Graph) -> Graph:
+def read_only_graph(graph: Graph) -> Graph:
+    """Return the same graph, with arrays that cannot be written to."""
     return Graph(*map(read_only, graph))
 
 
 def view_of(meshes: Meshes) -> View:
-    queues, graph, knowledge = read_only(meshes.queues), fixed(meshes.graph), meshes.knowledge
-    if knowledge is None:
-        return View(queues, read_only(meshes.channels), graph, None)
-    return View(queues, read_only(knowledge.beliefs), graph, read_only(knowledge.seen))
+    """Return a scheduler's view. It shares the batch's memory, so it stays up to date."""
+    knowledge = meshes.knowledge
+    return View(
+        queues=read_only(meshes.queues),
+        channels=read_only(meshes.channels) if knowledge is None else read_only(knowledge.beliefs),
+        graph=read_only_graph(meshes.graph),
+        seen=None if knowledge is None else read_only(knowledge.seen),
+        conflicts=read_only(meshes.workspace.conflicts),
+    )

@@ -10,7 +10,7 @@ from plain_mesh import PlainMesh
 from support import make_mesh
 
 from relay_gym import InputError, Mesh, evaluate
-from relay_gym.mesh import diagram, scheduling
+from relay_gym.mesh import decision_diagram, scheduling
 from relay_gym.mesh.state import END, STRIDE, new_schedule
 
 METHODS = ["diagram", "search"]
@@ -18,11 +18,11 @@ METHODS = ["diagram", "search"]
 
 def exact_schedules(mesh, weights, method):
     """The links chosen for each column of weights."""
-    most = diagram.MAX_NODES if method == "diagram" else 0
+    most = decision_diagram.MAX_NODES if method == "diagram" else 0
     # Past the cache, which must neither hand out nor keep a diagram of another limit.
     with (
-        mock.patch.object(diagram, "MAX_NODES", most),
-        mock.patch.object(scheduling, "_diagram", scheduling._diagram.__wrapped__),
+        mock.patch.object(decision_diagram, "MAX_NODES", most),
+        mock.patch.object(scheduling, "_cached_diagram", scheduling._cached_diagram.__wrapped__),
     ):
         solver = scheduling.new_solver(mesh, "exact", weights.shape[1])
     assert len(solver.diagram if method == "diagram" else solver.search.pool) > 1

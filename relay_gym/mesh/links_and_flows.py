@@ -4,7 +4,7 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from relay_gym import checks
 from relay_gym.checks import InputError
@@ -12,22 +12,33 @@ from relay_gym.core.network import Checked, can_burst
 from relay_gym.core.traffic import ARRIVALS, MAX_POISSON_MEAN
 
 Node = int | str
+"""A node's label: its number or its name."""
+MAX_LINKS, MAX_FLOWS = 5000, 200
 MAX_PACKETS = 10**6
 MAX_LEVELS = 256
 
 
-def node_label(name: str, given: Any) -> Node:
-    if isinstance(given, str) and given.strip():
-        return str(given)
-    if isinstance(given, numbers.Real) and not isinstance(given, bool):
-        return checks.whole(name, given, 0)
-    raise InputError(f"{name} must be a node's number or name, got {checks.show(given)}")
+def node_label(name: str, value: object) -> Node:
+    """Return the value as a node's number or name, or refuse it as the setting `name`."""
+    if isinstance(value, str) and value.strip():
+        return str(value)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return checks.whole(name, value, 0)
+    raise InputError(f"{name} must be a node's number or name, got {checks.show(value)}")
 
 
 @dataclasses.dataclass(frozen=True)
 class Link(Checked):
-    """When ON it can carry `capacity` packets. In place of both, `capacity_probs` has the chances
-    of 0, 1, 2, ... packets. A transmission succeeds whole with the chance `success_prob`."""
+    """A directed link, and the law of its channel.
+
+    Attributes:
+        sender: The node that packets leave.
+        receiver: The node that they reach.
+        on_prob: The share of slots in which the channel is ON.
+        capacity: The packets that it can carry in a slot when ON.
+        capacity_probs: In place of those two, the chances that it can carry 0, 1, 2, ... packets.
+        success_prob: The chance that a transmission succeeds. It succeeds or fails as a whole.
+    """
 
     sender: Node
     receiver: Node
@@ -57,6 +68,7 @@ class Link(Checked):
 
     @property
     def ends(self) -> tuple[Node, Node]:
+        """The sender and the receiver."""
         return self.sender, self.receiver
 
     @property
@@ -65,6 +77,7 @@ class Link(Checked):
         return 1 - self.capacity_probs[0] if self.capacity_probs else self.on_prob
 
     def can_burst(self, length: float) -> bool:
+        """Return whether ON bursts of this mean length leave gaps of a slot or more."""
         return can_burst(self.on_share, length)
 
     @property
@@ -74,6 +87,7 @@ class Link(Checked):
 
     @property
     def mean_capacity(self) -> float:
+        """The packets that it can carry in a slot, on average."""
         return self.capacity * sum(level * chance for level, chance in enumerate(self.level_probs))
 
     def __str__(self) -> str:
@@ -82,7 +96,15 @@ class Link(Checked):
 
 @dataclasses.dataclass(frozen=True)
 class Flow(Checked):
-    """`rate` is in packets a slot, which arrive `batch` at a time."""
+    """Packets that arrive at one node and are bound for another, by any route.
+
+    Attributes:
+        source: The node at which they arrive.
+        destination: The node at which they are delivered.
+        rate: The mean number of packets a slot.
+        arrivals: The law of the arrival events: "bernoulli", "poisson" or "bursts".
+        batch: The packets that each event brings.
+    """
 
     source: Node
     destination: Node
@@ -106,10 +128,17 @@ class Flow(Checked):
 
     @property
     def ends(self) -> tuple[Node, Node]:
+        """The source and the destination."""
         return self.source, self.destination
 
     @property
+    def event_rate(self) -> float:
+        """The mean number of arrival events a slot."""
+        return self.rate / self.batch
+
+    @property
     def most_rate(self) -> float:
+        """The greatest `rate` that its `arrivals` and `batch` allow."""
         return self.batch * (MAX_POISSON_MEAN if self.arrivals == "poisson" else 1)
 
     def __str__(self) -> str:
@@ -119,11 +148,20 @@ class Flow(Checked):
 Part = TypeVar("Part", Link, Flow)
 
 
-def parts(name: str, given: Any, kind: type[Part], most: int) -> tuple[Part, ...]:
-    """The links or the flows, from dictionaries."""
-    entries, made = checks.listed(name, given, "dictionaries"), []
-    if not 1 <= len(entries) <= most:
-        raise InputError(f"a mesh must have 1 to {most:,} {name}, got {len(entries):,}")
+def check_links(name: str, value: object) -> tuple[Link, ...]:
+    """Return a list of dictionaries or links as checked links."""
+    return _check_parts(name, value, Link, MAX_LINKS)
+
+
+def check_flows(name: str, value: object) -> tuple[Flow, ...]:
+    """Return a list of dictionaries or flows as checked flows."""
+    return _check_parts(name, value, Flow, MAX_FLOWS)
+
+
+def _check_parts(name: str, value: object, kind: type[Part], limit: int) -> tuple[Part, ...]:
+    entries, parts = checks.listed(name, value, "dictionaries"), []
+    if not 1 <= len(entries) <= limit:
+        raise InputError(f"a mesh must have 1 to {limit:,} {name}, got {len(entries):,}")
     fields = {field.name: field.default for field in dataclasses.fields(kind)}
     for index, entry in enumerate(entries):
         try:
@@ -137,5 +175,5 @@ def parts(name: str, given: Any, kind: type[Part], most: int) -> tuple[Part, ...
                 entry = kind(**entry)
         except InputError as error:
             raise InputError(f"{name}[{index}]: {error}") from None
-        made.append(entry)
-    return tuple(made)
+        parts.append(entry)
+    return tuple(parts)

@@ -3,55 +3,60 @@
 import collections
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from relay_gym import checks
-from relay_gym.mesh import measured
+from relay_gym.mesh import trace_assignment
 from relay_gym.mesh.graph import Pairs
-from relay_gym.mesh.parts import Part
+from relay_gym.mesh.links_and_flows import Part
 from relay_gym.traces.trace import Trace
+
+if TYPE_CHECKING:
+    from relay_gym.mesh.description import Mesh
 
 Origins = list[int | None]
 """For each new link or flow, its place in the old list. None if it was not there."""
 
 
-def carried(old: Any, new: Any) -> dict[str, Any]:
-    """The settings that the mesh `new` took over from `old`, in the order of its own parts."""
+def reordered_settings(old: "Mesh", new: "Mesh") -> dict[str, object]:
+    """Return the settings that `new` inherited from `old`, in the order of its links and flows."""
     links, flows = _origins(old.links, new.links), _origins(old.flows, new.flows)
 
     def move_traces(name: str, traces: Sequence[Trace], origins: Origins) -> Sequence[Trace]:
-        by_name = measured.following(old.replays, old.links, new.links)
-        return _traces(name, traces, origins) if by_name is None else by_name
+        by_name = trace_assignment.traces_for_new_links(old.replays, old.links, new.links)
+        return _move_unnamed_traces(name, traces, origins) if by_name is None else by_name
 
     movers = (
-        ("interference", _conflicts, links, len(old.links)),
+        ("interference", _move_conflicts, links, len(old.links)),
         ("traces", move_traces, links, len(old.links)),
-        ("on_burst_lengths", _lengths, links, len(old.links)),
-        ("arrival_burst_lengths", _lengths, flows, len(old.flows)),
+        ("on_burst_lengths", _move_burst_lengths, links, len(old.links)),
+        ("arrival_burst_lengths", _move_burst_lengths, flows, len(old.flows)),
     )
-    moved = {}
+    moved: dict[str, object] = {}
     for name, move, origins, count in movers:
-        value: Any = getattr(old, name)
-        is_taken_over = value and isinstance(value, tuple) and getattr(new, name) is value
-        if is_taken_over and origins != list(range(count)):
+        value = getattr(old, name)
+        is_inherited = value and isinstance(value, tuple) and getattr(new, name) is value
+        if is_inherited and origins != list(range(count)):
             moved[name] = move(name, value, origins)
     return moved
 
 
 def _origins(old: Sequence[Part], new: Sequence[Part]) -> Origins:
-    """Parts are known by their ends. Flows may share those, so equal ones are paired first."""
+    """Match links or flows by their ends. Flows may share those, so equal ones are paired first."""
     if old == new:
         return list(range(len(old)))
-    free = collections.defaultdict(list)
+    unmatched = collections.defaultdict(list)
     for place, part in enumerate(old):
-        free[part.ends].append(place)
+        unmatched[part.ends].append(place)
     origins: Origins = [None] * len(new)
     for must_equal in (True, False):
         for index, part in enumerate(new):
-            places = [place for place in free[part.ends] if old[place] == part or not must_equal]
+            places = [
+                place for place in unmatched[part.ends] if old[place] == part or not must_equal
+            ]
             if origins[index] is None and places:
                 origins[index] = places[0]
-                free[part.ends].remove(places[0])
+                unmatched[part.ends].remove(places[0])
     return origins
 
 
@@ -62,22 +67,24 @@ def _warn_of_position(name: str) -> None:
     )
 
 
-def _conflicts(name: str, pairs: Pairs, origins: Origins) -> Pairs:
-    """A link that is gone takes its conflicts with it."""
+def _move_conflicts(name: str, pairs: Pairs, origins: Origins) -> Pairs:
+    """Renumber the pairs. A link that is gone takes its conflicts with it."""
     places = {origin: place for place, origin in enumerate(origins) if origin is not None}
     if not places:  # the nodes have other names
         _warn_of_position(name)
         return pairs
-    kept = tuple((places[a], places[b]) for a, b in pairs if a in places and b in places)
-    if len(kept) < len(pairs) and None in origins:
+    remaining = tuple((places[a], places[b]) for a, b in pairs if a in places and b in places)
+    if len(remaining) < len(pairs) and None in origins:
         checks.warn(
             f"{name} names links that are gone, and the new links conflict with none. "
             f"Give {name} again with the links"
         )
-    return kept
+    return remaining
 
 
-def _lengths(name: str, lengths: Sequence[float], origins: Origins) -> Any:
+def _move_burst_lengths(
+    name: str, lengths: Sequence[float], origins: Origins
+) -> float | Sequence[float]:
     if len(set(lengths)) == 1:
         return lengths[0]
     if None in origins:
@@ -87,8 +94,8 @@ def _lengths(name: str, lengths: Sequence[float], origins: Origins) -> Any:
     return [lengths[place if origin is None else origin] for place, origin in enumerate(origins)]
 
 
-def _traces(name: str, traces: Sequence[Trace], origins: Origins) -> Sequence[Trace]:
-    """Without names, measured links must come first, and those of one trace together."""
+def _move_unnamed_traces(name: str, traces: Sequence[Trace], origins: Origins) -> Sequence[Trace]:
+    """Reorder the columns, if traced links still come first and each trace's stay together."""
     columns = [(n, column) for n, t in enumerate(traces) for column in range(len(t.on_shares))]
     wanted = [columns[o] for o in origins if o is not None and o < len(columns)]
     groups = [
@@ -100,7 +107,7 @@ def _traces(name: str, traces: Sequence[Trace], origins: Origins) -> Sequence[Tr
     if is_replaced or not come_first or len(dict(groups)) < len(groups):
         _warn_of_position(name)
         return traces
-    return [_with_columns(traces[number], kept) for number, kept in groups]
+    return [_with_columns(traces[number], remaining) for number, remaining in groups]
 
 
 def _with_columns(trace: Trace, columns: list[int]) -> Trace:
