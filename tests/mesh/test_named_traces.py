@@ -154,7 +154,7 @@ def test_names_survive_being_stored(wide):
 def test_a_pickle_without_names_is_joined_by_its_origin():
     mesh = Mesh(LINKS, FLOWS, traces=log({"b,c": 0.1, "a,b": 0.9}))
     old = copy.deepcopy(mesh)
-    del vars(old)["_joined"], old.traces[0].names, old.traces[0].headings
+    del vars(old)["_assignment"], old.traces[0].names, old.traces[0].headings
     vars(old)["links"] = Mesh(LINKS, FLOWS, traces=Trace(mesh.traces[0].states)).links
     assert old.on_probs == (0.1, 0.9, 0.6)
     assert pickle.loads(pickle.dumps(old)) == mesh
