@@ -1,4 +1,4 @@
-"""A trained network that sees the whole state and picks the action."""
+"""A central agent: a neural network that sees the whole observation and picks the action."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,28 +8,33 @@ import numpy as np
 from relay_gym.agents.mlp import Layer, Mlp, best_action, new_mlp
 from relay_gym.core.jit import Flags, Ints, Words, entry
 from relay_gym.policies.compiled import Scheduler
+from relay_gym.relay.actions import action_count, fill_mask, relay_choice
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.observation import fill_runs
-from relay_gym.relay.rules import action_count, fill_mask
-from relay_gym.relay.state import View
+from relay_gym.relay.state import RelayView
 
 
-class Brain(NamedTuple):
+class CentralMemory(NamedTuple):
+    """The neural network, and room for one run's mask."""
+
     network: Mlp
-    masked: bool
+    masked: bool  # whether it chooses only among the actions that the mask allows
     allowed: Flags  # (action,)
 
 
 @entry
-def central_rule(view: View, brain: Brain, random: Words, actions: Ints) -> None:
+def central_rule(view: RelayView, memory: CentralMemory, random: Words, actions: Ints) -> None:
+    """Write for each run the allowed action to which the network gives the greatest output."""
     for run in range(len(actions)):
-        if brain.masked:
-            fill_mask(view, run, brain.allowed)
-        fill_runs(view, run, brain.network.signals[:1])
-        actions[run] = best_action(brain.network, brain.allowed)
+        if memory.masked:
+            fill_mask(view, run, memory.allowed)
+        fill_runs(view, run, memory.network.signals[:1])
+        actions[run] = best_action(memory.network, memory.allowed)
 
 
-class CentralAgent(Scheduler):
+class CentralAgent(Scheduler[Scenario, RelayView, CentralMemory]):
+    """A central policy, such as `ppo`, made from trained layers with an output for each action."""
+
     rule = staticmethod(central_rule)
     default_guard = True
 
@@ -38,11 +43,13 @@ class CentralAgent(Scheduler):
     ) -> None:
         super().__init__(scenario)
         self.layers, self.activation, self.masked = layers, activation, masked
-        self.actions = len(layers[-1][1])
-        self.action_options = {
-            "choose_relay": self.actions == action_count(scenario.nodes, choose_relay=True)
-        }
+        _, output_biases = layers[-1]
+        self.outputs = len(output_biases)
+        self.action_options = relay_choice(
+            self.outputs == action_count(scenario.nodes, choose_relay=True)
+        )
 
-    def new_memory(self, scenario: Scenario, runs: int) -> Brain:
+    def new_memory(self, scenario: Scenario, runs: int) -> CentralMemory:
+        """Return the neural network, which serves the runs one after another."""
         network = new_mlp(self.layers, self.activation)
-        return Brain(network, self.masked, np.ones(self.actions, bool))
+        return CentralMemory(network, self.masked, np.ones(self.outputs, bool))

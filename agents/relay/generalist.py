@@ -1,8 +1,9 @@
-"""One agent for any network: the same small network scores every node.
+"""One agent for any relay network: the same small neural network scores every node.
 
 Of the nodes that can deliver, the one with the best delivery score does. If none can and the
 source has a packet, it goes to the relay with the best forwarding score, if that is above 0.
-A node's inputs are its own figures and symmetric summaries of the rest, never its index.
+A node's inputs are its own figures and symmetric summaries of the rest, never a relay's index.
+The weights are trained by `agents.training.evolution`.
 """
 
 import functools
@@ -17,94 +18,136 @@ from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, fused, inlined
 from relay_gym.core.observing import log_count
 from relay_gym.policies.compiled import Scheduler
+from relay_gym.relay.actions import (
+    can_move,
+    chooses_relay,
+    forward_action,
+    idle_action,
+    relay_choice,
+)
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.load import greatest_rate, load_of
-from relay_gym.relay.rules import can_move, find_shortest
+from relay_gym.relay.rules import find_shortest
 from relay_gym.relay.state import View
 
 MAX_RELAYS = 16
-FIXED, SHARED, OWN = 14, 5, 3
-"""Inputs: from ρ and λ, from all the queues, and from the node's own queues."""
-WIDTH, HIDDEN = 24, 16
+LEAST_RATE = 0.003
+"""A smaller rate counts as this one, so that logarithms and ratios stay bounded."""
+FIXED_INPUTS, SHARED_INPUTS, OWN_INPUTS = 14, 5, 3
+"""How many inputs come from ρ and λ, from all the queues, and from the node's own queues."""
+FIRST_WIDTH, SECOND_WIDTH = 24, 16
+"""The units in the two hidden layers."""
+SHARED_SUM, FIRST_LAYER, SECOND_LAYER = range(3)
+"""The rows of `GeneralistMemory.signals`."""
 DELIVER, FORWARD = 0, 1
-"""The first two units of the first layer also go straight to the two scores."""
+"""The two scores. The first layer's units of these indices also go straight to them."""
 SHAPES = {
-    "fixed": (FIXED, WIDTH),
-    "shared": (SHARED, WIDTH),
-    "own": (OWN, WIDTH),
-    "hidden": (WIDTH + 1, HIDDEN),
-    "scores": (2, HIDDEN),
+    "fixed": (FIXED_INPUTS, FIRST_WIDTH),
+    "shared": (SHARED_INPUTS, FIRST_WIDTH),
+    "own": (OWN_INPUTS, FIRST_WIDTH),
+    "hidden": (FIRST_WIDTH + 1, SECOND_WIDTH),
+    "scores": (2, SECOND_WIDTH),
 }
+"""The arrays of weights in a saved agent. The last row of "hidden" holds its biases."""
 
 
 @functools.lru_cache(maxsize=8192)
 def fixed_inputs(scenario: Scenario) -> Floats:
-    """A row for each node, scaled to about the same range."""
+    """Return the inputs that come from ρ and λ, a row for each node, scaled to similar ranges.
+
+    A node's *headroom* is how far its arrival rate could rise within the capacity region.
+    """
     on, rates = np.array(scenario.on_probs), np.array(scenario.arrival_rates)
+    headroom = np.array([greatest_rate(on, rates, node) for node in range(len(on))]) - rates
 
     def scaled_log(x: Floats | float) -> Floats:
-        return np.log(np.fmax(x, 0.003)) / 2 + 1
+        return np.log(np.fmax(x, LEAST_RATE)) / 2 + 1
 
-    spare = np.array([greatest_rate(on, rates, node) for node in range(len(on))]) - rates
-    own = [np.arange(len(on)) == 0, 2 * on - 1, scaled_log(on), scaled_log(spare)]
-    own += [np.minimum(rates / np.maximum(on, 0.003), 2), scaled_log(on - rates)]
-    common = [1, 3 * on[0] - 1, 4 * np.clip(rates[0] - on[0], -0.3, 0.5), scaled_log(spare[0])]
-    common += [scaled_log(1 - load_of(on, rates)), scaled_log(1 - rates.sum())]
-    common += [math.log(scenario.relays) / 2 - 0.5, 2 * on[1:].max() - 1]
-    return np.column_stack([*own, np.tile(np.array(common), (len(on), 1))])
+    # Trained weights depend on this order.
+    inputs = {
+        "is the source": np.arange(len(on)) == 0,
+        "ON probability": 2 * on - 1,
+        "log ON probability": scaled_log(on),
+        "log headroom": scaled_log(headroom),
+        "use of its channel": np.minimum(rates / np.maximum(on, LEAST_RATE), 2),
+        "log unused ON share": scaled_log(on - rates),
+        # The rest are the same for all nodes.
+        "constant": 1,
+        "source's ON probability": 3 * on[0] - 1,
+        "source's need of relays": 4 * np.clip(rates[0] - on[0], -0.3, 0.5),
+        "source's log headroom": scaled_log(headroom[0]),
+        "log spare load": scaled_log(1 - load_of(on, rates)),
+        "log spare slots": scaled_log(1 - rates.sum()),
+        "log relays": math.log(scenario.relays) / 2 - 0.5,
+        "best relay's ON probability": 2 * on[1:].max() - 1,
+    }
+    return np.column_stack(np.broadcast_arrays(*inputs.values()))
 
 
-class Mind(NamedTuple):
-    fixed: Singles  # (node, WIDTH): what ρ and λ add to the first layer
+class GeneralistMemory(NamedTuple):
+    """The weights, named as in `SHAPES`, and what else the rule needs for one network."""
+
+    fixed: Singles  # (node, FIRST_WIDTH): what ρ and λ add to the first layer
     shared: Singles
     own: Singles
     hidden: Singles
     scores: Singles
     off_probs: Floats  # (node,)
     choose_relay: bool
-    shortest: Ints  # (2, run): R* and its relay
-    signals: Singles  # (3, WIDTH): the shared sum, the first layer and the second
+    shortest: Ints  # (run,): R*
+    shortest_relay: Ints  # (run,): the relay that has it
+    signals: Singles  # (3, FIRST_WIDTH): scratch
 
 
 @fused
-def _summarise(view: View, mind: Mind, run: int) -> None:
+def _sum_shared_inputs(view: View, memory: GeneralistMemory, run: int) -> None:
+    """Write into `memory.signals` what the summaries of all queues add to the first layer."""
     total, longest, all_off = 0, 0, 1.0
     for relay in range(1, len(view.queues)):
         packets = view.queues[relay, run] + view.relayed[relay, run]
         total, longest = total + packets, max(longest, packets)
-        all_off *= mind.off_probs[relay] if packets else 1.0
+        all_off *= memory.off_probs[relay] if packets else 1.0
     source = view.queues[0, run]
     inputs = (
         np.float32(log_count(source) - 1),
         np.float32(2 / (1 + source)),
         np.float32(log_count(total) - 1),
         np.float32(log_count(longest) - 1),
-        np.float32(2 * all_off - 1),
+        np.float32(2 * all_off - 1),  # the chance that no relay with a packet is ON
     )
-    for unit in range(WIDTH):
+    for unit in range(FIRST_WIDTH):
         signal = np.float32(0)
-        for index in range(SHARED):
-            signal += inputs[index] * mind.shared[index, unit]
-        mind.signals[0, unit] = signal
+        for index in range(SHARED_INPUTS):
+            signal += inputs[index] * memory.shared[index, unit]
+        memory.signals[SHARED_SUM, unit] = signal
 
 
 @fused
-def _score(view: View, mind: Mind, node: int, run: int, kind: int) -> float:
+def _score(view: View, memory: GeneralistMemory, node: int, run: int, move: int) -> float:
+    """Return a node's score for DELIVER or FORWARD. `_sum_shared_inputs` must come first."""
     packets = view.queues[node, run] + view.relayed[node, run]
-    size, few, one = log_count(packets), np.float32(2 / (1 + packets)), np.float32(packets == 1)
-    first, second = mind.signals[1], mind.signals[2]
-    for unit in range(WIDTH):
-        own = size * mind.own[0, unit] + few * mind.own[1, unit] + one * mind.own[2, unit]
-        first[unit] = mind.fixed[node, unit] + mind.signals[0, unit] + own
-    for unit in range(HIDDEN):
-        second[unit] = mind.hidden[WIDTH, unit]
-    for index in range(WIDTH):
+    log_packets, nearly_empty, has_one = (
+        log_count(packets),
+        np.float32(2 / (1 + packets)),
+        np.float32(packets == 1),
+    )
+    first, second = memory.signals[FIRST_LAYER], memory.signals[SECOND_LAYER]
+    for unit in range(FIRST_WIDTH):
+        own = (
+            log_packets * memory.own[0, unit]
+            + nearly_empty * memory.own[1, unit]
+            + has_one * memory.own[2, unit]
+        )
+        first[unit] = memory.fixed[node, unit] + memory.signals[SHARED_SUM, unit] + own
+    for unit in range(SECOND_WIDTH):
+        second[unit] = memory.hidden[FIRST_WIDTH, unit]
+    for index in range(FIRST_WIDTH):
         signal = max(first[index], np.float32(0))
-        for unit in range(HIDDEN):
-            second[unit] += signal * mind.hidden[index, unit]
-    score = first[kind]
-    for unit in range(HIDDEN):
-        score += max(second[unit], np.float32(0)) * mind.scores[kind, unit]
+        for unit in range(SECOND_WIDTH):
+            second[unit] += signal * memory.hidden[index, unit]
+    score = first[move]
+    for unit in range(SECOND_WIDTH):
+        score += max(second[unit], np.float32(0)) * memory.scores[move, unit]
     return score
 
 
@@ -114,41 +157,43 @@ def _can_deliver(view: View, node: int, run: int) -> bool:
 
 
 @entry
-def generalist_rule(view: View, mind: Mind, random: Words, actions: Ints) -> None:
+def generalist_rule(view: View, memory: GeneralistMemory, random: Words, actions: Ints) -> None:
+    """Write the best-scored delivery, or failing any the best forward above 0, or else idle."""
     nodes, runs = view.queues.shape
-    find_shortest(view.relayed, mind.shortest[0], mind.shortest[1])
+    find_shortest(view.relayed, memory.shortest, memory.shortest_relay)
     for run in range(runs):
-        action, ready = nodes, 0
+        action, candidates = idle_action(nodes), 0
         for node in range(nodes):
             if _can_deliver(view, node, run):
-                action, ready = node, ready + 1
-        if ready > 1:
-            _summarise(view, mind, run)
+                action, candidates = node, candidates + 1
+        if candidates > 1:  # a single one needs no score
+            _sum_shared_inputs(view, memory, run)
             best = -math.inf
             for node in range(nodes):
                 if _can_deliver(view, node, run):
-                    score = _score(view, mind, node, run, DELIVER)
+                    score = _score(view, memory, node, run, DELIVER)
                     if score > best:
                         action, best = node, score
-        elif ready == 0 and view.queues[0, run]:
-            _summarise(view, mind, run)
+        elif candidates == 0 and view.queues[0, run]:
+            _sum_shared_inputs(view, memory, run)
             best = 0.0
             for relay in range(1, nodes):
-                if mind.off_probs[relay] < 1 and (
-                    mind.choose_relay or relay == mind.shortest[1, run]
-                ):
-                    score = _score(view, mind, relay, run, FORWARD)
+                is_offered = memory.choose_relay or relay == memory.shortest_relay[run]
+                if is_offered and memory.off_probs[relay] < 1:
+                    score = _score(view, memory, relay, run, FORWARD)
                     if score > best:
-                        action, best = (nodes + relay if mind.choose_relay else 0), score
+                        action, best = forward_action(nodes, relay, memory.choose_relay), score
         actions[run] = action
 
 
-class Generalist(Scheduler):
+class Generalist(Scheduler[Scenario, View, GeneralistMemory]):
+    """The policy `generalist`, for 1 to 16 relays. `weights` has the arrays of `SHAPES`."""
+
     rule = staticmethod(generalist_rule)
     default_guard = True
     uses_rates = True
     needs_channels = "it was trained with full sensing"
-    action_options = MappingProxyType({"choose_relay": True})
+    action_options: Mapping[str, bool] = MappingProxyType(relay_choice(True))
 
     def __init__(self, scenario: Scenario, weights: Mapping[str, Singles]) -> None:
         if scenario.relays > MAX_RELAYS:
@@ -157,15 +202,17 @@ class Generalist(Scheduler):
         self.weights = weights
 
     def keep_to_basic_actions(self) -> None:
-        """Then it decides only whether to forward to the relay that the environment picks."""
-        self.action_options = {"choose_relay": False}
+        """Decide from now on only whether to forward to the relay that has R*."""
+        self.action_options = relay_choice(False)
 
-    def new_memory(self, scenario: Scenario, runs: int) -> Mind:
+    def new_memory(self, scenario: Scenario, runs: int) -> GeneralistMemory:
+        """Return the weights, with this network's fixed inputs already summed into them."""
         fixed = fixed_inputs(self.scenario)[:, :, None] * self.weights["fixed"]
-        return Mind(
+        return GeneralistMemory(
             **{**self.weights, "fixed": fixed.sum(axis=1).astype(np.float32)},
             off_probs=1 - np.array(self.scenario.on_probs),
-            choose_relay=self.action_options["choose_relay"],
-            shortest=np.zeros((2, runs), np.int64),
-            signals=np.zeros((3, WIDTH), np.float32),
+            choose_relay=chooses_relay(self.action_options),
+            shortest=np.zeros(runs, np.int64),
+            shortest_relay=np.zeros(runs, np.int64),
+            signals=np.zeros((3, FIRST_WIDTH), np.float32),
         )

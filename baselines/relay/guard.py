@@ -1,4 +1,7 @@
-"""The guard on a relay network."""
+"""The relay network's guard: above a backlog threshold, MaxWeight overrules another policy.
+
+`policies.guard` says why the pair is stable wherever MaxWeight is.
+"""
 
 from typing import NamedTuple
 
@@ -10,40 +13,49 @@ from relay_gym.policies.compiled import Scheduler
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.state import View
 
-THRESHOLD = 300
+DEFAULT_THRESHOLD = 300
 
 
-class Guard(NamedTuple):
+class GuardMemory(NamedTuple):
+    """The threshold, MaxWeight's working space, and a count of the slots that it took over."""
+
     scratch: Scratch
     threshold: int
     backlog: Ints  # (run,): scratch
-    proposal: Ints  # (run,): scratch
-    taken: Ints  # (run,): slots so far
+    mws_actions: Ints  # (run,): scratch
+    guarded_slots: Ints  # (run,): slots so far in which MaxWeight decided
 
 
 @entry
-def overrule(view: View, guard: Guard, random: Words, actions: Ints) -> None:
+def overrule(view: View, guard: GuardMemory, random: Words, actions: Ints) -> None:
+    """Overwrite `actions` with MaxWeight's in the runs whose backlog is above the threshold."""
     (nodes, runs), backlog = view.queues.shape, guard.backlog
     for run in range(runs):
         backlog[run] = 0
     for node in range(nodes):
         for run in range(runs):
             backlog[run] += view.queues[node, run] + view.relayed[node, run]
-    max_weight(view, guard.scratch, random, guard.proposal)
+    max_weight(view, guard.scratch, random, guard.mws_actions)
     for run in range(runs):
-        actions[run] = guard.proposal[run] if backlog[run] > guard.threshold else actions[run]
-        guard.taken[run] += backlog[run] > guard.threshold
+        actions[run] = guard.mws_actions[run] if backlog[run] > guard.threshold else actions[run]
+        guard.guarded_slots[run] += backlog[run] > guard.threshold
 
 
-class MaxWeightGuard(Scheduler):
+class MaxWeightGuard(Scheduler[Scenario, View, GuardMemory]):
+    """A scheduler that runs after another in each slot, and may overrule it."""
+
     rule = staticmethod(overrule)
 
     def __init__(self, scenario: Scenario, threshold: int | None) -> None:
         super().__init__(scenario)
-        self.threshold = THRESHOLD if threshold is None else threshold
+        self.threshold = DEFAULT_THRESHOLD if threshold is None else threshold
 
-    def new_memory(self, scenario: Scenario, runs: int) -> Guard:
-        return Guard(new_scratch(scenario, runs), self.threshold, *np.zeros((3, runs), np.int64))
+    def new_memory(self, scenario: Scenario, runs: int) -> GuardMemory:
+        """Return the memory of `runs` new runs."""
+        return GuardMemory(
+            new_scratch(scenario, runs), self.threshold, *np.zeros((3, runs), np.int64)
+        )
 
-    def counters(self, memory: Guard) -> dict[str, Ints]:
-        return {"guarded": memory.taken}
+    def counters(self, memory: GuardMemory) -> dict[str, Ints]:
+        """Return each run's slots so far in which MaxWeight decided."""
+        return {"guarded": memory.guarded_slots}

@@ -13,20 +13,23 @@ from relay_gym.core.jit import Bytes, Ints, inlined, kernel
 from relay_gym.relay.contention import NOBODY
 
 MAX_BYTES = 2**31
-MOST_DIRECT = 256
-"""Vectors."""
-CELL_BYTES = 9
+MAX_DIRECT_VECTORS = 256
+"""Up to this many channel vectors, each has a cell of its own."""
+CELL_BYTES = 9  # a key and a tag
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplicative hashing
 
 
 class Holders(NamedTuple):
+    """A batch of hash tables, all with the same number of cells, which is a power of two."""
+
     keys: Ints  # (table, cell)
     tags: Bytes  # (table, cell): 0 when free, else 2 * (holder + 1) + the source's channel
-    counts: Ints  # (table,)
+    counts: Ints  # (table,): the cells in use, unless `direct`
     direct: bool = False  # each vector has a cell of its own, so nothing is searched for
 
 
 def new_holders(tables: int, cells: int = 4, direct: bool = False) -> Holders:
+    """Return empty tables."""
     shape = (tables, cells)
     return Holders(
         np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(tables, np.int64), direct
@@ -34,7 +37,7 @@ def new_holders(tables: int, cells: int = 4, direct: bool = False) -> Holders:
 
 
 @inlined
-def _home(holders: Holders, key: int, source_on: int) -> int:
+def _hashed_cell(holders: Holders, key: int, source_on: int) -> int:
     mixed = np.uint64(key) * _GOLDEN
     mixed = (mixed ^ (mixed >> np.uint64(32))) * _GOLDEN
     return (np.int64(mixed >> np.uint64(32)) + source_on) & (holders.keys.shape[1] - 1)
@@ -42,10 +45,10 @@ def _home(holders: Holders, key: int, source_on: int) -> int:
 
 @inlined
 def find(holders: Holders, table: int, key: int, source_on: int) -> int:
-    """The cell that has this vector, or the free one where it would go."""
+    """Return the cell that has this vector, or the free one where it would go."""
     if holders.direct:
         return 2 * key + source_on
-    cell = _home(holders, key, source_on)
+    cell = _hashed_cell(holders, key, source_on)
     while holders.tags[table, cell] and (
         holders.keys[table, cell] != key or holders.tags[table, cell] & 1 != source_on
     ):
@@ -55,6 +58,7 @@ def find(holders: Holders, table: int, key: int, source_on: int) -> int:
 
 @inlined
 def holder_at(holders: Holders, table: int, cell: int) -> int:
+    """Return the holder in this cell, or NOBODY if the cell is free."""
     return int(np.int64(holders.tags[np.uint64(table), np.uint64(cell)]) >> 1) - 1
 
 
@@ -64,7 +68,7 @@ def _remove(holders: Holders, table: int, gap: int) -> None:
     last = holders.keys.shape[1] - 1
     cell = (gap + 1) & last
     while holders.tags[table, cell]:
-        home = _home(holders, holders.keys[table, cell], holders.tags[table, cell] & 1)
+        home = _hashed_cell(holders, holders.keys[table, cell], holders.tags[table, cell] & 1)
         if (cell - home) & last >= (cell - gap) & last:
             holders.keys[table, gap] = holders.keys[table, cell]
             holders.tags[table, gap] = holders.tags[table, cell]
@@ -76,7 +80,7 @@ def _remove(holders: Holders, table: int, gap: int) -> None:
 
 @inlined
 def store(holders: Holders, table: int, cell: int, key: int, source_on: int, holder: int) -> None:
-    """Set the holder of the vector for which `find` gave this cell."""
+    """Set the holder of the vector for which `find` gave this cell. NOBODY frees the cell."""
     if holders.direct:
         holders.tags[table, cell] = 2 * (holder + 1)
     elif holder != NOBODY:
@@ -88,7 +92,7 @@ def store(holders: Holders, table: int, cell: int, key: int, source_on: int, hol
 
 
 @kernel
-def _copy(old: Holders, new: Holders) -> None:
+def _rehash(old: Holders, new: Holders) -> None:
     for table in range(len(old.keys)):
         for cell in range(old.keys.shape[1]):
             if old.tags[table, cell]:
@@ -98,7 +102,10 @@ def _copy(old: Holders, new: Holders) -> None:
 
 
 def with_room(holders: Holders, slots: int, vectors: int) -> Holders:
-    """Tables that stay at most half full for this many slots, given how many vectors exist."""
+    """Return the tables, grown if need be to stay at most half full for this many slots.
+
+    A slot adds at most one entry to a table, and no more than `vectors` exist.
+    """
     tables, cells = holders.keys.shape
     if holders.direct or 2 * vectors <= cells:
         return holders
@@ -112,5 +119,5 @@ def with_room(holders: Holders, slots: int, vectors: int) -> Holders:
             f"{holders.counts.max():,} channel vectors in one. Use fewer slots, runs or relays"
         )
     grown = new_holders(tables, cells)
-    _copy(holders, grown)
+    _rehash(holders, grown)
     return grown

@@ -1,9 +1,12 @@
-"""Greater pressure picks an earlier group of mini-slots, and the index breaks ties within it.
+"""Priority back-off, a rule of this project's: greater pressure picks an earlier mini-slot.
 
-No two nodes ever pick the same mini-slot, so INTENT messages never collide.
+The window is cut into groups, each with a mini-slot for every node in the order of their indices.
+A pressure of 1 picks the last group, and each further `factor` in pressure picks one group earlier.
+A node without pressure keeps silent. So the winner is nearly the node that MaxWeight would pick,
+and as no two nodes share a mini-slot, INTENT messages never collide.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,37 +17,47 @@ from relay_gym.core.jit import Ints, Words, entry
 from relay_gym.relay.contention import MacState, contend, listen, new_mac_state, transmit
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import pressure
-from relay_gym.relay.state import View
+from relay_gym.relay.state import RelayView
 
-GROUPS = 12
+DEFAULT_GROUPS = 12
+MAX_THRESHOLD = 2.0**62
+"""It fits an int64, and no queue reaches it."""
 
 
 class BackoffState(NamedTuple):
+    """The protocol's state, and the pressures at which the groups begin."""
+
     mac: MacState
     rungs: Ints  # the least pressure of each group, from the last group to the first
-    weights: Ints  # (run,): scratch
+    pressures: Ints  # (run,): scratch
 
 
 @entry
-def priority_backoff(view: View, ladder: BackoffState, random: Words, actions: Ints) -> None:
-    mac, (nodes, runs) = ladder.mac, view.queues.shape
+def priority_backoff(view: RelayView, memory: BackoffState, random: Words, actions: Ints) -> None:
+    """Give each node the back-off of its pressure, play the contention, and write the actions."""
+    mac, (nodes, runs) = memory.mac, view.queues.shape
     listen(view, mac, random)
     for node in range(nodes):
+        # Start just behind the last group, and move up a group for each threshold that is reached.
         backoffs = mac.backoffs[node]
         for run in range(runs):
-            ladder.weights[run] = -(-pressure(view, mac.shortest, node, run) // 1)  # rounded up
-            backoffs[run] = len(ladder.rungs) * nodes + node if ladder.weights[run] else SILENT
-        for rung in ladder.rungs:
+            memory.pressures[run] = -(-pressure(view, mac.shortest, node, run) // 1)  # rounded up
+            backoffs[run] = len(memory.rungs) * nodes + node if memory.pressures[run] else SILENT
+        for threshold in memory.rungs:
             for run in range(runs):
-                backoffs[run] -= nodes * (ladder.weights[run] >= rung)
+                backoffs[run] -= nodes * (memory.pressures[run] >= threshold)
     contend(mac)
     transmit(view, mac, actions)
 
 
-class PriorityBackoff(Distributed):
-    """Settings: `groups`, the `factor` in pressure from one to the next, and `window` (W).
+class PriorityBackoff(Distributed[BackoffState]):
+    """The policy `priority-backoff`.
 
-    Each group has a mini-slot for each node, so above three relays W grows to hold 12 groups.
+    Args:
+        scenario: The network.
+        window: W. By default it is 48, or more if the groups need more.
+        groups: The number of groups. By default it is 12, or as many as fit into `window`.
+        factor: The ratio of pressures from one group to the next.
     """
 
     rule = staticmethod(priority_backoff)
@@ -56,21 +69,25 @@ class PriorityBackoff(Distributed):
         groups: int | None = None,
         factor: float = 1.5,
     ) -> None:
-        wanted = GROUPS if groups is None else checks.whole("groups", groups, 1, 1000)
+        wanted = DEFAULT_GROUPS if groups is None else checks.whole("groups", groups, 1, 1000)
         super().__init__(
             scenario, max(WINDOW, wanted * scenario.nodes) if window is None else window
         )
-        self.groups = min(GROUPS, self.window // scenario.nodes) if groups is None else wanted
+        self.groups = (
+            min(DEFAULT_GROUPS, self.window // scenario.nodes) if groups is None else wanted
+        )
         if not 0 < self.groups * scenario.nodes <= self.window:
             least = max(self.groups, 1) * scenario.nodes
             raise checks.InputError(f"window must be at least groups times nodes, here {least}")
         self.factor = checks.number("factor", factor, 1)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
+        """Return the window, the number of groups and the factor."""
         return {**super().settings(), "groups": self.groups, "factor": self.factor}
 
     def new_memory(self, scenario: Scenario, runs: int) -> BackoffState:
+        """Return the groups' thresholds, and the state of `runs` new runs."""
         with np.errstate(over="ignore"):
-            rungs = np.ceil(np.minimum(self.factor ** np.arange(self.groups), 2.0**62))
+            rungs = np.ceil(np.minimum(self.factor ** np.arange(self.groups), MAX_THRESHOLD))
         mac = new_mac_state(scenario, self.window, runs)
         return BackoffState(mac, rungs.astype(np.int64), np.zeros(runs, np.int64))

@@ -12,6 +12,10 @@ from relay_gym.reports.text import Table, figure
 
 
 def capacity(scenario: Scenario, nodes: Sequence[int] | None) -> Capacity:
+    """Return each node's greatest rate, and a function that writes the region of two nodes.
+
+    `nodes` are those along the horizontal and the vertical axis: by default relay 1 and the source.
+    """
     if len(pair := nodes or (1, 0)) != 2:
         raise InputError(f"--nodes must be two nodes, as in 1,0; got {len(pair)}")
     across, up = pair
@@ -30,10 +34,10 @@ def capacity(scenario: Scenario, nodes: Sequence[int] | None) -> Capacity:
         write_csv(folder / "region.csv", points)
         save_figure(region_figure(scenario, edge, int(across), int(up)), folder / "region")
 
-    key = (
+    legend = (
         "A greatest rate holds with the others' rates as they are. - means that they are too much."
     )
     if not scenario.sees_all:
-        key += " These rates and the region are for full sensing, so they are upper bounds."
+        legend += " These rates and the region are for full sensing, so they are upper bounds."
     table = Table(headings, rows, title="Each node's traffic")
-    return Capacity({"greatest_rates": greatest}, [table, key], write)
+    return Capacity({"greatest_rates": greatest}, [table, legend], write)

@@ -1,4 +1,4 @@
-"""The description of a network."""
+"""The description of a relay network, with its checks, and the named relay networks."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -17,23 +17,35 @@ from relay_gym.core.network import (
     traces_of,
 )
 from relay_gym.core.traffic import ARRIVALS, arrival_chances, chain, most_events
-from relay_gym.relay.fading import rayleigh_on_prob
+from relay_gym.relay.fading import MAX_DECIBELS, rayleigh_on_prob
 from relay_gym.traces.trace import Trace
 
 MAX_RELAYS = 64
-FADING = ("mean_snr_db", "threshold_db")
-RATES = ("on_probs", "arrival_rates", "on_burst_lengths", "arrival_burst_lengths", *FADING)
+FADING_SETTINGS = ("mean_snr_db", "threshold_db")
+PER_RUN_SETTINGS = (
+    "on_probs",
+    "arrival_rates",
+    "on_burst_lengths",
+    "arrival_burst_lengths",
+    *FADING_SETTINGS,
+)
+"""The settings in which the runs of one batch may differ."""
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Scenario(Network):
-    """A source (index 0) and 1 to 64 relays. Lists have an entry for each node.
+    """A relay network: a source (node 0) and 1 to 64 relays, which send to one destination.
 
-    Attributes:
+    A scenario cannot be changed once it is made. Its lists have an entry for each node, and its
+    arguments are also its attributes. Only distributed policies heed the five from `hidden_pairs`
+    to `minislot_share`.
+
+    Args:
         on_probs: ρ, the share of slots in which a node's channel to the destination is ON.
         arrival_rates: λ, the packets a slot that arrive at a node, from 0 to 1.
-        mean_snr_db: With `threshold_db`, in place of `on_probs`: ρ under Rayleigh fading. One
-            number serves for all nodes.
+        mean_snr_db: Each channel's mean SNR in decibels, in place of `on_probs`. ρ is then that of
+            Rayleigh fading. One number serves for all nodes.
+        threshold_db: The least SNR at which a channel is ON. It goes with `mean_snr_db`.
         on_burst_lengths: Mean slots that a channel stays ON, which makes it a Gilbert–Elliott
             channel. One number serves for all nodes. By default slots are independent.
         traces: Measured channels. Their columns go to nodes 0, 1, ... in order, and `on_probs`
@@ -41,13 +53,22 @@ class Scenario(Network):
         arrivals: "bernoulli", "poisson" or "bursts" (a packet in every slot of a burst).
         arrival_burst_lengths: Mean slots in a burst of arrivals. One number serves for all.
         hidden_pairs: Pairs of relays that cannot hear each other.
-        handshake: Whether contention uses RTD and CTD messages through the destination.
+        handshake: Whether a contender asks the destination (RTD), whose answer (CTD) all hear.
         mishear_prob: The chance that a node mishears another node's probe.
         ack_period: T; the source learns the relays' R_i every T slots.
         minislot_share: A mini-slot's length, as a share of the whole slot.
-        sensing: "ack" shows a channel only after a slot in which a packet was tried on it.
+        sensing: "full" reports every channel in every slot. "ack" reports a channel only after a
+            slot in which a packet was tried on it.
         sensing_delay: The slots that a report on a channel takes to arrive.
         sensing_error: The chance that a report has ON and OFF the wrong way round.
+
+    Raises:
+        InputError: If a setting is out of range, or does not fit the others.
+
+    Example:
+        >>> scenario = Scenario(on_probs=[0.4, 0.7], arrival_rates=[0.3, 0.2])
+        >>> scenario.relays, scenario.on_probs
+        (1, (0.4, 0.7))
     """
 
     PROTOCOL_SETTINGS = (
@@ -84,7 +105,7 @@ class Scenario(Network):
         if self.mean_snr_db is not None or self.threshold_db is not None:
             settle("mean_snr_db", _mean_snrs, self.threshold_db, self.nodes - self.traced_nodes)
             settle("threshold_db", checks.number)
-            settle("on_probs", _faded, self.mean_snr_db, self.threshold_db)
+            settle("on_probs", _rayleigh_on_probs, self.mean_snr_db, self.threshold_db)
         settle("on_probs", _on_probs, self.traces, self.nodes)
         settle("on_burst_lengths", burst_lengths, self.on_probs, self.traced_nodes, "nodes")
         settle("arrivals", checks.choice, ARRIVALS)
@@ -100,6 +121,7 @@ class Scenario(Network):
         self.warn_of_doubts(_original)
 
     def doubts(self) -> Doubts:
+        """Yield a topic and a warning for each setting that has no effect or is a likely slip."""
         varying, traced = [0 < share < 1 for share in self.on_probs], self.traced_nodes
         drawn = [varies and node >= traced for node, varies in enumerate(varying)]
         yield from about_bursts("on_burst_lengths", self.on_burst_lengths, drawn)
@@ -112,85 +134,108 @@ class Scenario(Network):
 
     @property
     def nodes(self) -> int:
+        """The number of nodes, N + 1: the source and the relays."""
         return len(self.arrival_rates)
 
     @property
     def relays(self) -> int:
+        """The number of relays, N."""
         return self.nodes - 1
 
     @property
     def traced_nodes(self) -> int:
+        """The number of nodes whose channels follow a trace. They come first."""
         return self.traced_channels
 
     @property
     def size(self) -> str:
+        """The size in words. A policy fits only networks of its own size."""
         return f"{self.relays} relays"
 
     @property
     def cells(self) -> int:
+        """The work of simulating a slot, which is one unit for each node."""
         return self.nodes
 
     @property
     def queue_count(self) -> int:
+        """The number of queues: Q_i and R_i for each node, though R_0 stays empty."""
         return 2 * self.nodes
 
     @property
     def owners(self) -> tuple[str, ...]:
+        """The name of each node, as the owner of a stream of arrivals."""
         return ("source", *(f"relay {node}" for node in range(1, self.nodes)))
 
     def chances(self) -> tuple[Floats, Floats]:
+        """Return the laws of the channels and of the arrivals, as `core.traffic` tabulates them."""
         arrivals = arrival_chances(self.arrivals, self.arrival_rates, self.arrival_burst_lengths)
         return chain(self.on_probs, self.on_burst_lengths), arrivals
 
     def mean_capacities(self) -> Sequence[float]:
+        """Return the packets a slot that each channel can carry on average, which is its ρ."""
         return self.on_probs
 
     def most_arrivals(self) -> int:
+        """Return a bound on the packets that arrive in one slot, at all nodes together."""
         return self.nodes * most_events(self.arrivals, 1)
 
-    def layout(self) -> dict[str, Any]:
-        fixed = ("relays", *(name for name in self.settings() if name not in RATES))
+    def layout(self) -> dict[str, object]:
+        """Return, by name, what networks must have in common to share a batch."""
+        fixed = ("relays", *(name for name in self.settings() if name not in PER_RUN_SETTINGS))
         return {name: getattr(self, name) for name in fixed}
 
     def changed(self, settings: Mapping[str, Any]) -> "Scenario":
-        """New `traces` take the place of the first nodes' channels."""
+        """Return a copy with these settings.
+
+        New `on_probs` or `traces` replace the fading settings, and new fading settings replace
+        `on_probs`. New `traces` take the place of the first nodes' channels.
+        """
         fields = dict(settings)
-        if any(name in fields for name in FADING):
+        if any(name in fields for name in FADING_SETTINGS):
             fields.setdefault("on_probs", ())
         elif "on_probs" in fields or "traces" in fields:
             traced = sum(len(trace.on_shares) for trace in fields.get("traces", ()))
             fields.setdefault("on_probs", self.on_probs[traced:])
-            fields |= dict.fromkeys(FADING)
+            fields |= dict.fromkeys(FADING_SETTINGS)
         return dataclasses.replace(self, **fields)
 
     def scaled(self, target: float, now: float) -> "Scenario":
+        """Return a copy whose arrival rates take the load from `now` to `target`."""
         return dataclasses.replace(
             self, arrival_rates=scaled_rates(self.arrival_rates, 1, target, now)
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the settings that differ from the defaults, with the keys of a scenario file."""
         settings = super().to_dict()
         if self.mean_snr_db is not None:
             del settings["on_probs"]
         return settings
 
 
-def _mean_snrs(name: str, given: Any, threshold: Any, nodes: int) -> tuple[float, ...]:
-    if given is None or threshold is None:
+def _mean_snrs(name: str, value: object, threshold: object, nodes: int) -> tuple[float, ...]:
+    if value is None or threshold is None:
         raise InputError("give mean_snr_db and threshold_db together, in place of on_probs")
-    return for_each(name, given, nodes, "nodes", -300, 300)
+    return for_each(name, value, nodes, "nodes", -MAX_DECIBELS, MAX_DECIBELS)
 
 
-def _faded(name: str, given: Any, means: Sequence[float], threshold: float) -> tuple[float, ...]:
-    """`dataclasses.replace` passes back the ρ that were worked out, so those are let through."""
-    on_probs, faded = checks.number_list(name, given, 0, 1), rayleigh_on_prob(means, threshold)
+def _rayleigh_on_probs(
+    name: str, value: object, means: Sequence[float], threshold: float
+) -> tuple[float, ...]:
+    """Return the ρ of these SNRs, and refuse other `on_probs` beside them.
+
+    `dataclasses.replace` passes back the ρ that were worked out, so those are let through.
+    """
+    on_probs, faded = checks.number_list(name, value, 0, 1), rayleigh_on_prob(means, threshold)
     if on_probs and on_probs[len(on_probs) - len(faded) :] != faded:
         raise InputError("give mean_snr_db and threshold_db in place of on_probs, not beside it")
     return faded
 
 
-def _on_probs(name: str, given: Any, traces: Sequence[Trace], nodes: int) -> tuple[float, ...]:
-    on_probs = checks.number_list(name, given, 0, 1)
+def _on_probs(name: str, value: object, traces: Sequence[Trace], nodes: int) -> tuple[float, ...]:
+    """Return ρ for every node: the traces' ON shares, and then those that were listed."""
+    on_probs = checks.number_list(name, value, 0, 1)
     measured = tuple(share for trace in traces for share in trace.on_shares)
     complete = len(on_probs) == nodes and on_probs[: len(measured)] == measured
     channels = on_probs if complete else measured + on_probs
@@ -213,8 +258,9 @@ def _on_probs(name: str, given: Any, traces: Sequence[Trace], nodes: int) -> tup
     return channels
 
 
-def _hidden_pairs(name: str, given: Any, relays: int) -> tuple[tuple[int, ...], ...]:
-    pairs, entries = set(), checks.listed(name, given, "pairs of relays")
+def _hidden_pairs(name: str, value: object, relays: int) -> tuple[tuple[int, ...], ...]:
+    """Return the distinct pairs in order. One pair may be given without a list around it."""
+    pairs, entries = set(), checks.listed(name, value, "pairs of relays")
     is_one_pair = len(entries) == 2 and not any(map(checks.is_list, entries))
     for pair in [entries] if is_one_pair else entries:
         members = checks.listed(f"each entry of {name}", pair, "two relays")

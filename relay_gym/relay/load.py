@@ -20,71 +20,83 @@ from relay_gym.core.kind import Load
 from relay_gym.relay.description import Scenario
 
 ROUNDING = 1e-12
+"""By this much a constraint may be broken, and still count as met."""
 
 
-def _checked(network: Scenario) -> tuple[Floats, Floats]:
-    """The region needs only each channel's ON share, so long as the channels are independent."""
+def _on_probs_and_rates(network: Scenario) -> tuple[Floats, Floats]:
+    """Return ρ and λ, which are all that the region needs if the channels are independent."""
     network.need_independent_channels()
     return np.array(network.on_probs), np.array(network.arrival_rates)
 
 
-def _prefixes(on_probs: Floats, rates: Floats) -> Flags:
-    """The sets of relays that can bind, a row each."""
+def _binding_sets(on_probs: Floats, rates: Floats) -> Flags:
+    """Return the sets of relays whose constraints can bind, as a row of flags for each."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(rates[1:] > 0, rates[1:] / np.abs(np.log1p(-on_probs[1:])), 0)
     rank = np.argsort(np.argsort(-ratio, kind="stable"))
     return rank < np.arange(len(rates))[:, None]
 
 
-def _reach(on_probs: Floats, sets: Flags, start: Floats, direction: Floats) -> float:
-    """The largest t with start + t * direction in the region, or NaN if start is outside."""
-    all_off, full = np.where(sets, 1 - on_probs[1:], 1).prod(axis=1), sets.all(axis=1)
+def _distance_to_edge(on_probs: Floats, sets: Flags, start: Floats, direction: Floats) -> float:
+    """Return the largest t with start + t * direction in the region; NaN if start is outside."""
+    all_off, has_all = np.where(sets, 1 - on_probs[1:], 1).prod(axis=1), sets.all(axis=1)
     rates = np.stack([start, direction], axis=1)
-    relays, both = sets @ rates[1:], sets @ rates[1:] + rates[0]
-    # A row reads: (its first two entries) · (1, t) + (its third) * g ≤ (its fourth).
+    of_relays = sets @ rates[1:]
+    with_source = of_relays + rates[0]
+    # A row (used, slope, c, bound) is the constraint used + slope * t + c * g ≤ bound.
     rows = np.vstack(
         [
-            np.column_stack([relays, full, 1 - all_off]),
-            np.column_stack([both, full - 1, 1 - (1 - on_probs[0]) * all_off]),
-            np.column_stack([relays, full + 1, 1 - on_probs[0] * all_off]),
-            np.column_stack([both, full, np.ones(len(sets))]),
-            [0, 0, -1, 0],
+            np.column_stack([of_relays, has_all, 1 - all_off]),
+            np.column_stack([with_source, has_all - 1, 1 - (1 - on_probs[0]) * all_off]),
+            np.column_stack([of_relays, has_all + 1, 1 - on_probs[0] * all_off]),
+            np.column_stack([with_source, has_all, np.ones(len(sets))]),
+            [0, 0, -1, 0],  # g ≥ 0
         ]
     )
-    lower, upper = rows[rows[:, 2] < 0], rows[rows[:, 2] > 0]
+    # Fourier–Motzkin elimination of g. Every lower bound on it has c = −1.
+    g_factors = rows[:, 2]
+    lower, upper = rows[g_factors < 0], rows[g_factors > 0]
     pairs = (lower[:, None] + upper / upper[:, 2:3]).reshape(-1, 4)
-    used, slope, _, bound = np.vstack([pairs, rows[rows[:, 2] == 0]]).T
+    used, slope, _, bound = np.vstack([pairs, rows[g_factors == 0]]).T
     if (used > bound + ROUNDING).any():
         return math.nan
     return float(np.min(np.maximum(bound - used, 0)[slope > 0] / slope[slope > 0], initial=np.inf))
 
 
 def load_of(on_probs: Floats, rates: Floats) -> float:
-    reach = _reach(on_probs, _prefixes(on_probs, rates), np.zeros_like(rates), rates)
+    """Return 1 / (the largest t with tλ in the region), for these ρ and λ."""
+    distance = _distance_to_edge(
+        on_probs, _binding_sets(on_probs, rates), np.zeros_like(rates), rates
+    )
     # Rounded, so that a point on the boundary does not fall to one side by the last bit.
-    return float(f"{1 / reach:.13g}") if reach else math.inf
+    return float(f"{1 / distance:.13g}") if distance else math.inf
 
 
 def greatest_rate(on_probs: Floats, rates: Floats, node: int) -> float:
+    """Return the node's greatest λ with the others' as they are; NaN if they alone are too much."""
     direction = np.eye(len(rates))[node]
     start = rates * (1 - direction)
-    sets, own = _prefixes(on_probs, start), direction[1:] > 0
-    return _reach(on_probs, np.vstack([sets & ~own, sets | own]), start, direction)
+    sets, is_node = _binding_sets(on_probs, start), direction[1:] > 0
+    return _distance_to_edge(
+        on_probs, np.vstack([sets & ~is_node, sets | is_node]), start, direction
+    )
 
 
 def load(scenario: Scenario) -> Load:
-    """Partial sensing can only add to it, by an amount that is not known."""
-    found = load_of(*_checked(scenario))
-    return Load(found, found, found if scenario.sees_all else math.inf)
+    """Return the load. Under partial sensing, which can only add to it, it is a lower bound."""
+    value = load_of(*_on_probs_and_rates(scenario))
+    return Load(value, value, value if scenario.sees_all else math.inf)
 
 
 def greatest_rates(scenario: Scenario) -> tuple[float, ...]:
-    on_probs, rates = _checked(scenario)
+    """Return the `greatest_rate` of every node."""
+    on_probs, rates = _on_probs_and_rates(scenario)
     return tuple(greatest_rate(on_probs, rates, node) for node in range(len(rates)))
 
 
 def boundary(scenario: Scenario, across: int, up: int, points: int = 400) -> Floats:
-    on_probs, rates = _checked(scenario)
+    """Return the region's edge as rows of (λ_across, λ_up). See `theory.boundary`."""
+    on_probs, rates = _on_probs_and_rates(scenario)
     across, up = (checks.whole("a node", node, 0, len(rates) - 1) for node in (across, up))
     if across == up:
         raise InputError(f"the region needs two different nodes, got {up} twice")

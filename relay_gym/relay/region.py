@@ -1,4 +1,4 @@
-"""The capacity region of two nodes."""
+"""A plot of the capacity region of two nodes."""
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,16 +9,19 @@ from relay_gym.reports.style import new_figure
 
 
 def rate_label(node: int) -> str:
+    """Return the label of an axis that shows this node's arrival rate."""
     return rf"$\lambda_{{{node}}}$, {f'relay {node}' if node else 'source'} (packets a slot)"
 
 
 def draw_region(axes: Axes, edge: Floats, across: int, up: int) -> None:
+    """Shade the region under `edge`, whose rows are the rates of the nodes `across` and `up`."""
     axes.fill_between(*edge.T, color="#DDDDDD", label="capacity region", linewidth=0)
     axes.plot(*edge.T, color="black")
     axes.set(xlabel=rate_label(across), ylabel=rate_label(up))
 
 
 def region_figure(scenario: Scenario, edge: Floats, across: int, up: int) -> Figure:
+    """Return a figure of the region under `edge`, with the scenario's own rates as a dot."""
     figure, (axes,) = new_figure(size=(5.5, 4.5))
     draw_region(axes, edge, across, up)
     point = scenario.arrival_rates[across], scenario.arrival_rates[up]

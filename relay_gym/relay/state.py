@@ -15,11 +15,11 @@ from relay_gym.relay.description import Scenario
 # Rows of `Networks.outcome`, beyond those that every kind has.
 RECEIVER = FORWARDED  # the relay that the source forwarded to, or 0
 FROM_RELAYED = 4  # 1 if a relay delivered a packet of the source's
-SPARE = 5  # scratch
+SCRATCH = 5  # working space for the rules, which means nothing between slots
 
 
 class View(NamedTuple):
-    """All that a scheduler may see. It cannot write to it."""
+    """All that a scheduler may see under full sensing. Its arrays are read-only."""
 
     queues: Ints  # Q_i
     relayed: Ints  # R_i; row 0, the source's, is always 0
@@ -27,15 +27,21 @@ class View(NamedTuple):
 
 
 class SensedView(NamedTuple):
-    """The view under partial sensing."""
+    """All that a scheduler may see under partial sensing. Its arrays are read-only."""
 
     queues: Ints
     relayed: Ints
-    channels: Floats  # beliefs
+    channels: Floats  # beliefs: the chance that each is ON
     seen: Ints | None  # (2, node, run): the last reports, and their ages
 
 
+RelayView = View | SensedView
+"""Either view. A kernel is compiled for each, from the same source."""
+
+
 class Networks(NamedTuple):
+    """The whole state of a batch. `core.protocols.State` describes the shared fields."""
+
     queues: Ints
     relayed: Ints
     channels: Ints
@@ -47,23 +53,23 @@ class Networks(NamedTuple):
 
 
 def new_networks(scenarios: Sequence[Scenario]) -> Networks:
-    """One run for each scenario. `rules.restart` must key a run before its first slot."""
+    """Return a batch with a run for each scenario. Call `rules.restart` before its first slot."""
     runs = len(scenarios)
     queues, relayed, channels, arrivals = np.zeros((4, scenarios[0].nodes, runs), np.int64)
-    outcome = np.zeros((SPARE + 1, runs), np.int64)
     return Networks(
-        queues,
-        relayed,
-        channels,
-        arrivals,
-        outcome,
-        new_streams(runs),
-        new_traffic(scenarios),
-        new_knowledge(scenarios),
+        queues=queues,
+        relayed=relayed,
+        channels=channels,
+        arrivals=arrivals,
+        outcome=np.zeros((SCRATCH + 1, runs), np.int64),
+        random=new_streams(runs),
+        traffic=new_traffic(scenarios),
+        knowledge=new_knowledge(scenarios),
     )
 
 
-def view_of(networks: Networks) -> View | SensedView:
+def view_of(networks: Networks) -> RelayView:
+    """Return the scheduler's view, which shares the batch's arrays and so stays up to date."""
     queues, relayed, knowledge = networks.queues, networks.relayed, networks.knowledge
     if knowledge is None:
         return View(*map(read_only, (queues, relayed, networks.channels)))

@@ -1,13 +1,14 @@
-"""The load and the capacity region, for whatever stands for a scenario."""
+"""The load and the capacity region: which arrival rates some scheduler can carry."""
 
 import math
-from typing import Any
+from typing import overload
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
 from relay_gym.core.kind import Load
 from relay_gym.core.network import Network
+from relay_gym.core.protocols import NetworkT
 from relay_gym.relay import load as region
 from relay_gym.relay.kind import RELAY
 from relay_gym.scenarios.kinds import kind_of, least_load
@@ -15,56 +16,135 @@ from relay_gym.scenarios.resolve import ScenarioLike, load_for, load_scenario
 
 
 def load(scenario: ScenarioLike = None) -> float:
-    """1 / (the largest t with tλ in the capacity region).
+    """Return the load: the arrival rates as a multiple of the most that can be carried.
 
     With full sensing, `mws` is stable if the load is below 1. A sampled load has an error, so go
     by `load_bounds(...).high`. With partial sensing a load below 1 makes no such promise: it may
     be only a lower bound, and `mws` does not try channels just to learn of them.
+
+    Args:
+        scenario: A `Scenario` or `Mesh`, or its name, file or settings. None is `three-relay`.
+
+    Returns:
+        1 / (the largest t with tλ in the capacity region).
+
+    Raises:
+        InputError: If the load cannot be known, as with two or more measured channels.
+
+    Example:
+        >>> load({"on_probs": [0.5, 0.5], "arrival_rates": [0, 0.25]})
+        0.5
     """
     return load_bounds(scenario).value
 
 
 def load_bounds(scenario: ScenarioLike = None) -> Load:
-    """The load's `value`, and `low` and `high`, between which it lies. Print it for its error."""
+    """Return the load with bounds on it, which differ where it is not known exactly.
+
+    Args:
+        scenario: A `Scenario` or `Mesh`, or its name, file or settings. None is `three-relay`.
+
+    Returns:
+        A named tuple of the load's `value`, and the `low` and `high` between which it lies.
+        Printed, it shows its error.
+
+    Raises:
+        InputError: If the load cannot be known, as with two or more measured channels.
+
+    Example:
+        >>> print(load_bounds("three-relay-ack"))
+        at least 0...
+    """
     network = load_scenario(scenario)
     return kind_of(network).load(network)
 
 
 def load_note(network: Network) -> str | None:
-    """What must be said of a load that is unknown, or too much."""
+    """Return a sentence of warning if the load is unknown or may be 1 or more, and else None."""
     try:
-        found = load_bounds(network)
+        bounds = load_bounds(network)
     except InputError as reason:
         return f"The load is not known: {reason}."
-    if found.low > 1:
+    if bounds.low > 1:
         # Its queues can tell a scheduler more than late or wrong reports do.
         which = "" if network.sees_all or least_load(network) > 1 else " that goes by the reports"
-        return f"No scheduler{which} can be stable: the load is {found}, which is above 1."
-    if found.low == found.high == 1:
+        return f"No scheduler{which} can be stable: the load is {bounds}, which is above 1."
+    if bounds.low == bounds.high == 1:
         return "The load is exactly 1, on the region's edge: no scheduler has room to be stable."
-    if found.high >= 1:
-        why = "" if found.high < math.inf else " That is a lower bound, as sensing is partial."
-        return f"The load is {found}, so theory leaves open whether it can be carried.{why}"
+    if bounds.high >= 1:
+        why = "" if bounds.high < math.inf else " That is a lower bound, as sensing is partial."
+        return f"The load is {bounds}, so theory leaves open whether it can be carried.{why}"
     return None
 
 
-def scale_to_load(scenario: ScenarioLike, target: float) -> Any:
-    """The scenario with all arrival rates multiplied by one factor, so that it has this load."""
+@overload
+def scale_to_load(scenario: NetworkT, target: float) -> NetworkT: ...
+@overload
+def scale_to_load(scenario: ScenarioLike, target: float) -> Network: ...
+def scale_to_load(scenario: ScenarioLike, target: float) -> Network:
+    """Return the scenario with all arrival rates multiplied by one factor, to have this load.
+
+    Args:
+        scenario: A `Scenario` or `Mesh`, or its name, file or settings. None is `three-relay`.
+        target: The load, above 0.
+
+    Returns:
+        A new `Scenario` or `Mesh`.
+
+    Raises:
+        InputError: If the present load is 0, infinite or unknown, or an arrival rate would pass
+            its limit.
+
+    Example:
+        >>> round(load(scale_to_load("three-relay", 0.8)), 6)
+        0.8
+    """
     network, target = load_scenario(scenario), checks.positive("load", target)
-    now = load(network)
-    if now in (0, math.inf):
-        raise InputError(f"no factor on the arrival rates changes a load of {now:g}")
-    return network.scaled(target, now)
+    current = load(network)
+    if current in (0, math.inf):
+        raise InputError(f"no factor on the arrival rates changes a load of {current:g}")
+    return network.scaled(target, current)
 
 
 def greatest_rates(scenario: ScenarioLike = None) -> tuple[float, ...]:
-    """Each node's greatest λ with the others' as they are; NaN if they alone are too much."""
+    """Return the greatest arrival rate that each node can have while the others keep theirs.
+
+    Args:
+        scenario: A relay network's `Scenario`, name, file or settings. None is `three-relay`.
+
+    Returns:
+        Packets a slot for each node, the source first. An entry is NaN if the other nodes' rates
+        alone are too much. Under partial sensing these are upper bounds.
+
+    Raises:
+        InputError: For a mesh, or for two or more measured channels.
+
+    Example:
+        >>> round(greatest_rates("three-relay")[0], 3)
+        0.625
+    """
     return region.greatest_rates(load_for(RELAY, "greatest_rates", scenario))
 
 
 def boundary(scenario: ScenarioLike, across: int, up: int, points: int = 400) -> Floats:
-    """The region's edge for two nodes, with the others' rates fixed: rows of (λ_across, λ_up).
+    """Return the edge of the capacity region for two nodes, while the others keep their rates.
 
-    It has no rows if the others alone are too much.
+    Args:
+        scenario: A relay network's `Scenario`, name, file or settings. None is `three-relay`.
+        across: The node whose rate is the first column. The source is node 0.
+        up: The node whose rate is the second column.
+        points: How many evenly spaced rates of `across` to take, from 0 to its greatest.
+
+    Returns:
+        Rows of (λ_across, λ_up): one for each point, and a last one that drops to λ_up = 0. There
+        are none if the other nodes' rates alone are too much.
+
+    Raises:
+        InputError: For a mesh, for two or more measured channels, or unless `across` and `up` are
+            two different nodes.
+
+    Example:
+        >>> boundary("one-relay-a", across=1, up=0, points=2).round(2).tolist()
+        [[0.0, 0.7], [0.7, 0.12], [0.7, 0.0]]
     """
     return region.boundary(load_for(RELAY, "boundary", scenario), across, up, points)

@@ -8,7 +8,6 @@ import threading
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,23 +21,34 @@ from relay_gym.scenarios.kinds import name_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.theory.cap_search import Search
 from relay_gym.theory.capacity import load
-from relay_gym.theory.value_iteration import NODES
+from relay_gym.theory.value_iteration import MAX_NODES
 
-# States times sweeps, which take about 4 ns each.
+# Limits on the work. An update is one state in one sweep, and takes about 4 ns.
 MAX_UPDATES = 1e10
+MAX_FINAL_UPDATES = 20 * MAX_UPDATES  # once it has begun, the search may outgrow its estimate
 QUICK_UPDATES = 1e9
-REMEMBERED = 16
-WORTH_STORING = 5000
-"""States. A larger solution is kept beside the compiled kernels."""
+MAX_SOLUTIONS_IN_MEMORY = 16
+MIN_STATES_TO_STORE = 5000
+"""A solution with this many states or more is stored beside the compiled kernels."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Optimum:
-    """The least steady-state mean backlog.
+    """The least steady-state mean backlog of a relay network, as `optimum` returns it.
 
-    `low` and `high` are value iteration's bounds for the capped queues, widened by how far the
-    answer moved when the caps last grew. `caps` is for Q_0 and each relay's total, and `values`
-    is the relative value of each such state after the scheduler's move.
+    Attributes:
+        mean_backlog: The optimum in packets, which is the middle of `low` and `high`.
+        low: Value iteration's lower bound for the capped queues, less how far the answer moved
+            when the caps last grew.
+        high: Its upper bound, plus that same move.
+        caps: The greatest Q_0, and the greatest Q_i + R_i of each relay, that were solved for.
+        values: The relative value of each such state after the scheduler's move, with an axis for
+            each node. It is read-only.
+
+    Example:
+        >>> best = optimum("three-relay")
+        >>> best.low < best.mean_backlog < best.high, best.caps
+        (True, (58, 10, 14, 10))
     """
 
     mean_backlog: float
@@ -47,18 +57,21 @@ class Optimum:
     caps: tuple[int, ...]
     values: Floats = dataclasses.field(repr=False, compare=False)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
+        """Return every field by name, except the large table of `values`."""
         return {name: value for name, value in vars(self).items() if name != "values"}
 
 
 def why_no_optimum(scenario: Network) -> str | None:
-    """What rules out the dynamic program, short of its size."""
+    """Return why the dynamic program does not apply, or None. Its size is not considered."""
     if not isinstance(scenario, Scenario):
         return "it is solved only for the relay network"
     if not scenario.sees_all:
         return "it assumes full sensing, in which the scheduler sees this slot's channels"
-    if scenario.relays >= NODES:
-        return f"it is solved for up to {NODES - 1} relays, and this network has {scenario.relays}"
+    if scenario.relays >= MAX_NODES:
+        return (
+            f"it is solved for up to {MAX_NODES - 1} relays, and this network has {scenario.relays}"
+        )
     if scenario.traces or scenario.on_burst_lengths:
         return "it assumes channels that are independent from slot to slot, not bursts or traces"
     if scenario.arrivals != "bernoulli":
@@ -69,32 +82,57 @@ def why_no_optimum(scenario: Network) -> str | None:
 
 
 def optimum(scenario: ScenarioLike = None) -> Optimum:
-    """Solve by average-cost dynamic programming, with the relay chosen freely.
+    """Return the least mean backlog that any scheduler can have, if it may choose the relay.
 
-    Raises `InputError`, with the reason, for a network that is too large or overloaded.
+    The method is relative value iteration on capped queues, whose caps grow until they no longer
+    matter. That takes seconds to minutes. The named scenarios' solutions ship with the package,
+    and other large ones are cached on disk.
+
+    Args:
+        scenario: A relay network's `Scenario`, name, file or settings. None is `three-relay`.
+
+    Returns:
+        The optimum, with its bounds and its table of values.
+
+    Raises:
+        InputError: With the reason, for a mesh, more than 3 relays, partial sensing, bursty or
+            measured channels, arrivals that are not Bernoulli, a load of 1 or more, or a problem
+            that is too large.
+
+    Example:
+        >>> round(optimum("one-relay-a").mean_backlog, 1)
+        16.3
     """
-    return _optimum(load_scenario(scenario), MAX_UPDATES, 20 * MAX_UPDATES)
+    return _optimum(load_scenario(scenario), MAX_UPDATES, MAX_FINAL_UPDATES)
 
 
 def optimum_at_hand(scenario: Network, stop: threading.Event | None = None) -> Optimum | None:
-    """The optimum if it has been solved before, or takes only seconds."""
+    """Return the optimum if it was solved before or takes only seconds, and else None.
+
+    Setting `stop` from another thread cancels the search.
+    """
     try:
         return _optimum(scenario, QUICK_UPDATES, QUICK_UPDATES, stop=stop)
     except InputError:
         return None
 
 
-_TINY = Scenario((0.9, 0.9), (0.1, 0.1))
+_WARM_UP_SCENARIO = Scenario((0.9, 0.9), (0.1, 0.1))
 
 
 @contextlib.contextmanager
 def solving(scenario: Network, in_background: bool) -> Iterator[Callable[[], Optimum | None]]:
-    """Give a function that returns the optimum. A first run solves it while policies compile."""
+    """Yield a function that returns `optimum_at_hand`.
+
+    With `in_background`, a thread solves it meanwhile, unless it ships with the package or does
+    not exist. Leaving the block cancels that thread.
+    """
     if not in_background or why_no_optimum(scenario) or name_of(scenario):
         yield lambda: optimum_at_hand(scenario)
         return
-    # Numba compiles under one lock, for which the solver would otherwise wait until the end.
-    optimum_at_hand(_TINY)
+    # Compile the solver first. Numba compiles under one lock, for which the solver's thread would
+    # otherwise wait until the policies were done.
+    optimum_at_hand(_WARM_UP_SCENARIO)
     stop = threading.Event()
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
         try:
@@ -106,28 +144,39 @@ def solving(scenario: Network, in_background: bool) -> Iterator[Callable[[], Opt
 _solved: dict[str, Optimum] = {}
 
 
-def file_for(network: Any) -> str:
+def file_for(network: Network) -> str:
+    """Return the name of the file that holds this network's solution."""
     return f"optimum-{hashlib.sha256(repr(network).encode()).hexdigest()[:32]}.npz"
 
 
-def _optimum(scenario: Any, *limits: float, stop: threading.Event | None = None) -> Optimum:
+def _optimum(
+    scenario: Network,
+    expected_limit: float,
+    final_limit: float,
+    stop: threading.Event | None = None,
+) -> Optimum:
+    """Return the solution from memory, the package or the cache, or else search for it."""
     if reason := why_no_optimum(scenario):
         raise InputError(f"no optimum: {reason}")
+    assert isinstance(scenario, Scenario)
     network = Scenario(scenario.on_probs, scenario.arrival_rates)
     key = file_for(network)
     if key not in _solved:
-        if len(_solved) >= REMEMBERED:
+        if len(_solved) >= MAX_SOLUTIONS_IN_MEMORY:
             del _solved[next(iter(_solved))]
         folder = cache_folder(__name__)
         path = folder and folder / key
         stored = _read(KNOWN / key) or _read(path)
-        _solved[key] = stored or _from_bounds(*Search(network, stop).solve(*limits))
-        if path and not stored and _solved[key].values.size >= WORTH_STORING:
+        _solved[key] = stored or _from_bounds(
+            *Search(network, stop).solve(expected_limit, final_limit)
+        )
+        if path and not stored and _solved[key].values.size >= MIN_STATES_TO_STORE:
             _store(path, _solved[key])
     return _solved[key]
 
 
 def _read(path: Path | None) -> Optimum | None:
+    """Return the stored solution, or None if the file is missing or damaged."""
     try:
         with np.load(path or "") as stored:
             low, high = stored["bounds"].tolist()
@@ -136,11 +185,11 @@ def _read(path: Path | None) -> Optimum | None:
         return None
 
 
-def _store(path: Path, found: Optimum) -> None:
+def _store(path: Path, solution: Optimum) -> None:
     with contextlib.suppress(OSError):
         path.parent.mkdir(exist_ok=True)
         with atomic(path) as scratch:
-            np.savez(scratch, bounds=[found.low, found.high], values=found.values)
+            np.savez(scratch, bounds=[solution.low, solution.high], values=solution.values)
 
 
 def _from_bounds(low: float, high: float, values: Floats) -> Optimum:
