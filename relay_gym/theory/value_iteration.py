@@ -47,9 +47,8 @@ class Grid(NamedTuple):
 def drain_slots(on_probs: Floats, rates: Floats) -> Floats:
     """Return for each node a bound on the slots that a packet there adds to the time to drain."""
     slots_per_packet = np.array([load_of(on_probs, unit) for unit in np.eye(len(rates))])
-    return np.where(np.isfinite(slots_per_packet), slots_per_packet, 0) / (
-        1 - load_of(on_probs, rates)
-    )
+    spare_share = 1 - load_of(on_probs, rates)
+    return np.where(np.isfinite(slots_per_packet), slots_per_packet, 0) / spare_share
 
 
 @inlined
@@ -72,9 +71,9 @@ def _apply_best_move(grid: Grid, row: int, after_move: Floats) -> None:
     p0, p1, p2, p3 = grid.on_probs[0], grid.on_probs[1], grid.on_probs[2], grid.on_probs[3]
     stay, out, packets = grid.values[row, 1:], grid.new_values[row], grid.packets[row]
     for column in range(len(out)):
-        forward = _least(
-            after_move[4, column], _least(after_move[5, column], after_move[6, column])
-        )
+        # Move 0 is the source's delivery, 1 to 3 are the relays', and 4 to 6 are the forwards.
+        forwards = after_move[4, column], after_move[5, column], after_move[6, column]
+        forward = _least(forwards[0], _least(forwards[1], forwards[2]))
         # The best that can be done without the relays' channels, with the source ON and OFF.
         on, off = _least(stay[column], after_move[0, column]), _least(stay[column], forward)
         relays = after_move[1, column], after_move[2, column], after_move[3, column]
