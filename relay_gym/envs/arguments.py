@@ -4,7 +4,6 @@ import dataclasses
 import enum
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -12,17 +11,23 @@ from gymnasium.envs.registration import EnvSpec
 from relay_gym import checks
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Checked, Network
+from relay_gym.core.protocols import NetworkT, StateT, ViewT
 from relay_gym.traces.packed import pack
 from relay_gym.traces.trace import Trace
 
 
 class UnknownKeywordError(checks.InputError, TypeError):
-    """TorchRL offers keywords of its own, and drops each after Python's usual complaint."""
+    """A keyword that an environment does not take.
+
+    It is also a `TypeError`, in Python's own words, because TorchRL offers keywords of its own and
+    drops each one that gets this complaint.
+    """
 
 
-def check_keywords(kind: Kind, given: Iterable[str]) -> None:
+def check_keywords(kind: Kind[NetworkT, StateT, ViewT], keywords: Iterable[str]) -> None:
+    """Raise `UnknownKeywordError` for a keyword that is no setting or option of this kind."""
     known = (*kind.description.settings(), *kind.interface.OPTIONS)
-    for name in given:
+    for name in keywords:
         if name not in known:
             raise UnknownKeywordError(
                 f"{kind.env_id} got an unexpected keyword argument {name!r}: "
@@ -30,8 +35,8 @@ def check_keywords(kind: Kind, given: Iterable[str]) -> None:
             )
 
 
-def as_json(value: Any) -> Any:
-    """An argument in JSON's own types, from which the same environment is made."""
+def as_json(value: object) -> object:
+    """Return an argument in JSON's own types, in a form that makes the same environment."""
     if isinstance(value, Network):
         value = value.to_dict() | ({"traces": value.traces} if value.traces else {})
     elif isinstance(value, Checked):
@@ -46,14 +51,22 @@ def as_json(value: Any) -> Any:
         return os.fspath(value)
     if isinstance(value, Mapping):
         return {key: as_json(item) for key, item in value.items()}
-    return [as_json(item) for item in value] if checks.is_list(value) else value
+    if isinstance(value, Iterable) and checks.is_list(value):
+        return [as_json(item) for item in value]
+    return value
 
 
 class JsonSpec:
-    """An environment's `spec`, which Gymnasium sets and Minari stores as JSON."""
+    """An environment's `spec` attribute, which keeps its arguments in JSON's own types.
 
-    def __get__(self, env: Any, owner: type | None = None) -> EnvSpec | None:
+    Gymnasium sets the attribute, and Minari stores it as JSON.
+    """
+
+    def __get__(self, env: object, owner: type | None = None) -> EnvSpec | None:
         return None if env is None else vars(env).get("spec")
 
-    def __set__(self, env: Any, spec: EnvSpec | None) -> None:
-        vars(env)["spec"] = spec and dataclasses.replace(spec, kwargs=as_json(spec.kwargs))
+    def __set__(self, env: object, spec: EnvSpec | None) -> None:
+        if spec is not None:
+            kwargs = {name: as_json(value) for name, value in spec.kwargs.items()}
+            spec = dataclasses.replace(spec, kwargs=kwargs)
+        vars(env)["spec"] = spec

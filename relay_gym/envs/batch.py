@@ -1,11 +1,11 @@
-"""What every environment front has in common: a batch of networks and how agents see it."""
+"""The batch of networks that lies beneath every environment."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import Env, error
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
 from relay_gym.checks import InputError
@@ -13,19 +13,32 @@ from relay_gym.core.interface import Interface
 from relay_gym.core.jit import Flags, Floats, Ints, UncheckedCall, aligned
 from relay_gym.core.kind import Transmission
 from relay_gym.core.network import Network
-from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
-from relay_gym.core.protocols import State, View
+from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, Reward
+from relay_gym.core.protocols import Numbers, State, View
 from relay_gym.core.streams import KEY_WORDS
-from relay_gym.envs.changes import RATES, changed, changes_in, check_shared, interface_like
+from relay_gym.envs.changes import (
+    RATES,
+    changed_networks,
+    changes_in,
+    check_same_layout,
+    interface_like,
+)
 from relay_gym.scenarios.kinds import kind_of
 
 RENDER_MODES = ("rgb_array", "ansi")
 EPISODE_STEPS = 1000
 INFO_ROWS = {"backlog": BACKLOG, "delivered": DELIVERED, "arrived": ARRIVED}
+"""The counts in `info`, and the row of a state's `outcome` that holds each."""
+NOT_STARTED = -1
+
+Info = dict[str, Any]
+"""Gymnasium's `info`, to which any wrapper may add anything."""
+Frame = NDArray[np.uint8] | str | None
+"""What `render` returns: an RGB picture, text, or None without a render mode."""
 
 
 def episode_limit(max_episode_steps: int | None) -> float:
-    """None is the default limit and -1 is no limit, as in `gymnasium.make`."""
+    """Return an episode's slots. None is the default and -1 no limit, as in `gymnasium.make`."""
     if max_episode_steps is None:
         return EPISODE_STEPS
     if max_episode_steps == -1:
@@ -33,8 +46,8 @@ def episode_limit(max_episode_steps: int | None) -> float:
     return checks.whole("max_episode_steps (or -1 for no limit)", max_episode_steps, 1)
 
 
-def batch_of(env: Any, wrapper: str) -> "Batch":
-    """The batch of one beneath a wrapper."""
+def batch_of(env: object, wrapper: str) -> "Batch":
+    """Return the batch beneath a single environment, or raise an error that names the wrapper."""
     if not isinstance(env, Env) or not hasattr(env.unwrapped, "_batch"):
         raise InputError(
             f"{wrapper} goes around a single environment from gymnasium.make. For many, give it to "
@@ -43,14 +56,32 @@ def batch_of(env: Any, wrapper: str) -> "Batch":
     return env.unwrapped._batch
 
 
-def arrays_of(state: State) -> list[NDArray[Any]]:
-    """Every array that a slot may change. Of the others, none depends on the rates."""
-    knowledge = [] if state.knowledge is None else state.knowledge._replace(laws=None)
-    return [x for x in (*state, state.traffic.cursors, *knowledge) if isinstance(x, np.ndarray)]
+def changing_arrays(state: State) -> list[Numbers]:
+    """Return every array that a slot may change. None of them holds the network's rates."""
+    parts = [*state, state.traffic.cursors]
+    if state.knowledge is not None:
+        parts += [part for part in state.knowledge if part is not state.knowledge.laws]
+    return [part for part in parts if isinstance(part, np.ndarray)]
 
 
 class Batch:
-    """`options` are those of the kind's `Interface`."""
+    """Runs of one kind of network, which one kernel steps together.
+
+    Args:
+        scenarios: The network of each run.
+        reward: The name of a `Reward`, in lower case.
+        render_mode: One of `RENDER_MODES`, or None.
+        action_mask_in_info: Whether each `info` has the action mask.
+        **options: The options of the kind's `Interface`.
+
+    Attributes:
+        scenarios: The network that each run is playing.
+        state: The queues, channels and random streams of all runs.
+        raw_actions: What the agents gave for the coming slot, or for the one just played.
+        clock: The slots that the batch has played.
+        started_at: The clock at the start of each run's episode.
+        started: Whether every run has been reset.
+    """
 
     def __init__(
         self,
@@ -58,182 +89,207 @@ class Batch:
         reward: str,
         render_mode: str | None,
         action_mask_in_info: bool = False,
-        **options: Any,
+        **options: object,
     ) -> None:
         self.scenarios, self.runs = tuple(scenarios), len(scenarios)
-        self.coming: dict[int, Network] = {}  # the networks of runs' next episodes
         self.mask_in_info = checks.flag("action_mask_in_info", action_mask_in_info)
         self.kind = kind_of(scenarios[0])
         self.interface = interface = self.kind.interface(scenarios[0], **options)
         self.options = interface.options
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, RENDER_MODES)
-        self.reward = interface.REWARDS.index(checks.choice("reward", reward, interface.REWARDS))
+        # The kernel gets the plain number, as Numba would look up a member's value in every call.
+        self.reward = Reward[checks.choice("reward", reward, interface.REWARDS).upper()].value
         self.action_space = interface.action_space
         self.observation_space = interface.observation_space
         self.decoder, self.raw_actions = interface.new_action_buffers(self.runs)
         self.state = aligned(self.kind.new_state(scenarios))
         self.clock = 0
-        self.started_at = np.full(self.runs, -1)
+        self.started_at = np.full(self.runs, NOT_STARTED)
         self.started = False
+        self._planned: dict[int, Network] = {}  # by run, the network of its next episode
         self._play = UncheckedCall(interface.step)
         self._shape = (self.runs, *self.observation_space.shape)
         self._dtype = self.observation_space.dtype
-        self._seen, self._reward = np.zeros((1, *self._shape[1:]), self._dtype), np.zeros(1)
+        # `step_one` has the kernel write into these, so that it need not make new arrays.
+        self._one_observation: Numbers = np.zeros((1, *self._shape[1:]), self._dtype)
+        self._one_reward: Floats = np.zeros(1)
 
-    def need_reset(self, before: str) -> None:
-        if not self.started:
-            raise error.ResetNeeded(f"call reset() on every environment before {before}()")
+    # Changing the networks
 
-    def asked_for(
-        self, runs: Sequence[int], options: Mapping[str, Any] | None
-    ) -> dict[int, Network]:
-        """The networks that these runs' next episodes would have, where they are new."""
-        if changes := changes_in(self.kind, options):
-            return changed(self.kind, self._with(self.coming), runs, changes)
-        return {run: self.coming[run] for run in runs if run in self.coming} if self.coming else {}
-
-    def _with(self, networks: Mapping[int, Network]) -> tuple[Network, ...]:
-        return tuple(networks.get(run, present) for run, present in enumerate(self.scenarios))
-
-    def _interface_for(self, networks: Mapping[int, Network]) -> Interface:
-        """Refuses networks that these runs cannot have."""
-        scenarios = self._with(networks)
-        interface = interface_like(self.interface, scenarios[0])
-        check_shared(scenarios)
-        return interface
-
-    def plan(self, runs: Sequence[int], name: str, value: Any) -> None:
+    def plan(self, runs: Sequence[int], name: str, value: object) -> None:
         """Set the scenario or its rates, from these runs' next episodes on."""
         if name not in ("scenario", *RATES):
             raise AttributeError(f"only scenario, {' and '.join(RATES)} can be set, not {name}")
-        coming = self.coming | self.asked_for(runs, {name: value})
-        self._interface_for(coming)
-        if np.ptp(self.started_at):  # their episodes end apart, so old and new will meet
-            check_shared([*self.scenarios, *coming.values()])
-        self.coming = coming
+        planned = self._planned | self.asked_for(runs, {name: value})
+        self._checked_interface(planned)
+        if np.ptp(self.started_at):  # the episodes end apart, so old and new networks will meet
+            check_same_layout([*self.scenarios, *planned.values()])
+        self._planned = planned
+
+    def asked_for(
+        self, runs: Sequence[int], options: Mapping[str, object] | None
+    ) -> dict[int, Network]:
+        """Return the new networks that `plan` and these options of `reset` give these runs."""
+        if changes := changes_in(self.kind, options):
+            return changed_networks(self.kind, self._scenarios_with(self._planned), runs, changes)
+        if not self._planned:
+            return {}
+        return {run: self._planned[run] for run in runs if run in self._planned}
 
     def adopt(self, networks: Mapping[int, Network], interface: Interface | None = None) -> None:
-        """Give these runs these networks. The caller must then start them, or set their state."""
-        interface, scenarios = interface or self._interface_for(networks), self._with(networks)
+        """Give these runs these networks. The caller must then reset them, or set their state.
+
+        A caller that has checked the networks already passes the `interface` to them.
+        """
+        interface = interface or self._checked_interface(networks)
+        scenarios = self._scenarios_with(networks)
         decoder, raw_actions = interface.new_action_buffers(self.runs)
         state = aligned(self.kind.new_state(scenarios))
         if len(networks) < self.runs:  # the others play on
             raw_actions[...] = self.raw_actions
-            for new, old in zip(arrays_of(state), arrays_of(self.state), strict=True):
+            for new, old in zip(changing_arrays(state), changing_arrays(self.state), strict=True):
                 new[...] = old
         self.scenarios, self.interface, self.state = scenarios, interface, state
         self.decoder, self.raw_actions = decoder, raw_actions
         self._play = UncheckedCall(interface.step)  # other sensing has other types
-        self.coming = {run: each for run, each in self.coming.items() if run not in networks}
+        self._planned = {run: each for run, each in self._planned.items() if run not in networks}
+
+    def _scenarios_with(self, networks: Mapping[int, Network]) -> tuple[Network, ...]:
+        return tuple(networks.get(run, present) for run, present in enumerate(self.scenarios))
+
+    def _checked_interface(self, networks: Mapping[int, Network]) -> Interface:
+        """Return the interface to these runs' new networks, or raise if they cannot have them."""
+        scenarios = self._scenarios_with(networks)
+        interface = interface_like(self.interface, scenarios[0])
+        check_same_layout(scenarios)
+        return interface
+
+    # Playing
 
     def reset(
         self,
         runs: Sequence[int] | Ints,
         generators: Mapping[int, np.random.Generator],
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
     ) -> None:
-        """Start new episodes in these runs, each keyed from its own generator."""
+        """Start new episodes in these runs, each with a random stream keyed by its generator.
+
+        All options are checked before anything changes.
+        """
         runs = np.asarray(runs, np.int64)
         networks = self.asked_for(runs.tolist(), options)
-        interface = self._interface_for(networks) if networks else self.interface
-        first = {
-            name: self._first_state(f"options[{name!r}]", options[name], *form)[..., runs]
-            for name, form in (interface.reset_options() if options else {}).items()
-            if options and options.get(name) is not None
-        }
+        interface = self._checked_interface(networks) if networks else self.interface
+        first_state = {}
+        if options:
+            for name, form in interface.reset_options().items():
+                if options.get(name) is not None:
+                    first_state[name] = self._checked_option(name, options[name], *form)[..., runs]
         if networks:
             self.adopt(networks, interface)
-        keys = np.array(
-            [generators[run].bit_generator.random_raw(KEY_WORDS) for run in runs.tolist()]
-        )
-        self.kind.restart(self.state, runs, keys)
-        if first:
-            self.interface.apply_reset_options(self.state, runs, first)
+        keys = [generators[run].bit_generator.random_raw(KEY_WORDS) for run in runs.tolist()]
+        self.kind.restart(self.state, runs, np.array(keys))
+        if first_state:
+            self.interface.apply_reset_options(self.state, runs, first_state)
         self.started_at[runs] = self.clock
-        self.started = self.started or bool((self.started_at >= 0).all())
+        self.started = self.started or bool((self.started_at != NOT_STARTED).all())
 
-    def _first_state(
-        self, label: str, option: Any, shape: tuple[int, ...], high: Any, each: str
+    def _checked_option(
+        self, name: str, option: object, shape: tuple[int, ...], high: ArrayLike, each: str
     ) -> Ints:
-        """An option of `reset`, which is the same for all runs or has a row a run."""
-        array = np.array(option, dtype=object)
+        """Return an option of `reset`, given once or with a row a run, shaped (*shape, run)."""
+        label, array = f"options[{name!r}]", np.array(option, dtype=object)
         if array.shape not in (shape, (self.runs, *shape)):
             size = " by ".join(map(str, shape))
             raise InputError(f"{label} must list {size} numbers, one for each {each}")
-        values = [
-            checks.whole(
-                label, int(value) if isinstance(value, bool | np.bool_) else value, 0, most
-            )
-            for value, most in np.broadcast(array, high)
-        ]
+        values = []
+        for value, most in np.broadcast(array, high):
+            number = int(value) if isinstance(value, bool | np.bool_) else value
+            values.append(checks.whole(label, number, 0, most))
         rows = np.broadcast_to(np.reshape(values, array.shape), (self.runs, *shape))
         return np.moveaxis(rows, 0, -1)
 
-    def take(self, actions: Any) -> None:
-        """Set the actions of the next `step`."""
+    def need_reset(self, before: str) -> None:
+        """Raise `ResetNeeded`, naming the method that was called, unless all runs have started."""
+        if not self.started:
+            raise error.ResetNeeded(f"call reset() on every environment before {before}()")
+
+    def take(self, actions: ArrayLike) -> None:
+        """Store the agents' actions, a row a run, for the next `step`."""
         self.interface.store_actions(self.raw_actions, actions, "actions")
 
-    def step(self) -> tuple[NDArray[Any], Floats]:
-        """Play what was given, and return fresh arrays of observations and rewards."""
+    def step(self) -> tuple[Numbers, Floats]:
+        """Play the stored actions, and return new arrays of observations and rewards."""
         if not self.started:
             self.need_reset("step")
-        seen = np.empty(self._shape, self._dtype)
+        observations = np.empty(self._shape, self._dtype)
         rewards = np.empty(self.runs)
         if not self._play.call(
-            self.state, self.decoder, self.raw_actions, self.reward, seen, rewards
+            self.state, self.decoder, self.raw_actions, self.reward, observations, rewards
         ):
             self.interface.raise_for_actions(self.raw_actions, "actions")
         if self.interface.shows_reports:
-            self.interface.put_reports(self.view, seen)
+            self.interface.put_reports(self.view, observations)
         self.clock += 1
-        return seen, rewards
+        return observations, rewards
 
-    def step_one(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
-        """Gymnasium's `step`, for a batch of one. Each call that it spares is felt."""
-        interface, state, seen, reward = self.interface, self.state, self._seen, self._reward
+    def step_one(self, action: ArrayLike) -> tuple[Numbers, float, bool, bool, Info]:
+        """Play a slot in a batch of one run, and return what Gymnasium's `step` returns.
+
+        The whole call takes a few microseconds, so it repeats `step` and `info` to spare the calls.
+        """
+        interface, state = self.interface, self.state
+        observation, reward = self._one_observation, self._one_reward
         interface.store_action(self.raw_actions, action)
         if not self.started or interface.shows_reports:
-            seen, reward = self.step()
-        elif self._play.call(state, self.decoder, self.raw_actions, self.reward, seen, reward):
+            observation, reward = self.step()
+        elif self._play.call(
+            state, self.decoder, self.raw_actions, self.reward, observation, reward
+        ):
             self.clock += 1
         else:
             interface.raise_for_actions(self.raw_actions, "actions")
+        if self.mask_in_info:
+            return observation.flatten(), reward.item(), False, False, self.info(0)
         item = state.outcome.item
         info = {"backlog": item(BACKLOG), "delivered": item(DELIVERED), "arrived": item(ARRIVED)}
-        return (
-            seen.flatten(),
-            reward.item(),
-            False,
-            False,
-            self.info(0) if self.mask_in_info else info,
-        )
+        return observation.flatten(), reward.item(), False, False, info
+
+    # Looking at the runs
 
     @property
     def view(self) -> View:
+        """What a scheduler may see of the state."""
         return self.kind.view_of(self.state)
-
-    def observe(self) -> NDArray[Any]:
-        return self.interface.observe(self.view)
-
-    def masks(self) -> Flags:
-        self.need_reset("action_masks")
-        return self.interface.masks(self.view)
 
     @property
     def counts(self) -> Ints:
-        """The rows of `INFO_ROWS`, in that order. They change with the next step."""
-        return self.state.outcome[:3]
+        """The rows of `INFO_ROWS`, shaped (row, run). The next step overwrites them."""
+        return self.state.outcome[: ARRIVED + 1]
+
+    def observe(self) -> Numbers:
+        """Return a new array of observations, with a row for each run."""
+        return self.interface.observe(self.view)
+
+    def masks(self) -> Flags:
+        """Return the action masks, with a row for each run."""
+        self.need_reset("action_masks")
+        return self.interface.masks(self.view)
 
     def info_masks(self) -> NDArray[np.int8]:
+        """Return the action masks as `info` has them, in the dtype that `Space.sample` takes."""
         return self.interface.masks(self.view).view(np.int8)
 
-    def infos(self) -> dict[str, NDArray[Any]]:
-        infos = {name: self.state.outcome[row] for name, row in INFO_ROWS.items()}
-        return infos | {"action_mask": self.info_masks()} if self.mask_in_info else infos
+    def infos(self) -> dict[str, Numbers]:
+        """Return the entries of `info`, each with a row a run. The next step overwrites them."""
+        infos: dict[str, Numbers] = {key: self.state.outcome[row] for key, row in INFO_ROWS.items()}
+        if self.mask_in_info:
+            infos["action_mask"] = self.info_masks()
+        return infos
 
-    def info(self, run: int) -> dict[str, Any]:
+    def info(self, run: int) -> Info:
+        """Return one run's `info`."""
         item = self.state.outcome.item
-        info = {
+        info: Info = {
             "backlog": item(BACKLOG, run),
             "delivered": item(DELIVERED, run),
             "arrived": item(ARRIVED, run),
@@ -243,14 +299,16 @@ class Batch:
         return info
 
     def slot(self, run: int) -> int:
-        """The slots played in this run's episode."""
+        """Return the number of slots played in this run's episode."""
         return self.clock - int(self.started_at[run])
 
     def transmissions(self, run: int) -> list[Transmission]:
+        """Return this run's transmissions in the slot just played. There are none after a reset."""
         self.need_reset("transmissions")
         return self.kind.transmissions(self.state, self.raw_actions, run) if self.slot(run) else []
 
-    def render(self, run: int) -> Any:
+    def render(self, run: int) -> Frame:
+        """Return a picture or a text of this run, as `render_mode` says."""
         if self.render_mode is None:
             return None
         self.need_reset("render")

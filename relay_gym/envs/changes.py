@@ -1,4 +1,4 @@
-"""Which networks a live environment is asked to take on, and whether it can."""
+"""Which network each sub-environment has, and how that may change between episodes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,44 +11,60 @@ from relay_gym.core.network import Network
 from relay_gym.scenarios.resolve import load_for
 
 RATES = ("on_probs", "arrival_rates")
+"""The settings that may be given with a row for each sub-environment."""
 
 
-def has_rows(value: Any) -> bool:
-    return checks.is_list(value) and len(value) > 0 and checks.is_list(value[0])
+def is_per_run(name: str, value: Any) -> bool:
+    """Return whether an argument has an entry for each run, and not one value for all of them."""
+    if not checks.is_list(value):
+        return False
+    return name == "scenario" or (name in RATES and len(value) > 0 and checks.is_list(value[0]))
 
 
-def changes_in(kind: Kind, options: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The options of `reset` that ask for another network."""
+def per_run_arguments(arguments: Mapping[str, object], runs: int) -> dict[str, list[object]]:
+    """Return the arguments that have an entry for each run, after checking their lengths."""
+    per_run: dict[str, list[object]] = {}
+    for name in (*RATES, "scenario"):
+        if is_per_run(name, arguments.get(name)):
+            per_run[name] = entries = checks.listed(name, arguments[name])
+            if len(entries) != runs:
+                raise InputError(f"{name} has {len(entries)} entries for {runs} environments")
+    return per_run
+
+
+def changes_in(kind: Kind, options: Mapping[str, object] | None) -> dict[str, object]:
+    """Return the options of `reset` that ask for another network."""
     if not options:
         return {}
     names = ("scenario", *kind.description.settings())
     return {name: options[name] for name in names if options.get(name) is not None}
 
 
-def changed(
-    kind: Kind, networks: Sequence[Network], runs: Sequence[int], changes: Mapping[str, Any]
+def changed_networks(
+    kind: Kind, networks: Sequence[Network], runs: Sequence[int], changes: Mapping[str, object]
 ) -> dict[int, Network]:
-    """These runs' networks after the changes, each for all runs or with an entry for every run."""
-    varying = {name: changes[name] for name in RATES if has_rows(changes.get(name))}
-    if checks.is_list(changes.get("scenario")):
-        varying["scenario"] = list(changes["scenario"])
-    for name, rows in varying.items():
-        if len(rows) != len(networks):
-            raise InputError(f"{name} has {len(rows)} entries for {len(networks)} environments")
-    loaded: dict[int, Network] = {}
-    found = {}
+    """Return the networks that these runs have after the changes.
+
+    `networks` has an entry for every run of the batch, and so has a change that differs by run.
+    """
+    per_run = per_run_arguments(changes, len(networks))
+    by_base: dict[int, Network] = {}  # so that runs which change alike load their network once
+    changed = {}
     for run in runs:
-        settings = {**changes, **{name: rows[run] for name, rows in varying.items()}}
+        settings: dict[str, Any] = {**changes, **{name: per_run[name][run] for name in per_run}}
         base = settings.pop("scenario", None)
-        base = networks[run] if base is None else base
-        if varying or id(base) not in loaded:
-            loaded[id(base)] = load_for(kind, kind.env_id, base, **settings)
-        found[run] = loaded[id(base)]
-    return found
+        if base is None:
+            base = networks[run]
+        if per_run or id(base) not in by_base:
+            by_base[id(base)] = load_for(kind, kind.env_id, base, **settings)
+        changed[run] = by_base[id(base)]
+    return changed
 
 
-def check_shared(networks: Sequence[Network]) -> None:
-    layouts = [each.layout() for each in {id(each): each for each in networks}.values()]
+def check_same_layout(networks: Sequence[Network]) -> None:
+    """Raise `InputError` unless these networks are alike enough to share a batch."""
+    distinct = {id(network): network for network in networks}.values()
+    layouts = [network.layout() for network in distinct]
     for name in dict.fromkeys(name for layout in layouts for name in layout):
         if any(layout.get(name) != layouts[0].get(name) for layout in layouts):
             raise InputError(
@@ -57,16 +73,16 @@ def check_shared(networks: Sequence[Network]) -> None:
             )
 
 
-def interface_like(present: Interface, network: Network) -> Interface:
-    """The interface to another network, which must have the same spaces."""
-    new = type(present)(network, **present.options)
-    spaces = [(each.observation_space, each.action_space) for each in (present, new)]
-    if spaces[0] != spaces[1]:
-        sizes = f"this environment has {present.network.size}, and the scenario {network.size}"
-        is_alike = present.network.size == network.size
-        cause = "its links' greatest capacities or its sensing differ" if is_alike else sizes
-        raise InputError(
-            f"a new scenario must keep the observation and action spaces, but {cause}. "
-            "Make a new environment for it"
-        )
-    return new
+def interface_like(old: Interface, network: Network) -> Interface:
+    """Return an interface with the same options to another network, which must keep the spaces."""
+    new = type(old)(network, **old.options)
+    if (old.observation_space, old.action_space) == (new.observation_space, new.action_space):
+        return new
+    if old.network.size == network.size:
+        cause = "its links' greatest capacities or its sensing differ"
+    else:
+        cause = f"this environment has {old.network.size}, and the scenario {network.size}"
+    raise InputError(
+        f"a new scenario must keep the observation and action spaces, but {cause}. "
+        "Make a new environment for it"
+    )

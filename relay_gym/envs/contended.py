@@ -1,19 +1,22 @@
 """A batch of networks in which the nodes' back-offs, not a scheduler, decide who sends."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relay_gym.core.jit import Floats, Ints, Words
 from relay_gym.core.network import Network
+from relay_gym.core.protocols import Numbers
 from relay_gym.envs.batch import Batch
 from relay_gym.scenarios.kinds import kind_of
 
 
 class Contended:
-    """All runs start their episodes together."""
+    """A `Batch`, and the `Access` that turns its nodes' back-offs into its actions.
+
+    All runs start their episodes together. `multi_agent.RelayNetworkParallelEnv` describes the
+    arguments.
+    """
 
     def __init__(
         self,
@@ -31,14 +34,15 @@ class Contended:
     def reset(
         self,
         generators: Mapping[int, np.random.Generator],
-        radio_keys: Words,
-        options: Mapping[str, Any] | None = None,
+        node_keys: Words,
+        options: Mapping[str, object] | None = None,
     ) -> None:
+        """Start new episodes. `generators` key the traffic, and `node_keys` the nodes' draws."""
         self.batch.reset(np.arange(self.batch.runs), generators, options)
-        self.access.restart(self.batch.view, radio_keys)
+        self.access.restart(self.batch.view, node_keys)
 
     def step(self, choices: Ints) -> Floats:
-        """Play a slot, and return the rewards."""
+        """Play a slot with the nodes' actions, shaped (node, run), and return each run's reward."""
         self.batch.need_reset("step")
         view = self.batch.view
         self.access.contend(view, choices, self.batch.raw_actions)
@@ -46,5 +50,6 @@ class Contended:
         self.access.listen(view)
         return rewards
 
-    def observe(self) -> NDArray[Any]:
+    def observe(self) -> Numbers:
+        """Return what each node observes, shaped (run, node, feature)."""
         return self.access.observe(self.batch.view)

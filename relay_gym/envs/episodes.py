@@ -1,62 +1,66 @@
 """What the Gymnasium and SB3 vector environments share: their networks, seeds and time limit."""
 
-import dataclasses
 import functools
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.checks import InputError
 from relay_gym.core.jit import Ints
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
 from relay_gym.envs.batch import Batch, episode_limit
-from relay_gym.envs.changes import RATES, check_shared, has_rows
+from relay_gym.envs.changes import RATES, check_same_layout, per_run_arguments
 from relay_gym.scenarios.kinds import KINDS
 from relay_gym.scenarios.resolve import load_for, load_scenario
 
 MAX_ENVS = 2**20
 
+ValueT = TypeVar("ValueT")
 
-def split_options(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Take out the arguments that are an `Interface`'s, which leaves the scenario's settings."""
+
+def split_options(arguments: dict[str, ValueT]) -> dict[str, ValueT]:
+    """Remove the options of an `Interface` from the arguments, and return them.
+
+    What is left are the scenario's settings.
+    """
     names = [name for name in arguments if any(name in kind.interface.OPTIONS for kind in KINDS)]
     return {name: arguments.pop(name) for name in names}
 
 
 def scenarios_for(
-    count: int, scenario: Any, settings: Mapping[str, Any], kind: Kind | None = None
+    count: int, scenario: object, settings: Mapping[str, object], kind: Kind | None = None
 ) -> tuple[Network, ...]:
-    """A scenario for each sub-environment, of this kind if one is given."""
-    load: Any = functools.partial(load_for, kind, kind.env_id) if kind else load_scenario
+    """Return the network of each of `count` sub-environments, which must be of `kind` if given."""
+    load: Callable[..., Network] = load_scenario
+    if kind is not None:
+        load = functools.partial(load_for, kind, kind.env_id)
     count = checks.whole("the number of environments", count, 1, MAX_ENVS)
-    varying = {name: settings[name] for name in RATES if has_rows(settings.get(name))}
-    if checks.is_list(scenario):
-        varying["scenario"] = list(scenario)
-    if not varying:
-        return (load(scenario, **settings),) * count
-    for name, rows in varying.items():
-        if len(rows) != count:
-            raise InputError(f"{name} has {len(rows)} entries for {count} environments")
-    shared = {"scenario": scenario, **settings}
+    arguments = {"scenario": scenario, **settings}
+    per_run = per_run_arguments(arguments, count)
+    if not per_run:
+        return (load(**arguments),) * count
     scenarios = tuple(
-        load(**shared | {name: rows[index] for name, rows in varying.items()})
-        for index in range(count)
+        load(**arguments | {name: per_run[name][run] for name in per_run}) for run in range(count)
     )
-    check_shared(scenarios)
+    check_same_layout(scenarios)
     return scenarios
 
 
-@dataclasses.dataclass
 class Episodes:
-    batch: Batch
-    max_episode_steps: int | None
+    """The seeds and the time limit of a batch's episodes.
 
-    def __post_init__(self) -> None:
-        self.limit = episode_limit(self.max_episode_steps)
+    Attributes:
+        limit: The slots in an episode, which may be infinite.
+        next_end: The batch's clock at which an episode next reaches the limit.
+        generators: By run, the generator that keys its episodes.
+    """
+
+    def __init__(self, batch: Batch, max_episode_steps: int | None) -> None:
+        self.batch = batch
+        self.limit = episode_limit(max_episode_steps)
         self.next_end = math.inf
         self.generators: dict[int, np.random.Generator] = {}
 
@@ -64,7 +68,7 @@ class Episodes:
         self,
         runs: Ints,
         seeds: Sequence[int | None] | None = None,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
     ) -> None:
         """Start new episodes in these runs. `seeds` has an entry for every run of the batch."""
         for run in runs.tolist():
@@ -75,16 +79,17 @@ class Episodes:
         self.next_end = int(self.batch.started_at.min()) + self.limit
 
     def ended(self) -> Ints:
+        """Return the runs whose episodes have reached the limit."""
         return np.flatnonzero(self.batch.clock - self.batch.started_at >= self.limit)
 
-    def _generator(self, run: int) -> Any:
-        """As in Gymnasium, one that is asked for before the first `reset` has a random seed."""
+    def _generator(self, run: int) -> np.random.Generator:
+        """Return a run's generator, seeded at random if it has not been reset, as in Gymnasium."""
         if run not in self.generators:
             self.generators[run] = np.random.default_rng()
         return self.generators[run]
 
     def attribute(self, name: str) -> list[Any]:
-        """What each sub-environment would have under this name, were it a single one."""
+        """Return the value that each sub-environment would have for this attribute on its own."""
         if name == "np_random":
             return [self._generator(run) for run in range(self.batch.runs)]
         if name == "np_random_seed":

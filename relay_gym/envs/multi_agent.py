@@ -1,49 +1,87 @@
 """The PettingZoo environment."""
 
 import functools
-from typing import Any
+from collections.abc import Mapping
+from typing import SupportsInt
 
 import numpy as np
 from gymnasium import error, spaces
-from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.kind import Transmission
+from relay_gym.core.network import Network
+from relay_gym.core.protocols import Numbers
 from relay_gym.core.streams import draw_keys, policy_generator
-from relay_gym.envs.batch import RENDER_MODES, episode_limit
+from relay_gym.envs.batch import RENDER_MODES, Frame, Info, episode_limit
 from relay_gym.envs.changes import changes_in
 from relay_gym.envs.contended import Contended
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
-ByAgent = dict[str, Any]
+Observations = dict[str, Numbers]
+"""Each agent's observation, by its name."""
 
 
 class RelayNetworkParallelEnv(ParallelEnv):
-    """The relay network with no scheduler: `node_0` (the source) to `node_N` contend for each slot.
+    """A network with no scheduler, in which every node contends for each slot.
 
-    ## Observation
-    One vector: the node's Q_i and R_i; R_1..R_N as acknowledgements last told them (zeros for a
-    relay); the channels s_0..s_N as it heard the probes; its index, one-hot; and what it heard of
-    the last slot, one-hot: quiet, it won, another won, a collision. `observation` is "log" or
-    "counts", as in `RelayNetwork-v0`, whose observation `state()` returns.
+    Node i is the agent `node_i`. In the relay network, `node_0` is the source. The network and its
+    symbols are those of `single.RelayNetworkEnv` or `single.RelayMeshEnv`.
 
-    ## Action
-    `Discrete(W + 1)`: a back-off mini-slot from 0 to W − 1, or W for silence. `window` is W.
+    ## Action space
 
-    ## On a mesh
-    Node i is `node_i`. `mesh.local.MeshAccess` says what it observes and what its actions mean.
+    A slot begins with W *mini-slots*, and a node that wants to send picks one as its *back-off*.
+    The earliest back-off wins the slot, and nodes that share it collide.
 
-    ## Reward
-    That of `RelayNetwork-v0`, the same for every node.
+    In the relay network the space is `Discrete(W + 1)`: a back-off from 0 to W − 1, or W for
+    silence. On a mesh an action also picks a link and a flow, as `mesh.local.MeshAccess` describes,
+    and the last action is silence.
 
-    ## Episode
-    It never terminates, and is truncated after `max_episode_steps`: 1,000 by default, -1 for never.
+    ## Observation space
+
+    In the relay network a node observes one vector, with these parts in order:
+
+    - its own queues Q_i and R_i;
+    - R_1..R_N as acknowledgements last told them to the source, or zeros for a relay;
+    - the channels s_0..s_N as it heard them in the probes;
+    - its index, one-hot;
+    - what it heard of the last slot, one-hot: it was quiet, this node won, another won, or there
+      was a collision.
+
+    docs/multi-agent.md lists what a node of a mesh observes. `state()` returns the observation of
+    the single-agent environment, for a central critic.
+
+    ## Rewards
+
+    Every agent gets the reward of the single-agent environment.
 
     ## Info
-    `action_mask`, which allows only silence to a node that could move no packet. `backlog`,
-    `delivered` and `arrived` are for logging: a node cannot know them.
+
+    Each agent's `action_mask` allows only silence if the node could move no packet. `backlog`,
+    `delivered` and `arrived` are those of the whole network, and are for logging: a node cannot
+    know them.
+
+    ## Episode end
+
+    An episode never terminates. It is truncated for all agents at once, after `max_episode_steps`.
+
+    Args:
+        scenario: A relay network or a mesh, as `load_scenario` takes it.
+        window: W, the number of mini-slots. None is 48.
+        observation: "log" or "counts", which is how queues are shown, as in `RelayNetworkEnv`.
+        reward: The name of a reward of the single-agent environment.
+        max_episode_steps: The slots in an episode. None is 1,000, and -1 is no limit.
+        render_mode: "rgb_array" for a picture, "ansi" for text, or None.
+        **settings: Settings of the scenario, each of which replaces that part of it.
+
+    Raises:
+        InputError: If an argument is unknown or has a bad value.
+
+    Example:
+        >>> env = RelayNetworkParallelEnv("one-relay-a", window=8)
+        >>> print(env.action_space("node_0"))
+        Discrete(9)
     """
 
     metadata = {  # noqa: RUF012
@@ -62,7 +100,7 @@ class RelayNetworkParallelEnv(ParallelEnv):
         reward: str = "drift",
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         network = load_scenario(scenario, **settings)
         self._network = Contended([network], window, observation, reward, render_mode)
@@ -76,41 +114,69 @@ class RelayNetworkParallelEnv(ParallelEnv):
         self.state_space = self._network.batch.observation_space
 
     @property
-    def scenario(self) -> Any:
+    def scenario(self) -> Network:
+        """The network that is played."""
         return self._network.batch.scenarios[0]
 
     # Made on first use, so that copies of an unseeded environment, as SuperSuit makes, differ.
     @functools.cached_property
     def np_random(self) -> np.random.Generator:
+        """The generator that keys each episode's channels and arrivals."""
         return np.random.default_rng()
 
     @functools.cached_property
-    def _radio_random(self) -> np.random.Generator:
+    def _node_random(self) -> np.random.Generator:
         return policy_generator(None)
 
-    def _seed(self, seed: int) -> None:
-        self.np_random, self._radio_random = np.random.default_rng(seed), policy_generator(seed)
-
     def observation_space(self, agent: str) -> spaces.Box:
+        """Return this agent's observation space."""
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> spaces.Space[Any]:
+    def action_space(self, agent: str) -> "spaces.Discrete[np.int64]":
+        """Return this agent's action space."""
         return self.action_spaces[agent]
 
     def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[ByAgent, ByAgent]:
+        self, seed: int | None = None, options: Mapping[str, object] | None = None
+    ) -> tuple[Observations, dict[str, Info]]:
+        """Start an episode.
+
+        Args:
+            seed: A whole number that fixes the random draws of this and later episodes.
+            options: The first state, as in the single-agent environment. The network cannot change.
+
+        Returns:
+            The observations and the infos, each by agent.
+
+        Raises:
+            InputError: If the seed or an option is bad, or an option asks for another network.
+        """
         if changes := changes_in(self._network.batch.kind, options):
             raise InputError(
                 f"a parallel_env keeps its network, so give {', '.join(changes)} to a new one"
             )
         if seed is not None:
-            self._seed(checks.whole("seed", seed, 0))
-        self._network.reset({0: self.np_random}, draw_keys(self._radio_random, 1), options)
+            seed = checks.whole("seed", seed, 0)
+            self.np_random, self._node_random = np.random.default_rng(seed), policy_generator(seed)
+        self._network.reset({0: self.np_random}, draw_keys(self._node_random, 1), options)
         self.agents, self._slot = list(self.possible_agents), 0
         return self._observations(), self._infos()
 
-    def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+    def step(
+        self, actions: Mapping[str, SupportsInt]
+    ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], dict[str, Info]]:
+        """Play one slot.
+
+        Args:
+            actions: An action for every agent.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each by agent.
+
+        Raises:
+            InputError: If an agent is unknown, or its action is missing or out of range.
+            ResetNeeded: If no episode is under way.
+        """
         agents = self.agents
         if not agents:
             raise error.ResetNeeded("call reset() before step(), and again after a truncation")
@@ -123,25 +189,28 @@ class RelayNetworkParallelEnv(ParallelEnv):
         self._slot += 1
         truncated = self._slot >= self._limit
         self.agents = [] if truncated else agents
-        rewards, ends, cuts = (dict.fromkeys(agents, value) for value in (reward, False, truncated))
-        return self._observations(), rewards, ends, cuts, self._infos()
+        rewards = dict.fromkeys(agents, reward)
+        terminations, truncations = dict.fromkeys(agents, False), dict.fromkeys(agents, truncated)
+        return self._observations(), rewards, terminations, truncations, self._infos()
 
-    def _observations(self) -> ByAgent:
+    def _observations(self) -> Observations:
         rows = self._network.observe()[0]
         return {agent: row.copy() for agent, row in zip(self.possible_agents, rows, strict=True)}
 
-    def _infos(self) -> ByAgent:
+    def _infos(self) -> dict[str, Info]:
         batch = self._network.batch
         masks = zip(self.possible_agents, self._access.masks(batch.view)[0], strict=True)
         return {agent: {"action_mask": mask.copy(), **batch.info(0)} for agent, mask in masks}
 
-    def state(self) -> NDArray[Any]:
+    def state(self) -> Numbers:
+        """Return the observation that a central scheduler would have."""
         self._network.batch.need_reset("state")
         return self._network.batch.observe()[0]
 
     def transmissions(self) -> list[Transmission]:
-        """Those that got through contention in the slot just played."""
+        """Return the transmissions that got through contention in the slot just played."""
         return self._network.batch.transmissions(0)
 
-    def render(self) -> Any:
+    def render(self) -> Frame:
+        """Return a picture or a text of the network, as `render_mode` says."""
         return self._network.batch.render(0)

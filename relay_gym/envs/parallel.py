@@ -10,10 +10,25 @@ if TYPE_CHECKING:
 
 
 def parallel_env(scenario: ScenarioLike = None, **arguments: Any) -> "RelayNetworkParallelEnv":
-    """A PettingZoo `ParallelEnv` with an agent for each node. Its docstring has the details.
+    """Make a PettingZoo `ParallelEnv` in which each node is an agent that contends for the slot.
 
-    It takes `window` (W), `observation`, `reward`, `max_episode_steps`, `render_mode` and any
-    setting of the scenario.
+    `relay_gym.envs.multi_agent.RelayNetworkParallelEnv` specifies the environment.
+
+    Args:
+        scenario: A relay network or a mesh, as `load_scenario` takes it.
+        **arguments: `window`, `observation`, `reward`, `max_episode_steps` and `render_mode`, as
+            that class describes them, and any setting of the scenario.
+
+    Returns:
+        The environment, which must be reset before its first step.
+
+    Raises:
+        ImportError: If PettingZoo is not installed.
+        InputError: If an argument is unknown or has a bad value.
+
+    Example:
+        >>> parallel_env("one-relay-a", window=8).possible_agents
+        ['node_0', 'node_1']
     """
     checks.extra("multi-agent", "pettingzoo")
     from relay_gym.envs.multi_agent import RelayNetworkParallelEnv

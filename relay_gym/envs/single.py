@@ -1,82 +1,137 @@
-"""The Gymnasium environment."""
+"""The Gymnasium environments `RelayNetwork-v0` and `RelayMesh-v0`."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags
 from relay_gym.core.kind import Transmission
+from relay_gym.core.network import Network
+from relay_gym.core.protocols import Numbers
 from relay_gym.envs.arguments import JsonSpec, check_keywords
-from relay_gym.envs.batch import RENDER_MODES, Batch, arrays_of
+from relay_gym.envs.batch import RENDER_MODES, Batch, Info, changing_arrays
 from relay_gym.envs.planning import Snapshot, planning_generator, redraw
 from relay_gym.mesh.kind import MESH
 from relay_gym.relay.kind import RELAY
 from relay_gym.scenarios.resolve import ScenarioLike, load_for
 
 
-def _of_the_network(name: str) -> Any:
-    def get(env: "NetworkEnv") -> Any:
+def _network_property(name: str) -> property:
+    """Return a property for the scenario or for one of its rates."""
+
+    def get(env: "NetworkEnv") -> object:
         network = env._batch.scenarios[0]
         return network if name == "scenario" else getattr(network, name)
 
-    def plan(env: "NetworkEnv", value: Any) -> None:
+    def plan(env: "NetworkEnv", value: object) -> None:
         env._batch.plan([0], name, value)
 
-    return property(get, plan, doc="As it is in play. What is set holds from the next `reset` on.")
+    return property(get, plan, doc="The value in play. A new one holds from the next `reset` on.")
 
 
-class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
-    """A batch of one network, of any kind. `options` are those of its `Interface`."""
+class NetworkEnv(gymnasium.Env[Numbers, ArrayLike]):
+    """The methods that the environments of all kinds of network share.
+
+    It is a `Batch` of one run, and takes that class's arguments. `RelayNetworkEnv` and
+    `RelayMeshEnv` specify the spaces and the rewards.
+    """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}  # noqa: RUF012
     spec: Any = JsonSpec()
-    scenario = _of_the_network("scenario")
-    on_probs = _of_the_network("on_probs")
-    arrival_rates = _of_the_network("arrival_rates")
+    scenario = _network_property("scenario")
+    on_probs = _network_property("on_probs")
+    arrival_rates = _network_property("arrival_rates")
 
-    def __init__(self, scenario: Any, reward: str, render_mode: str | None, **options: Any) -> None:
-        self._mark = secrets.randbits(63)  # on its snapshots
-        self._batch = Batch([scenario], reward, render_mode, **options)
+    def __init__(
+        self,
+        scenario: Network,
+        reward: str,
+        render_mode: str | None,
+        action_mask_in_info: bool = False,
+        **options: object,
+    ) -> None:
+        self._mark = secrets.randbits(63)  # by which it knows its own snapshots
+        self._batch = Batch([scenario], reward, render_mode, action_mask_in_info, **options)
         self.observation_space = self._batch.observation_space
         self.action_space = self._batch.action_space
         self.options, self.render_mode = self._batch.options, render_mode
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[NDArray[Any], dict[str, Any]]:
+        self, *, seed: int | None = None, options: Mapping[str, object] | None = None
+    ) -> tuple[Numbers, Info]:
+        """Start an episode.
+
+        Args:
+            seed: A whole number that fixes the channels and arrivals of this and later episodes,
+                whatever the actions.
+            options: The first state or another network, as "Starting state" in the class's
+                docstring describes. Other keys are ignored.
+
+        Returns:
+            The first observation, and `info`.
+
+        Raises:
+            InputError: If the seed or an option is bad, or a new network would change the spaces.
+        """
         super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
         self._batch.reset([0], {0: self.np_random}, options)
         return self._batch.observe()[0], self._batch.info(0)
 
-    def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Numbers, float, bool, bool, Info]:
+        """Play one slot.
+
+        Args:
+            action: A member of the action space. A masked action is legal too.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` and `info`. Both flags are False,
+            as the time limit is a wrapper that `gymnasium.make` adds.
+
+        Raises:
+            InputError: If the action is not valid. The slot is then not played.
+            ResetNeeded: If `reset` has not been called.
+        """
         return self._batch.step_one(action)
 
     def action_masks(self) -> Flags:
-        """True for each action that is of use now."""
+        """Return an array that is True for each action that is of use in the coming slot."""
         return self._batch.masks()[0]
 
     def transmissions(self) -> list[Transmission]:
-        """Who sent what to whom in the slot just played, and with what result."""
+        """Return who sent what to whom in the slot just played, and with what result."""
         return self._batch.transmissions(0)
 
+    def _arrays(self) -> list[Numbers]:
+        return [*changing_arrays(self._batch.state), self._batch.raw_actions]
+
     def get_state(self) -> Snapshot:
-        """A copy of the whole state, hidden parts included."""
+        """Return a copy of the whole state, hidden parts included, for `set_state`."""
         batch = self._batch
         batch.need_reset("get_state")
-        arrays = tuple([array.copy() for array in (*arrays_of(batch.state), batch.raw_actions)])
+        arrays = tuple([array.copy() for array in self._arrays()])
         generator = self.np_random.bit_generator.state
         return Snapshot(batch.scenarios[0], batch.slot(0), arrays, generator, self._mark)
 
-    def set_state(self, state: Snapshot, seed: int | None = None) -> NDArray[Any]:
-        """Go to what `get_state` gave, and return the observation there.
+    def set_state(self, state: Snapshot, seed: int | None = None) -> Numbers:
+        """Go to a saved state, as a planner does before each rollout.
 
-        Without a seed the same future follows. With one, all that is unobserved is drawn anew.
+        Args:
+            state: What `get_state` returned, here or in an environment with the same network.
+            seed: Without a seed, the same future follows as followed the saved state. With one, all
+                that the scheduler has not observed is drawn anew.
+
+        Returns:
+            The observation in that state.
+
+        Raises:
+            InputError: If `state` is no snapshot, or is another environment's and of another
+                network, or if the seed is bad.
         """
         batch = self._batch
         if not isinstance(state, Snapshot):
@@ -89,9 +144,7 @@ class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
                     "scenario=state.scenario, or reset it with that option"
                 )
             batch.adopt({0: state.scenario})
-        for array, saved in zip(
-            (*arrays_of(batch.state), batch.raw_actions), state.arrays, strict=True
-        ):
+        for array, saved in zip(self._arrays(), state.arrays, strict=True):
             array[...] = saved
         batch.clock, batch.started_at[0], batch.started = state.slot, 0, True
         if generator is not None:
@@ -105,40 +158,88 @@ class NetworkEnv(gymnasium.Env[NDArray[Any], Any]):
         return batch.observe()[0]
 
     def render(self) -> Any:
+        """Return a picture or a text of the network, as `render_mode` says, or None without one."""
         return self._batch.render(0)
 
 
 class RelayNetworkEnv(NetworkEnv):
-    """Schedule a source (node 0) and N relays that share one slot to a destination.
+    """`RelayNetwork-v0`: schedule a source and N relays that share one slot to a destination.
 
-    ## Observation
-    One vector: the nodes' own queues Q_0..Q_N, the source's packets at the relays R_1..R_N, and
-    the channels s_0..s_N (1 for ON). With `observation="log"` it is float32 and has log(1 + x)
-    for each queue; with `"counts"` it is int64. Under partial sensing the channels are beliefs,
-    and `"counts"` is float64. `channels="seen"` gives the last reports and their ages instead.
+    The source is node 0, and the relays are nodes 1 to N. Node i has a queue Q_i of its own
+    packets, and a channel s_i to the destination that is ON or OFF in each slot. While its channel
+    is OFF, the source can forward a packet to a relay i, where it waits in a second queue, R_i.
 
-    ## Action
-    `Discrete(N + 2)`: i schedules node i, and N + 1 is idle. An OFF source forwards to the relay
-    with the shortest R_i. `choose_relay=True` adds N + 1 + j: schedule the source and, if it is
-    OFF, forward to relay j. `action_masks()` is True for a node that would move a packet, and for
-    idle when none can be delivered.
+    In each slot the scheduled node sends at most one packet, new packets arrive, and the next
+    slot's channels are drawn. The aim is a small *backlog*, which is the number of packets in all
+    queues.
 
-    ## Reward
-    `reward="drift"`: packets delivered less packets arrived. `"backlog"`: minus the packets
-    queued. `"throughput"`: packets delivered.
+    ## Action space
 
-    ## Episode
-    It never terminates, and `gymnasium.make` truncates it after 1,000 slots. Queues start empty
-    unless `reset` has the options `queues`, `relayed` or `channels`. The option `scenario`, or any
-    of its settings, changes the network from that episode on.
+    `Discrete(N + 2)`, or `Discrete(2N + 2)` with `choose_relay=True`:
+
+    - 0: the source sends. If it is ON it delivers, and if not it forwards to the shortest R_i. - i,
+    from 1 to N: relay i sends. If it is ON it delivers from the longer of Q_i and R_i. - N + 1: no
+    node sends. - N + 1 + j, with `choose_relay=True`: as 0, but an OFF source forwards to relay j.
+
+    `action_masks()` is True for a node that would move a packet, and for N + 1 when no packet can
+    be delivered.
+
+    ## Observation space
+
+    A `Box` of 3N + 2 numbers: Q_0..Q_N, then R_1..R_N, then s_0..s_N, with 1 for ON.
+
+    Under *partial sensing* (the settings `sensing`, `sensing_delay` and `sensing_error`) the
+    scheduler does not see the channels, and each s_i is its *belief*: the chance that the channel
+    is ON, given the reports so far.
+
+    ## Rewards
+
+    - "drift": the packets delivered less the packets that arrived, which is the fall in backlog. -
+    "backlog": minus the backlog at the end of the slot. - "throughput": the packets delivered.
+
+    ## Starting state
+
+    The queues are empty, and the channels are drawn at random. The options `queues` (N + 1
+    numbers), `relayed` (N) and `channels` (N + 1) of `reset` set Q, R and s instead. The option
+    `scenario`, or any of its settings, changes the network from that episode on.
+
+    ## Episode end
+
+    An episode never terminates. `gymnasium.make` truncates it after `max_episode_steps` slots,
+    which is 1,000 by default.
 
     ## Info
-    `backlog` at the end of the slot, and the packets `delivered` and `arrived` in it.
-    `action_mask_in_info=True` adds the int8 `action_mask`.
 
-    ## Arguments
-    `scenario` is a name, a file or a `Scenario`. `on_probs`, `arrival_rates` and any other
-    setting of `Scenario` replace that part of it.
+    - `backlog`: the backlog at the end of the slot. - `delivered` and `arrived`: the packets that
+    were delivered, and that arrived, in the slot. - `action_mask`, with `action_mask_in_info=True`:
+    `action_masks()` as int8.
+
+    Args:
+        scenario: A name, a TOML or JSON file, a dictionary of settings or a `Scenario`. The default
+            is "three-relay".
+        on_probs: The chance that each node's channel is ON, in place of the scenario's.
+        arrival_rates: The mean arrivals at each node in a slot, in place of the scenario's.
+        observation: "log" shows a queue of x packets as log(1 + x), in float32. "counts" shows x
+            itself, in int64, or in float64 under partial sensing.
+        channels: "beliefs" shows the channels as above. "seen" shows each channel's last report,
+            and then each report's age in slots, which is scaled as the queues are.
+        reward: "drift", "backlog" or "throughput".
+        choose_relay: Whether the agent may also choose the relay that the source forwards to.
+        render_mode: "rgb_array" for a picture, "ansi" for text, or None.
+        action_mask_in_info: Whether `info` has the action mask.
+        **settings: Other settings of `Scenario`, each of which replaces that part of the scenario.
+
+    Raises:
+        InputError: If an argument is unknown or has a bad value, or the scenario is a mesh.
+
+    Example:
+        >>> env = gymnasium.make("RelayNetwork-v0", scenario="one-relay-a", observation="counts")
+        >>> observation, info = env.reset(seed=0, options={"queues": [5, 0], "channels": [1, 0]})
+        >>> observation.tolist()
+        [5, 0, 0, 1, 0]
+        >>> observation, reward, terminated, truncated, info = env.step(0)
+        >>> info["delivered"]
+        1
     """
 
     def __init__(
@@ -153,7 +254,7 @@ class RelayNetworkEnv(NetworkEnv):
         choose_relay: bool = False,
         render_mode: str | None = None,
         action_mask_in_info: bool = False,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         check_keywords(RELAY, settings)
         settings |= {"on_probs": on_probs, "arrival_rates": arrival_rates}
@@ -162,36 +263,69 @@ class RelayNetworkEnv(NetworkEnv):
             network,
             reward,
             render_mode,
+            action_mask_in_info,
             observation=observation,
             channels=channels,
             choose_relay=choose_relay,
-            action_mask_in_info=action_mask_in_info,
         )
 
 
 class RelayMeshEnv(NetworkEnv):
-    """Schedule and route several flows over the links of a mesh.
+    """`RelayMesh-v0`: schedule and route several flows over the links of a mesh.
 
-    ## Observation
-    One vector: the queues in (node, flow) order, then the packets that each link can carry. With
-    `observation="log"` it is float32 and has log(1 + x) for each queue; `"counts"` is int64.
-    Partial sensing and `channels="seen"` work as in `RelayNetwork-v0`.
+    A *flow* is a stream of packets from a source to a destination, and every node has a queue for
+    each flow. In each slot, a set of links that do not conflict sends, each link for one flow.
 
-    ## Action
-    `Box(-1, 1)`: a score for each link and flow, in that order. Each link takes its ready flow of
-    greatest positive score. Then `resolve="exact"` schedules the links without conflicts that have
-    the greatest total score, and `"greedy"` takes them by falling score. `action_masks()` is True
-    for the pairs that are ready.
+    ## Action space
 
-    ## Reward
-    Those of `RelayNetwork-v0`, and `"progress"`: drift, plus the fall in the hops that all packets
-    still have to go.
+    `Box(-1, 1, (links × flows,))`: entry `link × flows + flow` is the score of that pair. A pair is
+    *ready* if the link's sender holds packets of the flow, its channel may be ON, and its receiver
+    has a way to the flow's destination. `action_masks()` is True for the ready pairs.
 
-    ## Episode and info
-    As in `RelayNetwork-v0`. `reset` takes the options `queues` (node, flow) and `channels`.
+    Each link takes its ready flow with the greatest positive score, and `resolve` chooses among the
+    links that conflict. A link with no such flow is silent.
 
-    ## Arguments
-    `scenario` is a name, a file or a `Mesh`. Any setting of `Mesh` replaces that part of it.
+    ## Observation space
+
+    A `Box`: the queues, with that of a node and a flow at `node × flows + flow`, and then the
+    packets that each link can carry in the coming slot. Under partial sensing, the latter are the
+    numbers that the scheduler expects.
+
+    ## Rewards
+
+    Those of `RelayNetworkEnv`, and "progress": the drift, plus the fall in the hops that all
+    packets still have to go.
+
+    ## Starting state
+
+    As in `RelayNetworkEnv`. The options of `reset` that set it are `queues`, shaped (node, flow),
+    and `channels`, with a number for each link.
+
+    ## Episode end and info
+
+    As in `RelayNetworkEnv`.
+
+    Args:
+        scenario: A name, a TOML or JSON file, a dictionary of settings or a `Mesh`. The default is
+            "grid-3".
+        observation: "log" or "counts", as in `RelayNetworkEnv`.
+        channels: "beliefs" or "seen", as in `RelayNetworkEnv`.
+        reward: "drift", "backlog", "throughput" or "progress".
+        resolve: "exact" schedules the links without conflicts that have the greatest total score.
+            "greedy" takes links by falling score, and skips those that conflict with one taken.
+        render_mode: "rgb_array" for a picture, "ansi" for text, or None.
+        action_mask_in_info: Whether `info` has the action mask.
+        **settings: Settings of `Mesh`, each of which replaces that part of the scenario.
+
+    Raises:
+        InputError: If an argument is unknown or has a bad value, or the scenario is no mesh.
+
+    Example:
+        >>> env = gymnasium.make("RelayMesh-v0", scenario="grid-3")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
+        >>> info["delivered"]  # the queues were empty
+        0
     """
 
     def __init__(
@@ -204,7 +338,7 @@ class RelayMeshEnv(NetworkEnv):
         resolve: str = "exact",
         render_mode: str | None = None,
         action_mask_in_info: bool = False,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         check_keywords(MESH, settings)
         network = load_for(MESH, MESH.env_id, scenario, **settings)
@@ -212,8 +346,8 @@ class RelayMeshEnv(NetworkEnv):
             network,
             reward,
             render_mode,
+            action_mask_in_info,
             observation=observation,
             channels=channels,
             resolve=resolve,
-            action_mask_in_info=action_mask_in_info,
         )

@@ -1,37 +1,43 @@
-"""The native Gymnasium vector environment."""
+"""The vector environments that `gymnasium.make_vec` makes, which step in one kernel."""
 
 import dataclasses
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags, Floats, Ints
 from relay_gym.core.kind import Kind, Transmission
 from relay_gym.core.network import Network
+from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
+from relay_gym.core.protocols import Numbers
 from relay_gym.envs.arguments import JsonSpec, check_keywords
-from relay_gym.envs.batch import RENDER_MODES, Batch
-from relay_gym.envs.changes import RATES, has_rows
+from relay_gym.envs.batch import RENDER_MODES, Batch, Info
+from relay_gym.envs.changes import is_per_run
 from relay_gym.envs.episodes import Episodes, scenarios_for, split_options
 from relay_gym.mesh.kind import MESH
 from relay_gym.relay.kind import RELAY
+from relay_gym.scenarios.resolve import ScenarioLike
 
 _VECTOR_ARGUMENTS = ("num_envs", "vectorization_mode", "autoreset_mode")
 _MAKE_ARGUMENTS = ("max_episode_steps", "disable_env_checker")
+# The rows of the flags that `step` returns: `terminated`, `truncated`, and for each count in
+# `infos` the sub-environments that have it, which are all.
+_TERMINATED, _TRUNCATED, _HAS_BACKLOG, _HAS_DELIVERED, _HAS_ARRIVED = _FLAG_ROWS = range(5)
 
 
 def _single_spec(spec: EnvSpec, run: int) -> EnvSpec:
-    """The spec from which `gymnasium.make` makes this sub-environment."""
+    """Return the spec from which `gymnasium.make` makes this sub-environment on its own."""
     kwargs = {name: value for name, value in spec.kwargs.items() if name not in _VECTOR_ARGUMENTS}
     for name, value in kwargs.items():
-        if (name == "scenario" and checks.is_list(value)) or (name in RATES and has_rows(value)):
+        if is_per_run(name, value):
             kwargs[name] = value[run]
     fields = {name: kwargs.pop(name, None) for name in _MAKE_ARGUMENTS}
     fields = {name: value for name, value in fields.items() if value is not None}
@@ -40,20 +46,41 @@ def _single_spec(spec: EnvSpec, run: int) -> EnvSpec:
     return dataclasses.replace(spec, kwargs=kwargs, **fields)
 
 
-def _mode(given: AutoresetMode | str) -> AutoresetMode:
-    if isinstance(given, AutoresetMode):
-        return given
-    return AutoresetMode(checks.choice("autoreset_mode", given, [m.value for m in AutoresetMode]))
+def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    if isinstance(mode, AutoresetMode):
+        return mode
+    return AutoresetMode(checks.choice("autoreset_mode", mode, [m.value for m in AutoresetMode]))
 
 
-class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
-    """`num_envs` copies of the single environment in one kernel, equal to `SyncVectorEnv` of them.
+class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
+    """Copies of a single environment, which return what a `SyncVectorEnv` of them would.
 
-    It takes the single environment's arguments. Rates may differ between sub-environments: give
-    `scenario` a list, or `on_probs` or `arrival_rates` a row for each.
+    The sub-environments may differ in their rates and bursts: give `scenario` as a list, or a
+    setting of `changes.RATES` with a row for each.
+
+    ## Spaces and rewards
+
+    Actions, observations, rewards and masks are those of the single environment, with a row for
+    each sub-environment.
+
+    ## Episode end
+
+    An episode never terminates, and is truncated after `max_episode_steps` slots. What follows
+    depends on `autoreset_mode`:
+
+    - "NextStep": the next step plays no part of an episode, but returns the first observation of a
+      new one, with the reward 0.
+    - "SameStep": the same step returns the first observation of a new episode, and `infos` has the
+      last of the old one under `final_obs` and `final_info`.
+    - "Disabled": the caller must reset it, with the option `reset_mask`, before the next step.
+
+    ## Info
+
+    Each key of the single environment's `info` holds an array. As is usual in Gymnasium, the same
+    key after an underscore says which sub-environments have a value.
     """
 
-    kind: Kind
+    kind: Kind[Any, Any, Any]
     spec: Any = JsonSpec()
     metadata = {  # noqa: RUF012
         "render_modes": list(RENDER_MODES),
@@ -64,28 +91,28 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: Any = None,
+        scenario: ScenarioLike | Sequence[ScenarioLike] = None,
         *,
         reward: str = "drift",
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         action_mask_in_info: bool = False,
-        disable_env_checker: bool | None = None,  # as in `gymnasium.make`, but there is no checker
-        **settings: Any,
+        disable_env_checker: bool | None = None,
+        **settings: object,
     ) -> None:
         check_keywords(self.kind, settings)
         options = split_options(settings)
         scenarios = scenarios_for(num_envs, scenario, settings, self.kind)
         self.num_envs = len(scenarios)
-        self.autoreset_mode = _mode(autoreset_mode)
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self._batch = Batch(scenarios, reward, render_mode, action_mask_in_info, **options)
         self._episodes = Episodes(self._batch, max_episode_steps)
-        self._waiting: Ints | None = None  # truncated, and not yet reset
-        self._flags = np.zeros((5, self.num_envs), bool)
-        self._flags[2:] = True
+        self._awaiting_reset: Ints | None = None  # truncated, and not yet reset
+        self._flags = np.ones((len(_FLAG_ROWS), self.num_envs), bool)
+        self._flags[[_TERMINATED, _TRUNCATED]] = False
         self.single_observation_space = self._batch.observation_space
         self.single_action_space = self._batch.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -93,7 +120,7 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
 
     @property
     def scenarios(self) -> tuple[Network, ...]:
-        """Those in play. `set_attr("scenario", ...)` and the options of `reset` change them."""
+        """The networks in play. `set_attr` and the options of `reset` change them."""
         return self._batch.scenarios
 
     @property
@@ -115,6 +142,7 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         )
 
     def _seeds(self, seed: Any) -> list[int | None]:
+        """Return each sub-environment's seed."""
         if seed is None:
             return [None] * self.num_envs
         if not checks.is_list(seed):
@@ -128,8 +156,21 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[NDArray[Any], dict[str, Any]]:
+        options: Mapping[str, object] | None = None,
+    ) -> tuple[Numbers, Info]:
+        """Start new episodes.
+
+        Args:
+            seed: A number, which gives sub-environment i the seed `seed + i`, or a list of seeds.
+            options: The single environment's options. The first state and the rates may have a row
+                for each sub-environment. `reset_mask`, a boolean for each, resets only some.
+
+        Returns:
+            The observations of all sub-environments, and the infos of those that were reset.
+
+        Raises:
+            InputError: If a seed or an option is bad.
+        """
         seeds = self._seeds(seed)
         mask = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
@@ -138,19 +179,32 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
             )
         (runs,) = mask.nonzero()
         self._episodes.reset(runs, seeds, options)
-        if self._waiting is not None:
-            left = self._waiting[~mask[self._waiting]]
-            self._waiting = left if len(left) else None
+        if self._awaiting_reset is not None:
+            left = self._awaiting_reset[~mask[self._awaiting_reset]]
+            self._awaiting_reset = left if len(left) else None
         return self._batch.observe(), self._infos(mask)
 
-    def _infos(self, mask: Flags) -> dict[str, Any]:
-        infos: dict[str, Any] = {}
+    def _infos(self, mask: Flags) -> Info:
+        """Return the infos of the sub-environments in the mask, with zeros for the others."""
+        infos: Info = {}
         for name, values in self._batch.infos().items():
             infos[name], infos[f"_{name}"] = (values.T * mask).T, mask.copy()
         return infos
 
-    def step(self, actions: ArrayLike) -> tuple[NDArray[Any], Floats, Flags, Flags, dict[str, Any]]:
-        batch, waiting = self._batch, self._waiting
+    def step(self, actions: ArrayLike) -> tuple[Numbers, Floats, Flags, Flags, Info]:
+        """Play one slot in every sub-environment.
+
+        Args:
+            actions: An action for each sub-environment.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, in new arrays.
+
+        Raises:
+            InputError: If an action is not valid, or autoreset is disabled and an episode is over.
+            ResetNeeded: If a sub-environment has never been reset.
+        """
+        batch, waiting = self._batch, self._awaiting_reset
         if waiting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise InputError(
                 f"sub-environment {waiting[0]} is truncated and autoreset is disabled: "
@@ -160,55 +214,76 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         observations, rewards = batch.step()
         if waiting is not None:
             self._episodes.reset(waiting)
-            observations, rewards[waiting], self._waiting = batch.observe(), 0, None
-        # Two copies give all eight small arrays, which is most of a small batch's time.
+            observations = batch.observe()
+            rewards[waiting] = 0
+            self._awaiting_reset = None
+        # Making arrays is most of a small batch's time, so two copies give all eight.
         flags, counts = self._flags.copy(), batch.counts.copy()
-        truncations = flags[1]
-        infos = {
-            "backlog": counts[0],
-            "_backlog": flags[2],
-            "delivered": counts[1],
-            "_delivered": flags[3],
-            "arrived": counts[2],
-            "_arrived": flags[4],
+        truncations = flags[_TRUNCATED]
+        infos: Info = {
+            "backlog": counts[BACKLOG],
+            "_backlog": flags[_HAS_BACKLOG],
+            "delivered": counts[DELIVERED],
+            "_delivered": flags[_HAS_DELIVERED],
+            "arrived": counts[ARRIVED],
+            "_arrived": flags[_HAS_ARRIVED],
         }
         if batch.mask_in_info:
-            infos["action_mask"], infos["_action_mask"] = batch.info_masks(), flags[2].copy()
+            infos["action_mask"] = batch.info_masks()
+            infos["_action_mask"] = flags[_HAS_BACKLOG].copy()
         if batch.clock >= self._episodes.next_end:
             ended = self._episodes.ended()
             truncations[ended] = True
             if self.autoreset_mode is AutoresetMode.SAME_STEP:
-                infos = self._reset_at_once(ended, truncations, observations)
+                infos = self._reset_in_same_step(ended, truncations, observations)
                 observations = batch.observe()
             else:
-                self._waiting = ended
-        return observations, rewards, flags[0], truncations, infos
+                self._awaiting_reset = ended
+        return observations, rewards, flags[_TERMINATED], truncations, infos
 
-    def _reset_at_once(self, ended: Ints, mask: Flags, last: NDArray[Any]) -> dict[str, Any]:
+    def _reset_in_same_step(self, ended: Ints, mask: Flags, last: Numbers) -> Info:
+        """Reset the ended runs, and return infos that also hold the end of their episodes."""
         final = np.full(self.num_envs, None, object)
         for run in ended:
             final[run] = last[run]
-        infos = {"final_obs": final, "final_info": self._infos(mask)}
+        infos: Info = {"final_obs": final, "final_info": self._infos(mask)}
         infos |= {"_final_obs": mask.copy(), "_final_info": mask.copy()}
         self._episodes.reset(ended)
         return infos | self._infos(np.ones(self.num_envs, bool))
 
     def action_masks(self) -> Flags:
-        """A row for each sub-environment."""
+        """Return the action masks, with a row for each sub-environment."""
         return self._batch.masks()
 
     def transmissions(self) -> tuple[list[Transmission], ...]:
-        """Those of the slot just played, for each sub-environment."""
+        """Return each sub-environment's transmissions in the slot just played."""
         return tuple(self._batch.transmissions(run) for run in range(self.num_envs))
 
-    def set_attr(self, name: str, values: Any) -> None:
-        """Set `scenario`, `on_probs` or `arrival_rates` from each one's next episode on."""
+    def set_attr(self, name: str, values: object) -> None:
+        """Change the network, from each sub-environment's next episode on.
+
+        Args:
+            name: "scenario", "on_probs" or "arrival_rates".
+            values: One value for all sub-environments, or a list with one for each.
+
+        Raises:
+            AttributeError: For any other name.
+            InputError: If the sub-environments cannot take on these networks.
+        """
         self._batch.plan(range(self.num_envs), name, values)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The single environment's attribute, for each sub-environment.
+        """Return an attribute of the single environment, for each sub-environment.
 
-        As in `SyncVectorEnv`, a method (`action_masks`, `transmissions` or `render`) is called.
+        Args:
+            name: The attribute's name. As in `SyncVectorEnv`, a method (`action_masks`,
+                `transmissions` or `render`) is called.
+
+        Returns:
+            A value for each sub-environment.
+
+        Raises:
+            AttributeError: If a sub-environment has no such attribute.
         """
         if name in ("action_masks", "transmissions", "render"):
             return tuple(getattr(self, name)())
@@ -218,17 +293,75 @@ class NetworkVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
             return (self.metadata,) * self.num_envs
         return tuple(self._episodes.attribute(name))
 
-    def call(self, name: str) -> tuple[Any, ...]:
-        """As `SyncVectorEnv.call`, for `action_masks`, `transmissions`, `render` and attributes."""
+    def call(self, name: str) -> tuple[object, ...]:
+        """Return `get_attr(name)`, under the name that `SyncVectorEnv` also has for it."""
         return self.get_attr(name)
 
     def render(self) -> tuple[Any, ...]:
+        """Return a picture or a text of each sub-environment, as `render_mode` says."""
         return tuple(self._batch.render(run) for run in range(self.num_envs))
 
 
 class RelayNetworkVectorEnv(NetworkVectorEnv):
+    """Many copies of `RelayNetwork-v0` in one kernel.
+
+    `single.RelayNetworkEnv` specifies the actions, observations, rewards and info of each copy, and
+    `NetworkVectorEnv` how they are batched and how episodes end.
+
+    Args:
+        num_envs: The number of sub-environments.
+        scenario: A scenario as `RelayNetworkEnv` takes it, or a list with one for each.
+        reward: The name of a reward of `RelayNetworkEnv`.
+        render_mode: "rgb_array" for pictures, "ansi" for texts, or None.
+        max_episode_steps: The slots in an episode. None is 1,000, and -1 is no limit.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled", or that `AutoresetMode`.
+        action_mask_in_info: Whether `infos` has the action masks.
+        disable_env_checker: Taken as `gymnasium.make` takes it. There is no checker to disable.
+        **settings: Any other argument of `RelayNetworkEnv`.
+
+    Raises:
+        InputError: If an argument is unknown or has a bad value, or the networks differ too much.
+
+    Example:
+        >>> import gymnasium
+        >>> rates = [[0.2, 0.1], [0.4, 0.1], [0.6, 0.1]]
+        >>> envs = gymnasium.make_vec(
+        ...     "RelayNetwork-v0", num_envs=3, on_probs=[0.4, 0.7], arrival_rates=rates
+        ... )
+        >>> observations, infos = envs.reset(seed=0)
+        >>> observations.shape
+        (3, 5)
+    """
+
     kind = RELAY
 
 
 class RelayMeshVectorEnv(NetworkVectorEnv):
+    """Many copies of `RelayMesh-v0` in one kernel.
+
+    `single.RelayMeshEnv` specifies the actions, observations, rewards and info of each copy, and
+    `NetworkVectorEnv` how they are batched and how episodes end.
+
+    Args:
+        num_envs: The number of sub-environments.
+        scenario: A scenario as `RelayMeshEnv` takes it, or a list with one for each.
+        reward: The name of a reward of `RelayMeshEnv`.
+        render_mode: "rgb_array" for pictures, "ansi" for texts, or None.
+        max_episode_steps: The slots in an episode. None is 1,000, and -1 is no limit.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled", or that `AutoresetMode`.
+        action_mask_in_info: Whether `infos` has the action masks.
+        disable_env_checker: Taken as `gymnasium.make` takes it. There is no checker to disable.
+        **settings: Any other argument of `RelayMeshEnv`.
+
+    Raises:
+        InputError: If an argument is unknown or has a bad value, or the networks differ too much.
+
+    Example:
+        >>> import gymnasium
+        >>> envs = gymnasium.make_vec("RelayMesh-v0", num_envs=4, scenario="grid-3")
+        >>> observations, infos = envs.reset(seed=0)
+        >>> infos["backlog"].tolist()
+        [0, 0, 0, 0]
+    """
+
     kind = MESH

@@ -9,7 +9,8 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
-from relay_gym.files import PathLike
+from relay_gym.core.protocols import NetworkT, StateT, ViewT
+from relay_gym.files import Document, PathLike
 from relay_gym.scenarios.kinds import KINDS, NAMED, kind_of
 from relay_gym.scenarios.scenario_files import SUFFIXES, read_settings
 from relay_gym.traces.options import OPTIONS
@@ -17,17 +18,21 @@ from relay_gym.traces.packed import unpack
 from relay_gym.traces.trace import Trace
 from relay_gym.traces.trace_files import read_stored, read_trace
 
-ScenarioLike = Network | PathLike | Mapping[str, Any] | None
+ScenarioLike = Network | PathLike | Mapping[str, object] | None
+"""A network, a name, a file, a dictionary of settings, or None for the default."""
 
 TRACE_KEYS = ("file", *OPTIONS, "sha256")
+_MISSPELT = 0.85
+"""The likeness, from 0 to 1, at which a key is taken for a misspelling of a setting."""
 
 
-def _trace(given: Any) -> Trace:
-    if isinstance(given, Trace):
-        return given
-    if isinstance(given, Mapping) and "bits" in given:
-        return unpack(given)
-    options = dict(given) if isinstance(given, Mapping) else {"file": given}
+def _load_trace(source: object) -> Trace:
+    """Return the trace that a `Trace`, a packed trace, a path or a table of options stands for."""
+    if isinstance(source, Trace):
+        return source
+    if isinstance(source, Mapping) and "bits" in source:
+        return unpack(source)
+    options: Document = dict(source) if isinstance(source, Mapping) else {"file": source}
     checks.keys("trace setting", options, TRACE_KEYS)
     expected = options.pop("sha256", None)
     if "file" not in options:
@@ -35,31 +40,36 @@ def _trace(given: Any) -> Trace:
     return read_trace(**options) if expected is None else read_stored(expected, **options)
 
 
-def _fields(kind: Kind, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings as a description takes them, with traces read."""
+def _checked_fields(
+    kind: Kind[NetworkT, StateT, ViewT], settings: Mapping[str, object]
+) -> dict[str, object]:
+    """Return the settings that are not None, as a description takes them, with traces read."""
     checks.keys("scenario setting", settings, kind.description.settings())
     fields = {name: value for name, value in settings.items() if value is not None}
     if "traces" in fields:
-        traces = fields["traces"] if checks.is_list(fields["traces"]) else [fields["traces"]]
-        fields["traces"] = [_trace(trace) for trace in traces]
+        traces = fields["traces"]
+        sources = checks.listed("traces", traces) if checks.is_list(traces) else [traces]
+        fields["traces"] = [_load_trace(source) for source in sources]
     return fields
 
 
-def _kind_with(settings: Mapping[str, Any]) -> Kind:
-    """The kind that knows most of these settings."""
+def _likeliest_kind(settings: Mapping[str, object]) -> Kind:
+    """Return the kind that knows most of these settings."""
     known = {kind: kind.description.settings() for kind in KINDS}
     return max(
         KINDS,
-        key=lambda kind: sum(bool(checks.nearest(name, known[kind], 0.85)) for name in settings),
+        key=lambda kind: sum(
+            bool(checks.nearest(name, known[kind], _MISSPELT)) for name in settings
+        ),
     )
 
 
-def _base(scenario: ScenarioLike) -> Network:
+def _load_network(scenario: ScenarioLike) -> Network:
     if isinstance(scenario, Network):
         return scenario
     if isinstance(scenario, Mapping):
-        kind = _kind_with(scenario)
-        return kind.description.made(_fields(kind, scenario))
+        kind = _likeliest_kind(scenario)
+        return kind.description.made(_checked_fields(kind, scenario))
     if isinstance(scenario, str) and scenario in NAMED:
         return NAMED[scenario]
     if isinstance(scenario, str | os.PathLike):
@@ -67,36 +77,62 @@ def _base(scenario: ScenarioLike) -> Network:
         if path.suffix.lower() in SUFFIXES or os.path.isfile(path):
             settings = read_settings(path)
             try:
-                return _base(settings)
+                return _load_network(settings)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
     raise checks.unknown("scenario", scenario, NAMED, ", or a TOML or JSON file")
 
 
-def _default(kind: Kind, changes: Mapping[str, Any]) -> Network:
-    """The kind's default network. Traces that are given without one are the whole of it."""
-    fields = _fields(kind, changes)
+def _changed_default(kind: Kind[NetworkT, StateT, ViewT], changes: Mapping[str, object]) -> Network:
+    """Return the kind's default network, with these changes.
+
+    Traces given to the default relay network replace all of its channels, and not only the first.
+    """
+    fields = _checked_fields(kind, changes)
     if kind is KINDS[0] and "traces" in fields:
         fields.setdefault("on_probs", ())
-    return kind.named[kind.default].changed(fields) if fields else kind.named[kind.default]
+    default = kind.named[kind.default]
+    return default.changed(fields) if fields else default
 
 
-def load_scenario(scenario: ScenarioLike = None, **changes: Any) -> Any:
-    """The scenario of this name, file or dictionary, with any settings changed.
+# The result is `Any`, as a caller knows which kind it asked for, and should not have to narrow it.
+def load_scenario(scenario: ScenarioLike = None, **changes: object) -> Any:
+    """Return the network that a name, a file or a dictionary stands for, with settings changed.
 
-    New `traces` take the place of the first channels.
+    Args:
+        scenario: A built-in scenario's name, the path of a TOML or JSON file, a dictionary of
+            settings, a `Scenario` or a `Mesh`. None is the default network of the kind that
+            `changes` fit best, which without any is "three-relay".
+        **changes: Settings of `Scenario` or `Mesh` that replace the scenario's own. One that is
+            None is ignored. In a relay network, new `traces` take the place of the first channels.
+
+    Returns:
+        A `Scenario` for a relay network, or a `Mesh`.
+
+    Raises:
+        InputError: If the name or a setting is unknown, a value is bad, or a file cannot be read.
+
+    Example:
+        >>> scenario = load_scenario("one-relay-a", arrival_rates=[0.3, 0.1])
+        >>> scenario.on_probs, scenario.arrival_rates
+        ((0.4, 0.7), (0.3, 0.1))
     """
     if scenario is None:
-        return _default(_kind_with(changes), changes)
-    base = _base(scenario)
-    fields = _fields(kind_of(base), changes)
+        return _changed_default(_likeliest_kind(changes), changes)
+    base = _load_network(scenario)
+    fields = _checked_fields(kind_of(base), changes)
     return base.changed(fields) if fields else base
 
 
-def load_for(kind: Kind, user: str, scenario: ScenarioLike = None, **changes: Any) -> Any:
-    """`load_scenario`, for what takes only one kind of network."""
-    network = _default(kind, changes) if scenario is None else load_scenario(scenario, **changes)
-    if (other := kind_of(network)) is not kind:
+def load_for(
+    kind: Kind[NetworkT, StateT, ViewT], user: str, scenario: ScenarioLike = None, **changes: object
+) -> NetworkT:
+    """Return what `load_scenario` does, or raise an error that names `user` for another kind."""
+    network = (
+        _changed_default(kind, changes) if scenario is None else load_scenario(scenario, **changes)
+    )
+    if not isinstance(network, kind.description):
+        other = kind_of(network)
         hint = f" Use {other.env_id}." if user == kind.env_id else ""
         raise InputError(f"{user} is for a {kind.name}, but this scenario is a {other.name}.{hint}")
     return network

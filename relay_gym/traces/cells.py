@@ -21,25 +21,25 @@ _GROUPED = re.compile(
 
 
 def split_unit(cell: str) -> tuple[str, str]:
-    """`-70 dBm` as its number and its unit. Any other cell has the unit ""."""
+    """Split a cell like `-70 dBm` into its number and its unit. Any other has the unit ""."""
     quantity = _QUANTITY.fullmatch(cell.strip())
     return (quantity[1].strip(), quantity[2]) if quantity else (cell.strip(), "")
 
 
 def thousands_mark(text: str) -> str:
-    """The mark that surely parts this number's thousands, or ""."""
+    """Return the mark that surely separates this number's thousands, or ""."""
     grouped = _GROUPED.fullmatch(text)
     return grouped["mark"] if grouped else ""
 
 
 def plain_number(text: str) -> str:
-    """A number as Python writes it."""
+    """Return a number's text as Python would write it."""
     text = text.replace("−", "-")
     return text.replace(thousands_mark(text), "").replace(",", ".")
 
 
 def value_of(cell: str) -> float | None:
-    """A cell's number: NaN if it is missing, and None if it is other text."""
+    """Return a cell's number, NaN if it is missing, or None if it is other text."""
     text = cell.strip().lower()
     if text in WORDS:
         return WORDS[text]
@@ -50,4 +50,5 @@ def value_of(cell: str) -> float | None:
 
 
 def is_missing(cell: str) -> bool:
+    """Return whether a cell is empty, or has a word for no value such as NA."""
     return math.isnan(WORDS.get(cell.strip().lower(), 0))

@@ -9,7 +9,7 @@ import numpy as np
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ABSENT, Floats, States
 from relay_gym.traces.names import ARROW
-from relay_gym.traces.number_columns import Numbers
+from relay_gym.traces.number_columns import NumberReader
 from relay_gym.traces.options import IF_OFF, Options, spelt
 from relay_gym.traces.tables import Chunk, Column, Table
 
@@ -22,9 +22,14 @@ _INDEX_NAME = re.compile(
 )
 _SURELY_RISING = 30
 """Rows over which no signal level only rises."""
+_WEAK_DBM = -20
+"""A column that stays at or below this is taken for levels in dBm."""
+_OUTLIER_FACTOR = 5
+"""In any other column, a suspect value stands out if it is this many times the highest level."""
 
 
 def _is_index(column: Column, values: Floats, chosen: bool) -> bool:
+    """Return whether a column looks like a row number or a time. `chosen` if the user named it."""
     known = values[~np.isnan(values)]
     if np.isin(known, (0, 1)).all():
         return False
@@ -36,20 +41,22 @@ def _is_index(column: Column, values: Floats, chosen: bool) -> bool:
     return bool(counts or (one_way and np.count_nonzero(steps) >= _SURELY_RISING))
 
 
-class Channel:
-    """Reads one column, chunk by chunk. `finish` judges what only the whole of it can tell."""
+class ChannelReader:
+    """Reads one channel's column, chunk by chunk. `finish` judges what only all of it can tell."""
 
     def __init__(self, column: Column, table: Table, options: Options) -> None:
         self.column, self._table, self._options = column, table, options
-        self._numbers = Numbers(column)
+        self._numbers = NumberReader(column)
         self._missing = [*SENTINELS, *(options.missing_values or ())]
-        self._begun = self._misread = False
-        self._only_flags = True
+        self._begun = False
+        self._only_flags = True  # whether every value so far is 0 or 1
+        self._misread = False  # whether the threshold has read a 1 as OFF, or another value as ON
         self._highest = -math.inf  # of the values that are no suspects
         self._suspects: dict[float, int] = {}  # each one's first line
-        self._doubts: dict[str, tuple[int, str]] = {}  # by mark, the first line and its cell
+        self._ambiguous: dict[str, tuple[int, str]] = {}  # by mark, a line and its cell
 
     def read(self, chunk: Chunk) -> States:
+        """Return the state of each of the chunk's rows."""
         values = self._numbers.read(chunk)
         values[np.isin(values, self._missing)] = np.nan
         if not self._begun:
@@ -72,7 +79,7 @@ class Channel:
             self._only_flags &= not other.any()
             self._misread |= bool(((values >= threshold) != (values == 1)).any())
             self._note_suspects(chunk, values, threshold)
-            self._note_doubts(chunk, values, threshold)
+            self._note_ambiguous(chunk, values, threshold)
         is_on = values >= (1 if threshold is None else threshold)
         return np.where(absent, ABSENT, is_on).astype(np.int8)
 
@@ -89,28 +96,29 @@ class Channel:
             )
 
     def _note_suspects(self, chunk: Chunk, values: Floats, threshold: float) -> None:
+        """Note the values read as ON that loggers often write for no value."""
         suspect = np.isin(values, _SUSPECTS)
         self._highest = np.fmax.reduce(values[~suspect], initial=self._highest)
         for value in np.unique(values[suspect & (values >= threshold)]):
             self._suspects.setdefault(value, chunk.lines[int((values == value).argmax())])
 
-    def _note_doubts(self, chunk: Chunk, values: Floats, threshold: float) -> None:
+    def _note_ambiguous(self, chunk: Chunk, values: Floats, threshold: float) -> None:
         """Note a `1,200` whose two readings fall on either side of the threshold."""
-        doubts = self._numbers.doubts(chunk)
-        if not doubts:
+        ambiguous_rows = self._numbers.ambiguous_rows(chunk)
+        if not ambiguous_rows:
             return
         # Three decimals are common, so there must be a sign that the column reaches thousands.
-        hundreds = bool((np.delete(values, [row for row, _ in doubts]) >= 100).any())
+        hundreds = bool((np.delete(values, [row for row, _ in ambiguous_rows]) >= 100).any())
         likely = {",": threshold >= 100 or hundreds, ".": threshold >= 1000}
-        for row, mark in doubts:
+        for row, mark in ambiguous_rows:
             if likely[mark] and values[row] < threshold <= round(1000 * values[row]):
                 cell = chunk.cells[self.column.place][row]
-                self._doubts.setdefault(mark, (chunk.lines[row], cell))
+                self._ambiguous.setdefault(mark, (chunk.lines[row], cell))
 
     def finish(self) -> Iterator[str]:
-        """Raise what is wrong with the column, and give warnings of what may be."""
+        """Raise what is wrong with the column, and yield warnings of what may be."""
         label, threshold = self.column.label, self._options.threshold
-        for mark, (line, cell) in self._doubts.items():
+        for mark, (line, cell) in self._ambiguous.items():
             if mark not in self._numbers.decimal_marks:
                 raise self.column.fault(
                     line,
@@ -125,8 +133,8 @@ class Channel:
         if self._numbers.unit == "%" and threshold is not None and 0 < threshold < 1:
             yield f"{label} is in percent, so the threshold is {threshold:g}%, not {threshold:.0%}"
         for value, line in self._suspects.items():
-            # Levels in dBm stay far below zero; other values must be dwarfed.
-            if -math.inf < self._highest <= -20 or value > max(5 * self._highest, 0) > 0:
+            is_dbm = -math.inf < self._highest <= _WEAK_DBM
+            if is_dbm or value > _OUTLIER_FACTOR * self._highest > 0:
                 yield (
                     f"line {line}, {label}: {value:g} is far from the other levels, and was read "
                     f"as ON. If it stands for no value, list it in {spelt('missing_values')}"

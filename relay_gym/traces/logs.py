@@ -6,22 +6,27 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ON, Flags, Ints, States
-from relay_gym.traces.channels import Channel
-from relay_gym.traces.links import Links, rows_by_link
-from relay_gym.traces.names import misnumbered, sender_first
+from relay_gym.traces.channels import ChannelReader
+from relay_gym.traces.links import LinkReader, rows_by_link
+from relay_gym.traces.names import misnumbering_warnings, sender_first
 from relay_gym.traces.options import Options, spelt
 from relay_gym.traces.resampling import resample
-from relay_gym.traces.sequences import Counter, number_slots
+from relay_gym.traces.sequences import SequenceReader, slots_by_sequence
 from relay_gym.traces.series import Series, side_by_side
 from relay_gym.traces.tables import Chunk, Table
-from relay_gym.traces.times import Times
+from relay_gym.traces.times import TimeReader
 from relay_gym.traces.trace import check_size
 from relay_gym.traces.units_row import without_units
-from relay_gym.traces.unnamed import Unnamed, is_link_name, orders_rows
+from relay_gym.traces.unnamed import UnnamedKeys, is_link_name, is_time_or_sequence_name
 
 
-class Log:
-    """`read` gives the slots, and leaves its warnings in `notes` and its links in `link_names`."""
+class LogReader:
+    """Reads a table in which each row is a slot, a sample in time or a numbered packet.
+
+    Attributes:
+        notes: The caller's list, to which `read` adds its warnings.
+        link_names: After `read`, the links that were taken, if the table is split by link.
+    """
 
     def __init__(self, table: Table, options: Options, notes: list[str]) -> None:
         self._table, self._options, self.notes = table, options, notes
@@ -35,19 +40,21 @@ class Log:
         if not chosen and options.sequence is None:
             raise InputError("it has no column left for a channel")
         check_size(table.rows, 1 if options.links else len(chosen), "it")
-        self._channels = [Channel(column, table, options) for column in chosen]
-        self._spare = [column for column in others if column not in chosen]
-        self._links = Links([table.find(key) for key in options.link]) if options.link else None
-        self._order: Times | Counter | None = None
+        self._channels = [ChannelReader(column, table, options) for column in chosen]
+        self._spare = [column for column in others if column not in chosen]  # unused
+        self._links = (
+            LinkReader([table.find(key) for key in options.link]) if options.link else None
+        )
+        self._order: TimeReader | SequenceReader | None = None
         if options.time:
-            self._order = Times([table.find(key) for key in options.time])
+            self._order = TimeReader([table.find(key) for key in options.time])
         elif options.sequence is not None:
-            self._order = Counter(table.find(options.sequence))
+            self._order = SequenceReader(table.find(options.sequence))
 
     def _chunks(self) -> Iterator[tuple[Chunk, Ints]]:
-        """The wanted links' rows, and each one's link."""
+        """Yield the rows of the wanted links, with the number of each row's link."""
         # A slot with no values would still have its time, number or link.
-        has_keys = bool(self._keys) or any(map(orders_rows, self._spare))
+        has_keys = bool(self._keys) or any(map(is_time_or_sequence_name, self._spare))
         for number, chunk in enumerate(self._table.chunks(empty_slots=not has_keys)):
             if number == 0:
                 channels, others = [c.column for c in self._channels], [*self._keys, *self._spare]
@@ -56,8 +63,8 @@ class Log:
             if self._links:
                 links = self._links.read(chunk)
                 if self._options.links:
-                    kept = np.isin(links, self._links.numbers_so_far(self._options.links))
-                    chunk, links = chunk.only(kept.tolist()), links[kept]
+                    is_wanted = np.isin(links, self._links.numbers_so_far(self._options.links))
+                    chunk, links = chunk.only(is_wanted.tolist()), links[is_wanted]
                 else:
                     self._links.refuse_unnamed(chunk)
             if len(links):
@@ -69,12 +76,14 @@ class Log:
         return np.column_stack([channel.read(chunk) for channel in self._channels])
 
     def read(self) -> Flags:
+        """Return whether each channel is ON, shaped (slot, channel)."""
         parts, unnamed, rows = [], None, 0
         for chunk, links in self._chunks():
             rows += len(links)
             check_size(rows, len(self._channels), "it")
             parts.append((np.array(chunk.lines), links, self._states(chunk)))
-            unnamed = unnamed or Unnamed(self._spare, self._keys, chunk, links, self._options)
+            if unnamed is None:
+                unnamed = UnnamedKeys(self._spare, self._keys, chunk, links, self._options)
             unnamed.read(chunk)
             if self._order:
                 self._order.read(chunk)
@@ -82,27 +91,27 @@ class Log:
         if unnamed is None:
             raise InputError("it has no values")
         lines, links, states = map(np.concatenate, zip(*parts, strict=True))
-        del parts
+        del parts  # a large log should not be held twice
         by_link = rows_by_link(links)
         groups = [by_link[link] for link in wanted]
-        self.notes.extend(self._warnings())
-        self.notes.extend(unnamed.warnings(groups, states))
         if self._links:
             self.link_names = [self._links.names[link] for link in wanted]
+        self.notes.extend(self._column_warnings())
+        self.notes.extend(unnamed.warnings(groups, states))
         self.notes.extend(self._order_warnings())
-        if not self._links and not self._order:
-            return states == ON
-        return self._slots(lines, states, groups) == ON
+        if self._links or self._order:
+            states = self._slots(lines, states, groups)
+        return states == ON
 
     def channel_links(self) -> list[str] | None:
-        """Each channel's link, if the table is split by link."""
+        """Return each channel's link, if the table is split by link."""
         if not self._links:
             return None
         links = sender_first(self.link_names, [column.name for column in self._links.columns])
         return [link for link in links for _ in range(len(self._channels) or 1)]
 
     def headings(self) -> list[str]:
-        """Each channel's heading, if each has a column of its own under a header."""
+        """Return each channel's heading, if each has a column of its own under a header."""
         headings = [channel.column.name for channel in self._channels]
         return headings if any(headings) and not self._links else []
 
@@ -110,11 +119,11 @@ class Log:
         if self._options.names or self._options.links:
             return
         if self._links:
-            yield from misnumbered(self.link_names, spelt("links"))
+            yield from misnumbering_warnings(self.link_names, spelt("links"))
         elif not self._options.columns:
-            yield from misnumbered(self.headings(), spelt("columns"))
+            yield from misnumbering_warnings(self.headings(), spelt("columns"))
 
-    def _warnings(self) -> Iterator[str]:
+    def _column_warnings(self) -> Iterator[str]:
         for channel in self._channels:
             yield from channel.finish()
             if (
@@ -134,8 +143,9 @@ class Log:
                 )
 
     def _slots(self, lines: Ints, states: States, groups: list[Ints]) -> States:
+        """Return the states by slot, given them by row. `groups` are the rows of each link."""
         order, options = self._order, self._options
-        if isinstance(order, Times):
+        if isinstance(order, TimeReader):
             keys = order.milliseconds(options.time_unit)
         else:
             keys = order.values() if order else lines.astype(float)
@@ -143,7 +153,8 @@ class Log:
             Series(name, lines, keys, states).rows(rows)
             for name, rows in zip(self.link_names or [""], groups, strict=True)
         ]
-        if order is None:
-            return side_by_side(links, [link.states for link in links], self.notes)
-        place = resample if isinstance(order, Times) else number_slots
-        return place(links, order.column, options, self.notes)
+        if isinstance(order, TimeReader):
+            return resample(links, order.column, options, self.notes)
+        if isinstance(order, SequenceReader):
+            return slots_by_sequence(links, order.column, options, self.notes)
+        return side_by_side(links, [link.states for link in links], self.notes)

@@ -6,23 +6,25 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import Flags, Floats, Ints
-from relay_gym.traces.number_columns import Numbers
+from relay_gym.traces.number_columns import NumberReader
 from relay_gym.traces.options import Options, spelt
 from relay_gym.traces.tables import Table
-from relay_gym.traces.trace import MAX_ROWS, check_size
+from relay_gym.traces.trace import MAX_COUNT, MAX_ROWS, check_size
 
-_SHORT = 100
+_SHORT_PERIOD = 100
 """Slots, beyond which a last one that is only partly filled moves the ON share by under 1%."""
+_LATE_START_MS = 1000
+"""A first time that is earlier than this never gets a warning."""
 
 
-def _times(table: Table, options: Options) -> Floats:
+def _read_times(table: Table, options: Options) -> Floats:
     columns = list(map(table.find, options.columns)) if options.columns else table.all_columns
     advice = f"For a table with a column of times, give {spelt('time')}"
     if len(columns) != 1:
         raise InputError(
             f"a Mahimahi file has one time a line, not {len(columns)} columns. {advice}"
         )
-    column, numbers = columns[0], Numbers(columns[0])
+    column, numbers = columns[0], NumberReader(columns[0])
     advice = f". {advice}" if len(table.all_columns) > 1 else ""
     parts, last = [], 0.0
     for chunk in table.chunks(empty_slots=False):
@@ -40,17 +42,23 @@ def _times(table: Table, options: Options) -> Floats:
 
 
 def _slots(times: Floats, length: Fraction) -> Ints:
+    """Return the slot in which each time falls, for slots of this length."""
     return (times * length.denominator // length.numerator).astype(np.int64)
 
 
 def read_mahimahi(table: Table, options: Options, notes: list[str], repeats: bool = True) -> Flags:
-    """Without `repeats`, the last time ends no period, which is how release 0.1.0 read it."""
+    """Return whether each slot has enough delivery opportunities to be ON.
+
+    The file is one period of a pattern that repeats. If that is no whole number of slots, and the
+    partial slot would distort the ON share, the result spans several periods. Without `repeats` the
+    last time ends no period, which is how the traces stored by release 0.1.0 were read.
+    """
     assert options.slot_ms is not None
-    times = _times(table, options)
+    times = _read_times(table, options)
     first, last = times[0], times[-1]
-    slots = int(min(last / options.slot_ms, 1e18))
+    slots = int(min(last / options.slot_ms, MAX_COUNT))
     check_size(slots, 1, f"with slots of {options.slot_ms:g} ms it")
-    if first >= max(1000, last / 10, 2 * np.diff(times).max(initial=0)):
+    if first >= max(_LATE_START_MS, last / 10, 2 * np.diff(times).max(initial=0)):
         notes.append(
             f"the first {first / 1000:,.0f} s are empty, so {first / last:.1%} of the trace is OFF "
             "before its first time. If the clock did not start at 0, subtract its start"
@@ -58,15 +66,19 @@ def read_mahimahi(table: Table, options: Options, notes: list[str], repeats: boo
     # As a fraction, so that with 0.1 ms slots the time 3 falls in slot 30 and not 29.
     length = Fraction(str(options.slot_ms))
     least = 1 if options.threshold is None else options.threshold
-    once = np.bincount(_slots(times, length)) >= least
+    one_period = np.bincount(_slots(times, length)) >= least
     if not (repeats and last):
-        return once
+        return one_period
     # The slots line up with the file again after as many periods as this has in its denominator.
     period = int(last) / length
     whole = period.denominator == 1
-    if not whole and (period > _SHORT or max(len(times), _SHORT) * period.denominator > MAX_ROWS):
-        return once
+    if not whole and (
+        period > _SHORT_PERIOD or max(len(times), _SHORT_PERIOD) * period.denominator > MAX_ROWS
+    ):
+        return one_period
     repeated = (times + last * np.arange(period.denominator)[:, None]).ravel()
     counts = np.bincount(_slots(repeated, length) % period.numerator, minlength=period.numerator)
     exact = counts >= least
-    return exact if whole or abs(exact.mean() - once.mean()) > 1 / _SHORT else once
+    return (
+        exact if whole or abs(exact.mean() - one_period.mean()) > 1 / _SHORT_PERIOD else one_period
+    )

@@ -12,7 +12,7 @@ _ROLES = {"source": "0", "relay": "1"}
 
 
 def sender_first(links: Sequence[str], headings: Sequence[str]) -> list[str]:
-    """Links as "sender/receiver", where the headings of their columns say which is which."""
+    """Return links as "sender/receiver", where their columns' headings say which is which."""
     parted = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading) for heading in headings]
     senders, receivers = (
         [place for place, heading in enumerate(parted) if role.match(heading)]
@@ -27,8 +27,8 @@ def sender_first(links: Sequence[str], headings: Sequence[str]) -> list[str]:
     ]
 
 
-def misnumbered(names: Sequence[str], option: str) -> Iterator[str]:
-    """Warn of channels that are called 0, 1, ... or source and relay, but come in another order.
+def misnumbering_warnings(names: Sequence[str], option: str) -> Iterator[str]:
+    """Yield a warning if channels called 0, 1, ... or source and relay come in another order.
 
     A relay network takes channels by position, as a log's numbers need not be its nodes'.
     """

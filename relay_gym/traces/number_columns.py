@@ -11,11 +11,14 @@ from relay_gym.traces.arrays import Floats
 from relay_gym.traces.cells import split_unit, thousands_mark, value_of
 from relay_gym.traces.tables import Chunk, Column
 
-_EITHER = re.compile(r"\+?[1-9]\d{0,2}[,.]\d{3}")
+_AMBIGUOUS = re.compile(r"\+?[1-9]\d{0,2}[,.]\d{3}")
+"""A number like 1,200 or 1.200, whose mark may separate thousands or decimals."""
+_MARK = -4
+"""The place of the mark in such a number."""
 
 
-class Numbers:
-    """Reads one column, chunk by chunk, and learns how it is written."""
+class NumberReader:
+    """Reads a column of numbers, chunk by chunk, and learns its unit and its decimal mark."""
 
     def __init__(self, column: Column) -> None:
         self.column = column
@@ -24,7 +27,7 @@ class Numbers:
         self._thousands_marks: set[str] = set()
 
     def read(self, chunk: Chunk) -> Floats:
-        """The values, with NaN for a missing one."""
+        """Return the number in each of the chunk's rows, or NaN where it is missing."""
         cells = chunk.cells[self.column.place]
         text = "\n".join(cells)
         if not self.unit and all(mark in self.decimal_marks for mark in ",." if mark in text):
@@ -36,7 +39,7 @@ class Numbers:
         values = {}
         for cell, (number, unit) in texts.items():
             value = value_of(self._ungrouped(number))
-            fault = self._not_a_number(cell, cells) if value is None else self._unit_fault(unit)
+            fault = self._not_a_number(cell, cells) if value is None else self._check_unit(unit)
             if fault:
                 raise self.column.fault(chunk.lines[cells.index(cell)], fault)
             values[cell] = value
@@ -46,30 +49,34 @@ class Numbers:
                 raise self.column.fault(chunk.lines[cells.index(cell)], fault)
         return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
-    def doubts(self, chunk: Chunk) -> list[tuple[int, str]]:
-        """Each row just read whose `1,200` or `1.200` may be in thousands, with its mark."""
+    def ambiguous_rows(self, chunk: Chunk) -> list[tuple[int, str]]:
+        """Return each row just read whose `1,200` or `1.200` may be in thousands, with its mark."""
         cells = chunk.cells[self.column.place]
         text = "".join(cells)
         marks = {mark for mark in ",." if mark in text} - self.decimal_marks - self._thousands_marks
-        numbers = (split_unit(cell)[0] for cell in cells) if marks else ()
+        if not marks:
+            return []
+        numbers = (split_unit(cell)[0] for cell in cells)
         return [
-            (row, number[-4])
+            (row, number[_MARK])
             for row, number in enumerate(numbers)
-            if _EITHER.fullmatch(number) and number[-4] in marks
+            if _AMBIGUOUS.fullmatch(number) and number[_MARK] in marks
         ]
 
     def _learn_marks(self, number: str) -> None:
         if mark := thousands_mark(number):
             self._thousands_marks.add(mark)
-        elif not _EITHER.fullmatch(number):
+        elif not _AMBIGUOUS.fullmatch(number):
             self.decimal_marks.update(mark for mark in ",." if mark in number)
 
     def _ungrouped(self, number: str) -> str:
-        if _EITHER.fullmatch(number) and number[-4] in self._thousands_marks:
-            return number[:-4] + number[-3:]
+        """Return the number without a mark that other cells have shown to separate thousands."""
+        if _AMBIGUOUS.fullmatch(number) and number[_MARK] in self._thousands_marks:
+            return number.replace(number[_MARK], "")
         return number
 
-    def _unit_fault(self, unit: str) -> str:
+    def _check_unit(self, unit: str) -> str:
+        """Learn the column's unit, and return a message if this one differs from it, or else ""."""
         self.unit = self.unit or unit
         # Letter case tells only bits from bytes.
         known, found = (re.sub("(?<![dD])B", "byte", u).lower() for u in (self.unit, unit))
@@ -79,9 +86,10 @@ class Numbers:
 
     @staticmethod
     def _not_a_number(cell: str, cells: Sequence[str]) -> str:
-        only_text = all(value_of(split_unit(other)[0]) is None for other in cells)
-        advice = (
-            ". If it is a time or a label, name it with time= or link= (--trace-time, "
-            "--trace-link), or choose the channels' columns"
-        )
-        return f"{checks.show(cell)} is not a number, ON/OFF or TRUE/FALSE{advice * only_text}"
+        message = f"{checks.show(cell)} is not a number, ON/OFF or TRUE/FALSE"
+        if all(value_of(split_unit(other)[0]) is None for other in cells):
+            message += (
+                ". If it is a time or a label, name it with time= or link= (--trace-time, "
+                "--trace-link), or choose the channels' columns"
+            )
+        return message

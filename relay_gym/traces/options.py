@@ -15,38 +15,43 @@ IF_OFF = 'If that means OFF, give missing="off" (--trace-missing off)'
 
 
 def flag(name: str) -> str:
+    """Return the command line's flag for an option."""
     return f"--trace-{name.replace('_', '-')}"
 
 
 def spelt(name: str) -> str:
-    """An option as a message names it, for those who write Python and those who type flags."""
+    """Return an option as a message names it, both as a keyword and as a flag."""
     return f"{name}= ({flag(name)})"
 
 
-def _some(name: str, given: Any) -> list[Any]:
-    items = list(given) if checks.is_list(given) else [given]
+def _one_or_more(name: str, value: object) -> list[object]:
+    items = checks.listed(name, value) if checks.is_list(value) else [value]
     if not items:
         raise InputError(f"{name} is an empty list")
     return items
 
 
-def _column(name: str, given: Any) -> str | int:
-    return given if isinstance(given, str) else checks.whole(f"{name}: a column's number", given, 1)
+def _column(name: str, value: object) -> str | int:
+    return value if isinstance(value, str) else checks.whole(f"{name}: a column's number", value, 1)
 
 
-def _columns(name: str, given: Any) -> list[str | int]:
-    return [_column(name, column) for column in _some(name, given)]
+def _columns(name: str, value: object) -> list[str | int]:
+    return [_column(name, column) for column in _one_or_more(name, value)]
 
 
-def link_names(name: str, given: Any) -> list[str]:
-    return [LINK_JOINT.join(map(str, _some(name, link))) for link in _some(name, given)]
+def link_names(name: str, value: object) -> list[str]:
+    """Return links as text, with the parts of one like ("a", "b") joined into "a/b"."""
+    return [
+        LINK_JOINT.join(map(str, _one_or_more(name, link))) for link in _one_or_more(name, value)
+    ]
 
 
-def _numbers(name: str, given: Any) -> list[float]:
-    return list(checks.number_list(name, _some(name, given)))
+def _numbers(name: str, value: object) -> list[float]:
+    return list(checks.number_list(name, _one_or_more(name, value)))
 
 
-def _option(check: Callable[[str, Any], Any], kind: Any, metavar: str, text: str) -> Any:
+def _option(check: Callable[[str, object], object], kind: type, metavar: str, text: str) -> Any:
+    """Return a field of `Options`, with what the command line needs to know of it."""
     about = {"check": check, "kind": kind, "metavar": metavar, "help": text}
     return dataclasses.field(default=None, metadata=about)
 
@@ -55,7 +60,7 @@ def _option(check: Callable[[str, Any], Any], kind: Any, metavar: str, text: str
 # ruff: noqa: RUF009
 @dataclasses.dataclass
 class Options:
-    """Checked options. None is one that was not given."""
+    """The checked arguments of `read_trace`, which describes them. None means left out."""
 
     columns: list[str | int] | None = _option(
         _columns, list[str], "C,C,...", "The channels' columns: names, or numbers from 1."
@@ -67,7 +72,7 @@ class Options:
         checks.positive, float, "MS", "A slot's length, for --trace-time or a Mahimahi file."
     )
     missing: str | None = _option(
-        lambda name, given: checks.choice(name, given, MISSING),
+        lambda name, value: checks.choice(name, value, MISSING),
         str,
         "|".join(MISSING),
         "What an empty cell or a lost packet is. Default: error.",
@@ -79,7 +84,7 @@ class Options:
         _columns, list[str], "C", "The column of times, by which to resample."
     )
     time_unit: str | None = _option(
-        lambda name, given: checks.choice(name, given, UNITS_MS),
+        lambda name, value: checks.choice(name, value, UNITS_MS),
         str,
         "UNIT",
         f"The times' unit: {', '.join(UNITS_MS)}.",
@@ -106,9 +111,8 @@ class Options:
     def __post_init__(self) -> None:
         for name, value in self.non_defaults().items():
             setattr(self, name, OPTIONS[name]["check"](name, value))
-        given = self.non_defaults()
         for name, needed in _NEEDS.items():
-            if name in given and needed not in given:
+            if getattr(self, name) is not None and getattr(self, needed) is None:
                 raise InputError(f"{spelt(name)} needs {spelt(needed)} as well")
         if self.time and self.sequence is not None:
             raise InputError(
@@ -120,10 +124,12 @@ class Options:
 
     @property
     def is_mahimahi(self) -> bool:
+        """Whether the file is to be read as Mahimahi's."""
         return self.slot_ms is not None and not self.time
 
     @property
     def missing_is_off(self) -> bool:
+        """Whether a missing value counts as OFF, and not as an error."""
         return self.missing == "off"
 
     @property
@@ -132,9 +138,11 @@ class Options:
         sequence = [] if self.sequence is None else [self.sequence]
         return [*(self.time or ()), *sequence, *(self.link or ())]
 
-    def non_defaults(self) -> dict[str, Any]:
+    def non_defaults(self) -> dict[str, object]:
+        """Return the options that are set, by name."""
         return {name: value for name in OPTIONS if (value := getattr(self, name)) is not None}
 
 
 OPTIONS = {field.name: field.metadata for field in dataclasses.fields(Options)}
+"""For each option: its check, and its type, placeholder and help on the command line."""
 _NEEDS = {"time": "slot_ms", "time_unit": "time", "hold_ms": "time", "links": "link"}

@@ -12,7 +12,8 @@ from relay_gym.traces.trace import Trace
 FORMAT_VERSION = 1
 
 
-def pack(trace: Trace) -> dict[str, Any]:
+def pack(trace: Trace) -> dict[str, object]:
+    """Return a trace as a dictionary that JSON can hold, with its states as bits in Base64."""
     return {
         "format_version": FORMAT_VERSION,
         "shape": list(trace.states.shape),
@@ -24,6 +25,7 @@ def pack(trace: Trace) -> dict[str, Any]:
 
 
 def unpack(packed: Mapping[str, Any]) -> Trace:
+    """Return the trace that `pack` turned into this dictionary."""
     if packed.get("format_version") != FORMAT_VERSION:
         raise InputError(f"a trace given as bits must have the format_version {FORMAT_VERSION}")
     try:

@@ -9,15 +9,18 @@ from relay_gym.traces.arrays import ABSENT, ON, States
 from relay_gym.traces.options import IF_OFF, Options, spelt
 from relay_gym.traces.series import Series, usual_step
 from relay_gym.traces.tables import Column
-from relay_gym.traces.trace import check_size
+from relay_gym.traces.trace import MAX_COUNT, check_size
 
 _ROUNDING = 1e-6
 """Of a slot, so that the time 0.3 s begins the fourth slot of 100 ms."""
 _FAR = 10
-"""Usual steps that make a pause or a jump of the clock, and no longer jitter."""
+"""Usual steps that make a pause or a jump of the clock, and not just jitter."""
+_SKIPPED = 1.5
+"""Usual steps from which a row seems to be missing."""
 
 
 def _in_order(link: Series, column: Column, notes: list[str]) -> Series:
+    """Return a link's rows sorted by time, or raise if its clock seems to have been reset."""
     untimed = np.isnan(link.keys)
     # A packet that was lost has no time of reception, so it is put between its neighbours.
     wrong = untimed if untimed.all() else untimed & (link.states == ON).any(axis=1)
@@ -47,10 +50,10 @@ def _in_order(link: Series, column: Column, notes: list[str]) -> Series:
 
 
 def _warn_of_a_pause(link: Series, slots: int, options: Options, notes: list[str]) -> None:
-    """Of an ON row that holds so long that the link may have been down."""
+    """Add a note of an ON row that holds so long that the link may have been down."""
     held = np.diff(link.keys, append=slots - 1) * (link.states == ON).any(axis=1)
     # Whoever takes missing values for OFF may well expect that of missing rows too.
-    long = (1.5 if options.missing_is_off else _FAR) * max(usual_step(link.keys), 1)
+    long = (_SKIPPED if options.missing_is_off else _FAR) * max(usual_step(link.keys), 1)
     if held.max() > long:
         notes.append(
             f"line {link.lines[held.argmax()]}: this row{link.of_link} is ON, and was held for "
@@ -60,6 +63,7 @@ def _warn_of_a_pause(link: Series, slots: int, options: Options, notes: list[str
 
 
 def _sample(link: Series, slots: int, hold: float, options: Options) -> States:
+    """Return a link's state at the start of each slot. Its keys and `hold` are counted in slots."""
     starts = np.arange(slots) + _ROUNDING
     rows = np.searchsorted(link.keys, starts, side="right") - 1
     early = rows < 0
@@ -80,12 +84,15 @@ def _sample(link: Series, slots: int, hold: float, options: Options) -> States:
 
 
 def resample(links: list[Series], column: Column, options: Options, notes: list[str]) -> States:
-    """The links on one clock, from the first row of any to the last. Times are in milliseconds."""
+    """Return the states by slot, from the first row of any link to the last, on one clock.
+
+    The links' keys are times in milliseconds. This is a zero-order hold.
+    """
     assert options.slot_ms is not None
     links = [_in_order(link, column, notes) for link in links]
     start = min(link.keys[0] for link in links)
     span = float(max(link.keys[-1] for link in links) - start)
-    slots = int(min(span / options.slot_ms + _ROUNDING, 1e18)) + 1
+    slots = int(min(span / options.slot_ms + _ROUNDING, MAX_COUNT)) + 1
     what = f"with {span / 1000:,.6g} s in slots of {options.slot_ms:g} ms it"
     check_size(slots, len(links) * links[0].states.shape[1], what)
     if slots == 1 and span > 0:

@@ -17,14 +17,20 @@ from relay_gym.traces.tables import Chunk, Column
 from relay_gym.traces.trace import check_size
 
 COUNTER_SIZES = (2**8, 2**12, 2**16, 2**32)
+"""The numbers at which counters commonly wrap round to 0."""
 MAX_LATENESS = 16
+"""The most numbers by which a packet is taken to have come late."""
 _LARGEST = 2**53
+"""Up to this, a float holds every whole number."""
 _LONG_GAP = 1000
+"""A gap of fewer numbers never gets a warning."""
+_USUAL_WRAP_GAP = 256
+"""The numbers that a large counter may skip as it wraps, even in a log without other gaps."""
 _WHOLE = re.compile(r"(\d{1,3}(?:[,.'’\s]\d{3})+|\d{1,16})(?:[.,]0+)?")
 
 
-def _number(cell: str) -> float:
-    """NaN for a missing number, and -1 for what is none."""
+def _parse_number(cell: str) -> float:
+    """Return a cell's sequence number, NaN if it is missing, or -1 if it is something else."""
     text = cell.strip().lower()
     if whole := _WHOLE.fullmatch(text):
         return float(re.sub(r"\D", "", whole[1]))
@@ -33,7 +39,7 @@ def _number(cell: str) -> float:
     return math.nan if is_missing(text) else -1
 
 
-class Counter:
+class SequenceReader:
     """Reads a column of sequence numbers, chunk by chunk."""
 
     def __init__(self, column: Column) -> None:
@@ -41,6 +47,7 @@ class Counter:
         self._parts: list[Floats] = []
 
     def read(self, chunk: Chunk) -> None:
+        """Read and keep the chunk's numbers."""
         cells, values = chunk.cells[self.column.place], None
         text = "".join(cells)
         # Where every cell has decimals, 1.000 is one. Among bare numbers it is a thousand.
@@ -48,25 +55,28 @@ class Counter:
             with contextlib.suppress(ValueError):
                 values = np.array(cells, float)
         if values is None or (values != np.floor(values)).any():
-            values = np.array([_number(cell) for cell in cells], float)
+            values = np.array([_parse_number(cell) for cell in cells], float)
         wrong = (values < 0) | (values > _LARGEST)
         fault = f"{checks.show(cells[int(wrong.argmax())])} is not a sequence number"
         self.column.refuse_where(wrong, chunk.lines, fault)
         self._parts.append(values)
 
     def values(self) -> Floats:
+        """Return the number of every row read, with NaN for a missing one."""
         return np.concatenate(self._parts)
 
 
-class Count(NamedTuple):
+class UnwrappedCounter(NamedTuple):
+    """A column of sequence numbers, with its falls explained."""
+
     numbers: Ints  # as a counter that never wraps or restarts would have given them
-    restarts: list[int]  # rows
-    late: list[int]
+    restarts: list[int]  # the rows at which it started again
+    late: list[int]  # the rows of packets that came late
 
 
-def count_on(keys: Floats) -> Count:
-    """Tell each fall of a counter for a wrap, a packet that came late, or a restart."""
-    count = Count(keys.astype(np.int64), [], [])
+def unwrap_counter(keys: Floats) -> UnwrappedCounter:
+    """Return the numbers as a count that goes on through wraps, restarts and late packets."""
+    count = UnwrappedCounter(keys.astype(np.int64), [], [])
     steps = np.diff(count.numbers)
     if (steps >= 0).all():
         return count
@@ -74,12 +84,13 @@ def count_on(keys: Floats) -> Count:
     size = next((size for size in COUNTER_SIZES if size > keys.max()), _LARGEST)
     # A wrap skips few numbers: no more than the log's other gaps make plausible.
     gap = int(steps[steps < size // 2].max(initial=0))
-    reach = min(max(min(size // 8, 256), 2 * gap), size // 2)
+    reach = min(max(min(size // 8, _USUAL_WRAP_GAP), 2 * gap), size // 2)
     newest = counted = written[0]
     for row, number in enumerate(written):
         ahead, behind = (number - newest) % size, (newest - number) % size
         if 0 < behind <= MAX_LATENESS:
             # After a late packet the count soon goes on from where it was.
+            # A 0 or a 1 is likelier a restart, so there it must go on at once.
             following = written[row + 1 : row + (2 if number <= 1 else 4)]
             goes_on = any(0 < (later - newest) % size <= reach for later in following)
             if goes_on or (row == len(written) - 1 and number > 1):
@@ -94,12 +105,13 @@ def count_on(keys: Floats) -> Count:
     return count
 
 
-def _counted(link: Series, column: Column, notes: list[str]) -> Series:
+def _in_order(link: Series, column: Column, notes: list[str]) -> Series:
+    """Return a link's rows sorted by their unwrapped numbers, and add notes of what is odd."""
     unnumbered = np.isnan(link.keys)
     if unnumbered.any():
         raise column.fault(link.lines[unnumbered.argmax()], "the row has no sequence number")
     link = link.oldest_first()
-    numbers, restarts, late = count_on(link.keys)
+    numbers, restarts, late = unwrap_counter(link.keys)
     if restarts:
         notes.append(
             f"line {link.lines[restarts[0]]}: the sequence{link.of_link} restarts "
@@ -122,6 +134,7 @@ def _counted(link: Series, column: Column, notes: list[str]) -> Series:
 
 
 def _fill(link: Series, first: float, last: float, options: Options) -> States:
+    """Return a link's state for each number from `first` to `last`, `ABSENT` for a lost packet."""
     slots = (link.keys - first).astype(np.int64)
     states = np.full((int(last - first) + 1, link.states.shape[1]), ABSENT, np.int8)
     np.maximum.at(states, slots, link.states)  # a packet heard twice is ON if it was so once
@@ -135,8 +148,14 @@ def _fill(link: Series, first: float, last: float, options: Options) -> States:
     return states
 
 
-def number_slots(links: list[Series], column: Column, options: Options, notes: list[str]) -> States:
-    links = [_counted(link, column, notes) for link in links]
+def slots_by_sequence(
+    links: list[Series], column: Column, options: Options, notes: list[str]
+) -> States:
+    """Return the states by slot, for links whose keys are sequence numbers.
+
+    Links whose numbers mostly overlap are aligned by them. Others each begin at their own first.
+    """
+    links = [_in_order(link, column, notes) for link in links]
     firsts, lasts = (np.array([link.keys[end] for link in links]) for end in (0, -1))
     first, last = firsts.min(), lasts.max()
     shortest = int((lasts - firsts).argmin())

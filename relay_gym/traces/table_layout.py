@@ -23,7 +23,7 @@ def _is_value(cell: str) -> bool:
 
 
 def is_blank(row: Sequence[str]) -> bool:
-    """Whether a row is empty, only separators, or a comment."""
+    """Return whether a row is empty, only separators, or a comment."""
     text = "".join(row).strip()
     return not text or (text[0] == "#" and not _SPREADSHEET_ERROR.match(text))
 
@@ -34,13 +34,15 @@ def _split(line: str, separator: str) -> list[str]:
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
+    """How a table was saved."""
+
     separator: str
     first_line: int  # of the values, counted from 0
     names: dict[int, str]  # by position; "" without a header. Empty margins are left out
 
 
 def _spaces_are_in_values(lines: list[str], levels: bool) -> bool:
-    """Whether this is one column of values like `-70 dBm`, or like `1 200` under one name."""
+    """Return whether this is one column of values like `-70 dBm`, or `1 200` under one name."""
     spaced = [line.strip() for line in lines[len(lines) // 2 :] if " " in line.strip()]
     if all(unit and " " not in number for number, unit in map(split_unit, spaced)):
         return True
@@ -49,6 +51,7 @@ def _spaces_are_in_values(lines: list[str], levels: bool) -> bool:
 
 
 def _separator(lines: list[str], levels: bool) -> str:
+    """Return the first of the usual separators that splits at least half of the later lines."""
     body = lines[len(lines) // 2 :]
     numbers = [bool(_DECIMAL_COMMA.fullmatch(split_unit(line)[0])) for line in lines]
     if levels and all(numbers[len(lines) // 2 :]) and any("," in line for line in body):
@@ -59,14 +62,15 @@ def _separator(lines: list[str], levels: bool) -> str:
             )
         if "," not in lines[numbers.index(True) - 1]:
             return ";"
-    for separator in "\t;|," if _spaces_are_in_values(lines, levels) else "\t;|, ":
+    candidates = "\t;|," if _spaces_are_in_values(lines, levels) else "\t;|, "
+    for separator in candidates:
         if 2 * sum(len(_split(line.strip(" "), separator)) > 1 for line in body) >= len(body):
             return separator
     return ","
 
 
 def _numbers_the_columns(row: list[str], body: list[list[str]], has_header: bool) -> bool:
-    """Whether this is a header like `0,1,2`, `slot,0,1` or, for links, `0_1,1_2`."""
+    """Return whether a row is a header like `0,1,2`, `slot,0,1` or, for links, `0_1,1_2`."""
     if all(re.fullmatch(r"\s*\d+_\d+\s*", cell) for cell in row if _is_value(cell)):
         return not any("_" in cell for below in body for cell in below if _is_value(cell))
     first, *rest = (cell.strip() for cell in row)
@@ -84,7 +88,7 @@ def _numbers_the_columns(row: list[str], body: list[list[str]], has_header: bool
 
 
 def _has_keys_of(row: list[str], body: list[list[str]], numeric: set[int]) -> bool:
-    """Whether a row has a label or a time as the body's rows do, but for its digits."""
+    """Return whether a row has a label or a time as the body's rows do, but for its digits."""
 
     def shapes(cells: list[str]) -> set[tuple[int, str]]:
         texts = ((p, cell.strip()) for p, cell in enumerate(cells) if p not in numeric)
@@ -94,7 +98,7 @@ def _has_keys_of(row: list[str], body: list[list[str]], numeric: set[int]) -> bo
 
 
 def _lines_above(rows: dict[int, list[str]], body: list[list[str]]) -> list[int]:
-    """The titles, header and units: lines without a value, before the first row of values."""
+    """Return the lines of titles, header and units, which come before the first row of values."""
     numeric = {place for row in body for place, cell in enumerate(row) if _is_value(cell)}
     if not numeric:
         raise InputError("it has no column of numbers, ON/OFF or TRUE/FALSE")
@@ -120,10 +124,35 @@ def _without_units(row: list[str], places: set[int]) -> list[str]:
     return [split_unit(cell)[0] if place in places else cell for place, cell in enumerate(row)]
 
 
+def _choose_header(
+    candidates: list[list[str]], body: list[list[str]], width: int, wanted: Sequence[str]
+) -> list[str]:
+    """Return the line that has most of the wanted columns, the last on a tie, or [] for none."""
+    # A line of another width is a title, as it cannot be told which columns it would name.
+    fitting = [row for row in candidates if _extent([row]) <= width and len(row) >= _extent(body)]
+    asked = {name.strip().casefold() for name in wanted}
+    return max(
+        reversed(fitting),
+        key=lambda row: len(asked & {cell.strip().casefold() for cell in row}),
+        default=[],
+    )
+
+
 def find_layout(lines: Sequence[str], levels: bool, wanted: Sequence[str]) -> Layout:
-    """`levels` is whether the values may be fractions, and `wanted` the columns asked for."""
-    filled = {n: line for n, line in enumerate(lines) if not is_blank([re.sub('[,;|"]', "", line)])}
-    filled = {n: line for n, line in filled.items() if not _JSON.fullmatch(line)}
+    """Return the layout that a table's first lines show.
+
+    The later half of the lines, the *body*, is taken to be typical of the rows of values.
+
+    Args:
+        lines: The first lines of the file.
+        levels: Whether the values are signal levels, which may have a decimal comma.
+        wanted: The columns that the user asked for, which help to find the header.
+    """
+    filled = {
+        number: line
+        for number, line in enumerate(lines)
+        if not is_blank([re.sub('[,;|"]', "", line)]) and not _JSON.fullmatch(line)
+    }
     if not filled:
         raise InputError("it has no values")
     separator = _separator(list(filled.values()), levels)
@@ -131,18 +160,15 @@ def find_layout(lines: Sequence[str], levels: bool, wanted: Sequence[str]) -> La
     later = list(rows.values())[len(rows) // 2 :]
     width = collections.Counter(map(len, later)).most_common(1)[0][0]
     body = [row[:width] for row in later]
+
     # `10 dBm` is a value among its like, and a column's name above plain numbers.
     with_units = {place for row in body for place, cell in enumerate(row) if split_unit(cell)[1]}
     bare = {number: _without_units(row, with_units) for number, row in rows.items()}
     above = _lines_above(bare, [_without_units(row, with_units) for row in body])
-    # The header is the line that has the wanted columns, or else the last. A line of another
-    # width is a title, as it cannot be told which columns it would name.
-    asked = {name.strip().casefold() for name in wanted}
-    fitting = [rows[n] for n in above[::-1] if _extent([rows[n]]) <= width]
-    fitting = [row for row in fitting if len(row) >= _extent(body)] or [[]]
-    header = max(fitting, key=lambda row: len(asked & {cell.strip().casefold() for cell in row}))
+    header = _choose_header([rows[number] for number in above], body, width, wanted)
     preamble = [n for n, line in enumerate(lines[: min(filled)]) if _JSON.fullmatch(line)]
     first_line = max(above + preamble, default=-1) + 1
+
     table = [header, *(row[:width] for number, row in rows.items() if number >= first_line)]
     start = min(place for row in table for place, cell in enumerate(row) if cell.strip())
     names = [cell.strip() for cell in header] + [""] * width
@@ -150,5 +176,5 @@ def find_layout(lines: Sequence[str], levels: bool, wanted: Sequence[str]) -> La
 
 
 def _extent(rows: list[list[str]]) -> int:
-    """How many columns there are, up to the last that is not empty."""
+    """Return how many columns there are, up to the last that is not empty."""
     return max((p + 1 for row in rows for p, cell in enumerate(row) if cell.strip()), default=0)

@@ -21,8 +21,10 @@ SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
 class Column(NamedTuple):
-    place: int
-    name: str
+    """One column of a table."""
+
+    place: int  # among a row's cells, from 0
+    name: str  # "" without a header
     label: str  # how a message refers to it
 
     @property
@@ -32,29 +34,36 @@ class Column(NamedTuple):
         return " ".join(re.findall(r"[^\W_]+", parted.lower()))
 
     def fault(self, line: int, text: str) -> InputError:
+        """Return an error about this column's cell in a line."""
         return InputError(f"line {line}, {self.label}: {text}")
 
     def refuse_where(self, wrong: Flags, lines: Sequence[int], text: str) -> None:
+        """Raise an error with this text for the first row that is `wrong`, if there is one."""
         if wrong.any():
             raise self.fault(lines[int(wrong.argmax())], text)
 
 
 class Chunk(NamedTuple):
+    """Some consecutive rows of a table."""
+
     lines: Sequence[int]  # each row's, counted from 1
     cells: Sequence[Sequence[str]]  # by the column's place, then by row
 
-    def only(self, kept: Sequence[bool]) -> "Chunk":
-        cells = [list(itertools.compress(column, kept)) for column in self.cells]
-        return Chunk(list(itertools.compress(self.lines, kept)), cells)
+    def only(self, chosen: Sequence[bool]) -> "Chunk":
+        """Return the chunk of the rows for which `chosen` is True."""
+        cells = [list(itertools.compress(column, chosen)) for column in self.cells]
+        return Chunk(list(itertools.compress(self.lines, chosen)), cells)
 
 
 class Size(NamedTuple):
+    """How large a text file is."""
+
     filled_lines: int
     widest_line: int  # on average over a block of lines
 
 
 def measure(file: TextFile) -> Size:
-    """Count the lines, and stop as soon as they are too many."""
+    """Return a file's size, or raise `InputError` as soon as its lines are too many."""
     total = filled = widest = 0
     for lines in file.blocks():
         total += len(lines)
@@ -68,6 +77,15 @@ def measure(file: TextFile) -> Size:
 
 
 class Table:
+    """A text table, whose layout is found from its first lines.
+
+    `wanted` and `levels` are the hints that `find_layout` takes.
+
+    Attributes:
+        all_columns: The columns, without empty margins.
+        rows: The number of filled lines below the header.
+    """
+
     def __init__(
         self, file: TextFile, size: Size, wanted: Sequence[str | int], levels: bool
     ) -> None:
@@ -76,7 +94,7 @@ class Table:
         sample = self._sample()
         self.layout = find_layout(sample, levels, list(map(str, wanted)))
         self.rows = size.filled_lines - sum(map(bool, sample[: self.layout.first_line]))
-        self.empty_rows_at_an_end: list[int] = []  # a line of each such run that was left out
+        self.empty_rows_at_an_end: list[int] = []  # for each end, the first line left out
         # An empty line after every line, the header or the last one too, is only spacing.
         alternate = all(sample[::2]) and not any(sample[1::2])
         self._double_spaced = alternate and (self.layout.first_line > 0 or not sample[-1])
@@ -89,6 +107,7 @@ class Table:
         return itertools.chain.from_iterable(self._file.blocks())
 
     def _sample(self) -> list[str]:
+        """Return the first lines, an even number where the file is long, to find the layout by."""
         sample, filled = [], 0
         for line in itertools.islice(self._lines(), CHUNK_CHARACTERS):
             sample.append(line)
@@ -98,6 +117,7 @@ class Table:
         return sample
 
     def find(self, wanted: str | int) -> Column:
+        """Return the column with this name, in any letter case, or this number counted from 1."""
         if isinstance(wanted, str):
             folded = wanted.strip().casefold()
             named = [c for c in self.all_columns if c.name and c.name.casefold() == folded]
@@ -113,7 +133,7 @@ class Table:
         return self.all_columns[number - 1]
 
     def _is_empty_slot(self, row: list[str], width: int) -> bool:
-        """Whether a blank row is written as a slot with no values would be."""
+        """Return whether a blank row is written as a slot with no values would be."""
         if "".join(row).strip():
             return False
         if width == 1:
@@ -121,6 +141,7 @@ class Table:
         return len(row) >= width and self.layout.separator != " "
 
     def _rows(self, empty_slots: bool) -> Iterator[tuple[int, list[str]]]:
+        """Yield the line number and the cells of each row of values."""
         first, width = self.layout.first_line, self.all_columns[-1].place + 1
         lines = itertools.islice(self._lines(), first, None)
         reader = csv.reader(lines, delimiter=self.layout.separator, skipinitialspace=True)
@@ -147,7 +168,7 @@ class Table:
             self.empty_rows_at_an_end.append(empty[0])
 
     def chunks(self, empty_slots: bool) -> Iterator[Chunk]:
-        """The rows. With `empty_slots`, an empty one between others is a row of missing values."""
+        """Yield the rows. With `empty_slots`, an empty one between others has missing values."""
         rows = self._rows(empty_slots)
         while chunk := list(itertools.islice(rows, self._chunk_rows)):
             lines, cells = zip(*chunk, strict=True)

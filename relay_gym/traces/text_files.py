@@ -14,7 +14,7 @@ MAX_LINE = 2**20
 _BLOCK = 2**18
 _GZIP = b"\x1f\x8b"
 # UTF-32's marks begin with UTF-16's, so they come first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -31,7 +31,8 @@ _NOT_TEXT = {
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    """Return the encoding that a file's first bytes suggest."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
@@ -46,7 +47,11 @@ def _newlines(text: str) -> str:
 
 
 class TextFile:
-    """A file that is read a block at a time, so that one too large is refused in little memory."""
+    """A file that is read a block at a time, so that one too large is refused in little memory.
+
+    Attributes:
+        is_guessed: Whether the file is not in Unicode, so that its letters may be misread.
+    """
 
     def __init__(self, path: Path, max_bytes: int) -> None:
         self.path, self._max_bytes = path, max_bytes
@@ -94,7 +99,7 @@ class TextFile:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from None
 
     def blocks(self) -> Iterator[list[str]]:
-        """The lines without their endings, many at a time."""
+        """Yield the lines without their endings, many at a time."""
         rest = ""
         for text in codecs.iterdecode(self._bytes(), self._encoding, "replace"):
             if "\0" in text:
@@ -110,5 +115,5 @@ class TextFile:
             yield _newlines(rest).removesuffix("\n").split("\n")
 
     def text(self) -> str:
-        """All of it, with every line ending as a newline."""
+        """Return the whole text, with every line ending as a newline."""
         return "".join(f"{line}\n" for lines in self.blocks() for line in lines)

@@ -13,9 +13,12 @@ from relay_gym.traces.options import Columns, link_names
 
 MAX_ROWS = 10_000_000
 MAX_CELLS = 100_000_000
+MAX_COUNT = 1e18
+"""A cap on a number of slots that may be infinite, so that `check_size` can quote it."""
 
 
 def check_size(rows: int, columns: int, what: str) -> None:
+    """Raise `InputError`, which calls the table `what`, if it is too large for a trace."""
     if rows > MAX_ROWS or rows * columns > MAX_CELLS:
         raise InputError(
             f"{what} is too large: {rows:,} slots of {columns} channels. A trace may have "
@@ -26,7 +29,7 @@ def check_size(rows: int, columns: int, what: str) -> None:
 class Trace:
     """Channel states to replay: 0 or 1, a row a slot and a column a channel.
 
-    Traces are equal if their states are.
+    Traces are equal if their states are. `len` gives the number of slots.
 
     Args:
         states: The table, or one channel's list.
@@ -34,6 +37,11 @@ class Trace:
         names: Each channel's link, as "a/b" or ("a", "b"), by which a mesh finds it.
         headings: The headings of the channels' columns. They serve as names if they name links
             of the mesh.
+
+    Attributes:
+        states: The read-only table, shaped (slot, channel).
+        on_shares: The share of slots in which each channel is ON.
+        sha256: A hash of the states.
 
     Raises:
         InputError: If a state is not 0 or 1, or the names are not one for each channel.
@@ -63,22 +71,22 @@ class Trace:
         self.sha256 = hashlib.sha256(repr(array.shape).encode() + self.states.data).hexdigest()
         self.names = self._logged_links() if names is None else tuple(link_names("names", names))
         self.headings = tuple(map(str, headings))
-        for what, given in (("names", self.names), ("headings", self.headings)):
-            if given and len(given) != array.shape[1]:
+        for what, labels in (("names", self.names), ("headings", self.headings)):
+            if labels and len(labels) != array.shape[1]:
                 raise InputError(
                     f"{what} must have an entry for each of the trace's {array.shape[1]} "
-                    f"channels, but has {len(given)}"
+                    f"channels, but has {len(labels)}"
                 )
 
     def _logged_links(self) -> tuple[str, ...]:
-        """The names that the origin tells, which is all that some stored traces have."""
+        """Return the names that the origin tells, which is all that some stored traces have."""
         links, columns = self.origin.get("links", ()), self.origin.get("link")
         if not columns or not links or len(self.on_shares) % len(links):
             return ()
         names = sender_first(links, list(map(str, columns)))
         return tuple(name for name in names for _ in range(len(self.on_shares) // len(links)))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         if "names" not in state:
             self.names, self.headings = self._logged_links(), ()
@@ -96,6 +104,7 @@ class Trace:
         return f"<Trace of {len(self):,} slots and {len(self.on_shares)} channels>"
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the origin and the hash, from which a scenario file reads the trace again."""
         return {**self.origin, "sha256": self.sha256}
 
 
@@ -107,12 +116,12 @@ class Replay(NamedTuple):
     channels: tuple[int, ...]
 
     def driven(self) -> list[tuple[int, int]]:
-        """The pairs of a column and its channel."""
+        """Return the pairs of a column and the channel that it drives."""
         return list(zip(self.columns, self.channels, strict=True))
 
 
 def by_position(traces: Sequence[Trace]) -> tuple[Replay, ...]:
-    """The traces' columns, one after the other, on the channels 0, 1, ..."""
+    """Return replays that put the traces' columns, in order, on the channels 0, 1, ..."""
     replays, start = [], 0
     for trace in traces:
         count = len(trace.on_shares)

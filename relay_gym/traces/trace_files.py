@@ -10,7 +10,7 @@ from typing import Any
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.files import PathLike
-from relay_gym.traces.logs import Log
+from relay_gym.traces.logs import LogReader
 from relay_gym.traces.mahimahi import read_mahimahi
 from relay_gym.traces.options import Columns, Options
 from relay_gym.traces.tables import Table, measure
@@ -37,7 +37,7 @@ def read_trace(
     links: Sequence[Columns] | str | int | None = None,
     names: Sequence[Columns] | str | None = None,
 ) -> Trace:
-    """Read measured channels, for the `traces` of a `Scenario` or a `Mesh`.
+    r"""Read measured channels, for the `traces` of a `Scenario` or a `Mesh`.
 
     A row is a slot, unless `time` or `sequence` says where it belongs. Columns are given by name,
     or by number from 1.
@@ -65,14 +65,22 @@ def read_trace(
 
     Raises:
         InputError: If the file cannot be read in this way. The message gives the line.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "levels.csv")
+        ...     _ = path.write_text("source,relay\n-71,-90\n-88,-65\n")
+        ...     read_trace(path, threshold=-80).states.tolist()
+        [[1, 0], [0, 1]]
     """
-    given: dict[str, Any] = {name: value for name, value in locals().items() if name != "file"}
-    return _read(file, Options(**given))
+    arguments: dict[str, Any] = {name: value for name, value in locals().items() if name != "file"}
+    return _read(file, Options(**arguments))
 
 
-def read_stored(sha256: Any, file: PathLike, missing: str = "error", **given: Any) -> Trace:
-    """The trace whose `to_dict` this was."""
-    options = Options(missing=missing, **given)
+def read_stored(sha256: object, file: PathLike, missing: str = "error", **arguments: Any) -> Trace:
+    """Read again the trace that `Trace.to_dict` described, and raise if its file has changed."""
+    options = Options(missing=missing, **arguments)
     trace = _read(file, options)
     if trace.sha256 != sha256 and options.is_mahimahi:
         trace = _read(file, options, repeats=False)
@@ -98,7 +106,7 @@ def _read(file: PathLike, options: Options, repeats: bool = True) -> Trace:
         if options.is_mahimahi:
             states = read_mahimahi(table, options, notes, repeats)
         else:
-            log = Log(table, options, notes)
+            log = LogReader(table, options, notes)
             states = log.read()
             if log.link_names:
                 origin["links"] = log.link_names

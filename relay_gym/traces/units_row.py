@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from relay_gym.traces.cells import is_missing
 from relay_gym.traces.options import UNITS_MS, Options
 from relay_gym.traces.tables import Chunk, Column
-from relay_gym.traces.unnamed import orders_rows
+from relay_gym.traces.unnamed import is_time_or_sequence_name
 
 
 def without_units(
@@ -16,10 +16,14 @@ def without_units(
     options: Options,
     notes: list[str],
 ) -> Chunk:
-    """A table's first rows, less those that surely hold units. One that may gets a warning."""
+    """Return a table's first chunk without the leading rows that surely hold units.
+
+    A row that only may hold units stays, and gets a note. `others` are all columns but the
+    channels.
+    """
     if not any(column.name for column in (*channels, *others)):
         return chunk
-    times = [column for column in others if orders_rows(column)]
+    times = [column for column in others if is_time_or_sequence_name(column)]
     # A slot would say where it belongs: by its time or number, or by its link.
     placing = others if options.link else times
 

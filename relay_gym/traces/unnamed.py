@@ -8,12 +8,12 @@ import numpy as np
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ON, Floats, Ints, States
 from relay_gym.traces.cells import is_missing, split_unit, value_of
-from relay_gym.traces.links import Links, rows_by_link
+from relay_gym.traces.links import LinkReader, rows_by_link
 from relay_gym.traces.options import Options, spelt
-from relay_gym.traces.sequences import Counter, count_on
+from relay_gym.traces.sequences import SequenceReader, unwrap_counter
 from relay_gym.traces.series import usual_step
 from relay_gym.traces.tables import Chunk, Column
-from relay_gym.traces.times import Times, stamp_parts
+from relay_gym.traces.times import TimeReader, stamp_parts
 
 _TIME = re.compile(r"\b(t|ts|time\w*|date\w*|epoch|utc|elapsed|clock|sec|seconds|millis|zeit)\b")
 _SEQUENCE = re.compile(
@@ -30,71 +30,84 @@ _NO_LINK = re.compile(
     r"\b(stat\w+|result|mode|type|units?|comments?|notes?|remarks?|weather|tech\w*|event|crc"
     r"|datr|codr|data ?rate|modulation|quality)\b"
 )
+# Shares of the rows, or of the steps between them.
+_NEARLY_ALL = 0.95
 _MOSTLY = 0.8
+_OFTEN = 0.3
+_SOMETIMES = 0.1
+
 _JITTER = 0.25
+"""The part of the usual step by which a step of an even clock may differ from it."""
+_PAUSE = 4
+"""Usual steps that make a pause."""
+_ROUNDED_STEPS = 4
+"""The most distinct steps that a coarse clock gives to evenly timed rows."""
 _SHARE_CHANGE = 0.01
+"""The change in a channel's ON share that is worth a warning."""
 
 
 def is_link_name(column: Column) -> bool:
+    """Return whether the column's name is plainly that of a link or a node."""
     return bool(re.fullmatch(r"(node|link|src|dst|device|mote|sensor)( ?id)?", column.words))
 
 
-def orders_rows(column: Column) -> bool:
-    """Whether the name is that of a time or a sequence number."""
+def is_time_or_sequence_name(column: Column) -> bool:
+    """Return whether the column's name is that of a time or a sequence number."""
     return bool(_TIME.search(column.words) or _SEQUENCE.search(column.words))
 
 
 def _sample(column: Column, chunk: Chunk) -> Floats | None:
-    """The numbers in the column's first rows, or None if it holds text."""
+    """Return the numbers in the column's first rows, or None if it holds text."""
     cells = chunk.cells[column.place]
     values = {cell: value_of(split_unit(cell)[0]) for cell in set(cells)}
     return None if None in values.values() else np.array([values[cell] for cell in cells])
 
 
 def _steps(values: Floats, groups: Sequence[Ints]) -> Floats:
+    """Return the differences between consecutive known values, within each group of rows."""
     parts = (values[rows] for rows in groups)
     return np.concatenate([np.diff(part[np.isfinite(part)]) for part in parts])
 
 
 def _runs_one_way(steps: Floats, least: int) -> bool:
+    """Return whether most steps that are not 0, and at least `least`, have the same sign."""
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return bool(max(rises, falls) >= max(least, _MOSTLY * (rises + falls)))
 
 
 def _interleaves(labels: Ints) -> bool:
+    """Return whether the labels change often, and do not come in long stretches."""
     return bool(np.count_nonzero(np.diff(labels)) >= (1 - _MOSTLY) * len(labels))
 
 
 def _takes_turns(labels: Ints) -> bool:
+    """Return whether several labels mostly come round in a fixed order."""
     count = len(np.unique(labels))
     if not 1 < count <= len(labels) / 2:
         return False
-    return bool(
-        min((labels[count:] == labels[:-count]).mean(), np.diff(labels).astype(bool).mean())
-        >= _MOSTLY
-    )
+    repeats, changes = labels[count:] == labels[:-count], np.diff(labels) != 0
+    return bool(min(repeats.mean(), changes.mean()) >= _MOSTLY)
 
 
 def _untangles(labels: Ints, orders: Sequence[Floats], groups: Sequence[Ints]) -> bool:
-    """Whether a time or a counter that stalls or falls rises in every row of each label."""
+    """Return whether a time or a counter that stalls or falls rises within each label's rows."""
     parted = [rows[part] for rows in groups for part in rows_by_link(labels[rows]).values()]
     for values in orders:
         together, apart = _steps(values, groups), _steps(values, parted)
         enough = len(apart) >= max(4, len(labels) / 2)
-        if enough and (apart > 0).mean() > 0.95 and (together > 0).mean() < _MOSTLY:
+        if enough and (apart > 0).mean() > _NEARLY_ALL and (together > 0).mean() < _MOSTLY:
             return True
     return False
 
 
 def _is_uneven(times: Floats, states: States) -> bool:
-    """Whether rows are so unevenly timed that to take each for a slot changes the trace."""
+    """Return whether rows are so unevenly timed that to take each for a slot changes the trace."""
     known = ~np.isnan(times)
     is_on = states == ON
     if known.sum() < 3 or (is_on == is_on[0]).all():
         return False
-    # A coarse clock gives even rows a few different steps. Many are no rounding.
     written = np.diff(times)
-    varied = len(np.unique(written[~np.isnan(written)].round(9))) > 4
+    varied = len(np.unique(written[~np.isnan(written)].round(9))) > _ROUNDED_STEPS
     rows = np.arange(len(times))[known.argmax() : len(times) - known[::-1].argmax()]
     times, is_on = np.interp(rows, np.flatnonzero(known), times[known]), is_on[rows]
     steps, usual = np.diff(times), usual_step(times)
@@ -103,23 +116,34 @@ def _is_uneven(times: Floats, states: States) -> bool:
         return False
     if varied and odd.mean() > 1 - _MOSTLY:
         return True
-    if (steps < 0).any() or steps.max() > 4 * usual or (steps == 0).mean() > 0.1:
+    if (steps < 0).any() or steps.max() > _PAUSE * usual or (steps == 0).mean() > _SOMETIMES:
         return True
     by_time = np.average(is_on, axis=0, weights=np.append(steps, usual))
     return bool((np.abs(by_time - is_on.mean(axis=0)) > _SHARE_CHANGE).any())
 
 
 def _skips(numbers: Floats, by_name: bool) -> bool:
+    """Return whether a counter restarts or steps unevenly. If so named, it must step by 1."""
     numbers = numbers[~np.isnan(numbers)]
     if len(numbers) < 2:
         return False
-    count = count_on(numbers)
+    count = unwrap_counter(numbers)
     steps = np.diff(count.numbers)
     return bool(count.restarts or (steps != (1 if by_name else steps[0])).any())
 
 
-class Unnamed:
-    """Picks suspects among the spare columns by their first rows, and follows them to the end."""
+class UnnamedKeys:
+    """Picks suspects among the unused columns by their first rows, and follows them to the end.
+
+    It only warns, and never changes what is read.
+
+    Args:
+        spare: The columns that are neither channels nor keys.
+        keys: The columns that the user named as a time, a sequence number or a link.
+        chunk: The first rows.
+        links: The number of each of those rows' link.
+        options: The reader's options.
+    """
 
     def __init__(
         self,
@@ -130,53 +154,63 @@ class Unnamed:
         options: Options,
     ) -> None:
         self._options = options
-        self._orders: list[Times | Counter] = []
-        self._labels: dict[Links, list[Ints]] = {}
-        self._unread: list[Column] = []
+        self._orders: list[TimeReader | SequenceReader] = []  # the suspected times and counters
+        self._labels: dict[
+            LinkReader, list[Ints]
+        ] = {}  # the suspected links, and their rows' labels
+        self._unread: list[Column] = []  # named like a time or a counter, but unreadable
         groups = list(rows_by_link(links).values())
         samples = {column: _sample(column, chunk) for column in (*spare, *keys)}
         numeric = [values for values in samples.values() if values is not None]
         orders = [v for v in numeric if len(np.unique(v[np.isfinite(v)])) > 2]
         for column in spare:
-            if reader := self._order(column, samples[column], chunk, groups):
+            if reader := self._order_reader(column, samples[column], chunk, groups):
                 self._orders.append(reader)
-        for column in (c for c in spare if all(c != reader.column for reader in self._orders)):
-            if self._may_be_link(column, samples[column], chunk, orders, groups):
-                self._labels[Links([column])] = []
+        ordering = [reader.column for reader in self._orders]
+        for column in spare:
+            if column not in ordering and self._may_be_link(
+                column, samples[column], chunk, orders, groups
+            ):
+                self._labels[LinkReader([column])] = []
         # A rising column beside a known time is more likely a total or a position.
-        known = [r for r in self._orders if orders_rows(r.column) or samples[r.column] is None]
+        known = [
+            r
+            for r in self._orders
+            if is_time_or_sequence_name(r.column) or samples[r.column] is None
+        ]
         if options.sequence is not None or options.hold_ms is not None:
             self._orders = []
         elif options.time:
-            self._orders = [reader for reader in known if isinstance(reader, Counter)]
+            self._orders = [reader for reader in known if isinstance(reader, SequenceReader)]
         elif known:
-            self._orders = [r for r in self._orders if r in known or isinstance(r, Counter)]
+            self._orders = [r for r in self._orders if r in known or isinstance(r, SequenceReader)]
 
     @staticmethod
-    def _order(
+    def _order_reader(
         column: Column, values: Floats | None, chunk: Chunk, groups: Sequence[Ints]
-    ) -> Times | Counter | None:
+    ) -> TimeReader | SequenceReader | None:
+        """Return a reader for the column if it looks like a time or a sequence number."""
         cells = chunk.cells[column.place]
         if parts := stamp_parts(next((cell for cell in cells if not is_missing(cell)), "")):
-            return Times([column]) if parts["hour"] else None
+            return TimeReader([column]) if parts["hour"] else None
         if values is None:
             if _SEQUENCE.search(column.words):
-                return Counter(column)
-            return Times([column]) if _TIME.fullmatch(column.words) else None
+                return SequenceReader(column)
+            return TimeReader([column]) if _TIME.fullmatch(column.words) else None
         if _LINK.match(column.words):
             return None
         steps = _steps(values, groups)
         if _SEQUENCE.search(column.words) and not (values % 1 > 0).any():
-            return Counter(column)
+            return SequenceReader(column)
         if _TIME.search(column.words):
             is_time = _TIME.fullmatch(column.words) or _runs_one_way(steps, 2)
-            return Times([column]) if is_time else None
+            return TimeReader([column]) if is_time else None
         # A few levels may rise by chance, but the first column is where a time would be.
         least = 2 if column.place == 0 else 8
         if (values < 0).any() or np.isin(values, (0, 1)).all() or not _runs_one_way(steps, least):
             return None
-        counts = not (values % 1 > 0).any() and (steps == 1).mean() >= 0.3
-        return Counter(column) if counts else Times([column])
+        counts = not (values % 1 > 0).any() and (steps == 1).mean() >= _OFTEN
+        return SequenceReader(column) if counts else TimeReader([column])
 
     def _may_be_link(
         self,
@@ -186,6 +220,7 @@ class Unnamed:
         orders: Sequence[Floats],
         groups: Sequence[Ints],
     ) -> bool:
+        """Return whether the column looks as if it says which link a row is of."""
         if values is not None and ((values < 0) | (values != np.floor(values))).any():
             return False
         is_flag = values is not None and bool(np.isin(values, (0, 1)).all())
@@ -195,7 +230,7 @@ class Unnamed:
         cells = chunk.cells[column.place]
         if _NO_LINK.search(column.words) or any(map(is_missing, set(cells))):
             return False
-        labels = Links([column]).read(chunk)
+        labels = LinkReader([column]).read(chunk)
         if labels.max() >= len(labels) / 2:
             return False
         if column.words == "id" or _untangles(labels, orders, groups):
@@ -208,12 +243,13 @@ class Unnamed:
         return _interleaves(labels) or not (self._orders or self._options.time)
 
     def read(self, chunk: Chunk) -> None:
+        """Follow the suspects through a chunk, and drop those that cannot be read."""
         for reader in list(self._orders):
             try:
                 reader.read(chunk)
             except InputError:  # nobody asked for this column, so its faults are no errors
                 self._orders.remove(reader)
-                if orders_rows(reader.column):
+                if is_time_or_sequence_name(reader.column):
                     self._unread.append(reader.column)
         for links, parts in list(self._labels.items()):
             try:
@@ -222,7 +258,7 @@ class Unnamed:
                 del self._labels[links]
 
     def warnings(self, groups: Sequence[Ints], states: States) -> Iterator[str]:
-        """`groups` are the rows of each link."""
+        """Yield warnings of suspects that would change the trace. `groups` are the links' rows."""
         mixed, interleaved = [], False
         for links, parts in self._labels.items():
             labels = np.concatenate(parts)
@@ -237,31 +273,35 @@ class Unnamed:
         if interleaved:  # that explains whatever is odd in the times and numbers
             return
         found = [reader for reader in self._orders if self._matters(reader, groups, states)]
-        for reader in sorted(found, key=lambda reader: isinstance(reader, Times))[:1]:
-            if isinstance(reader, Counter):
-                yield (
-                    f"{reader.column.label} looks like a sequence number that skips, repeats or "
-                    f"falls, and lost packets were not counted. Name it with {spelt('sequence')}, "
-                    f"or if it is a time with {spelt('time')}"
-                )
-            else:
-                yield (
-                    f"{reader.column.label} looks like a time with uneven steps, but each row was "
-                    f"read as one slot. To resample, give {spelt('time')} and {spelt('slot_ms')}"
-                )
-        for column in [] if found else self._unread[:1]:
+        counters = [reader for reader in found if isinstance(reader, SequenceReader)]
+        if counters:
+            yield (
+                f"{counters[0].column.label} looks like a sequence number that skips, repeats or "
+                f"falls, and lost packets were not counted. Name it with {spelt('sequence')}, "
+                f"or if it is a time with {spelt('time')}"
+            )
+        elif found:
+            yield (
+                f"{found[0].column.label} looks like a time with uneven steps, but each row was "
+                f"read as one slot. To resample, give {spelt('time')} and {spelt('slot_ms')}"
+            )
+        elif self._unread:
+            column = self._unread[0]
             yield (
                 f"{column.label} is named like a time or a sequence number, but cannot be read as "
                 "one, so the rows were not checked for gaps"
             )
 
     @staticmethod
-    def _matters(reader: Times | Counter, groups: Sequence[Ints], states: States) -> bool:
+    def _matters(
+        reader: TimeReader | SequenceReader, groups: Sequence[Ints], states: States
+    ) -> bool:
+        """Return whether naming this time or counter would change the trace."""
         try:
             values = reader.values()
         except InputError:
             return False
-        if isinstance(reader, Times):
+        if isinstance(reader, TimeReader):
             return any(_is_uneven(values[rows], states[rows]) for rows in groups)
         by_name = bool(_SEQUENCE.search(reader.column.words))
         return any(_skips(values[rows], by_name) for rows in groups)

@@ -1,67 +1,105 @@
 """Learning a correction to a classical rule, in place of the whole schedule."""
 
-from typing import Any, cast
+from typing import Protocol, runtime_checkable
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
+from gymnasium.core import ObsType
+from gymnasium.utils import RecordConstructorArgs
+from numpy.typing import ArrayLike
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.core.jit import Ints
+from relay_gym.core.network import Network
+from relay_gym.core.protocols import Numbers, View
 from relay_gym.envs.batch import Batch, batch_of
 from relay_gym.policies.registry import make_policy
 
 SCALE = 4.0
+"""The packets of pressure that an action of 1 adds, by default."""
+
+
+@runtime_checkable
+class PressureRule(Protocol):
+    """A scheduler that weighs each link and flow by a *pressure*, as MaxWeight does."""
+
+    def new_memory(self, network: Network, runs: int, /) -> object:
+        """Return what the rule keeps between slots."""
+
+    def shifted(self, view: View, memory: object, shifts: Numbers, /) -> Ints:
+        """Return the rule's schedule, with these numbers added to its pressures."""
 
 
 class Shifter:
-    """Turns a batch's corrections into the scores of the corrected rule's schedule."""
+    """Turns the agents' corrections into scores that play the corrected rule's schedule.
+
+    `OnTopOf` describes `rule` and `scale`.
+    """
 
     def __init__(self, batch: Batch, rule: str, scale: float) -> None:
-        self.batch, self.scale = batch, checks.positive("scale", scale)
-        self.name = rule
-        self._follow()
+        self.batch, self.rule_name = batch, rule
+        self.scale = checks.positive("scale", scale)
+        self._build_rule()
 
-    def _follow(self) -> None:
+    def _build_rule(self) -> None:
         """Build the rule for the network in play."""
         batch, network = self.batch, self.batch.scenarios[0]
-        self.rule = cast(Any, make_policy(self.name, network))
-        if not hasattr(self.rule, "shifted"):
+        rule: object = make_policy(self.rule_name, network)
+        if not isinstance(rule, PressureRule):
             raise InputError(
                 "OnTopOf adds to the pressures of mws, gms, sp-bp or tuned on a mesh, not to "
-                f"{self.name} on a {batch.kind.name}"
+                f"{self.rule_name} on a {batch.kind.name}"
             )
-        self.memory = self.rule.new_memory(network, batch.runs)
-        self.network, self.shifts = network, np.zeros_like(batch.raw_actions)
+        self.rule, self.network = rule, network
+        self.memory = rule.new_memory(network, batch.runs)
+        self.corrections = np.zeros_like(batch.raw_actions)
 
-    def __call__(self, rows: Any) -> NDArray[Any]:
-        interface = self.batch.interface
+    def __call__(self, corrections: ArrayLike) -> Numbers:
+        """Return the scores for these corrections. Both have a row for each run."""
+        interface, network = self.batch.interface, self.batch.scenarios[0]
         self.batch.need_reset("step")
-        if self.network is not (network := self.batch.scenarios[0]):
+        if self.network is not network:
             if self.network != network:
-                self._follow()
+                self._build_rule()
             self.network = network
-        interface.store_actions(self.shifts, rows, "actions")
-        if not np.isfinite(self.shifts).all():
-            interface.raise_for_actions(self.shifts, "actions")
-        shifts = self.scale * np.clip(self.shifts, -1, 1)
+        interface.store_actions(self.corrections, corrections, "actions")
+        if not np.isfinite(self.corrections).all():
+            interface.raise_for_actions(self.corrections, "actions")
+        shifts = self.scale * np.clip(self.corrections, -1, 1)
         return interface.encode(self.rule.shifted(self.batch.view, self.memory, shifts))
 
 
-class OnTopOf(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
-    """An action, times `scale` packets, is added to a rule's pressure on each link and flow.
+class OnTopOf(gymnasium.ActionWrapper[ObsType, Numbers, Numbers], RecordConstructorArgs):
+    """Let the agent correct a classical rule on a mesh, in place of choosing the whole schedule.
 
-    So an action of zeros plays the rule itself. What is added is bounded, so any policy on top
-    of an exact rule is stable wherever MaxWeight's proof holds for that rule.
+    The action is clipped to [-1, 1], multiplied by `scale`, and added to the rule's pressure on
+    each link and flow. So an action of zeros plays the rule itself. What is added is bounded, so
+    any policy on top of an exact rule is stable wherever MaxWeight's proof holds for that rule.
+
+    Args:
+        env: A single `RelayMesh-v0`.
+        rule: "mws", "gms", "sp-bp" or "tuned".
+        scale: The packets of pressure that an action of 1 adds.
+
+    Raises:
+        InputError: If `env` is no single mesh, the rule has no pressures, or `scale` is bad.
+
+    Example:
+        >>> env = OnTopOf(gymnasium.make("RelayMesh-v0", scenario="grid-3"), rule="mws")
+        >>> observation, info = env.reset(seed=0)
+        >>> maxweight = np.zeros(env.action_space.shape)
+        >>> observation, reward, terminated, truncated, info = env.step(maxweight)
     """
 
     def __init__(
-        self, env: gymnasium.Env[Any, Any], rule: str = "tuned", scale: float = SCALE
+        self, env: gymnasium.Env[ObsType, Numbers], rule: str = "tuned", scale: float = SCALE
     ) -> None:
-        gymnasium.utils.RecordConstructorArgs.__init__(self, rule=rule, scale=scale)
+        RecordConstructorArgs.__init__(self, rule=rule, scale=scale)
         gymnasium.ActionWrapper.__init__(self, env)
         self.rule, self.scale = rule, scale
         self._shifter = Shifter(batch_of(env, "OnTopOf"), rule, scale)
 
-    def action(self, action: Any) -> NDArray[Any]:
+    def action(self, action: Numbers) -> Numbers:
+        """Return the scores that play the rule's schedule under this correction."""
         return self._shifter([action])[0]
