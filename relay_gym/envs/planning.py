@@ -94,7 +94,9 @@ def redraw(
         state.arrivals[:] = generator.random(starts.shape) * HALF_RANGE < starts
     if knowledge is None:
         if network.traces:
-            _draw_unseen_channels(network, state, (state.channels[:, 0] > 0).astype(float), generator)
+            _draw_unseen_channels(
+                network, state, (state.channels[:, 0] > 0).astype(float), generator
+            )
         return
     rekey(knowledge.random, run, draw_keys(generator, 1))
     channels = _draw_unseen_channels(network, state, knowledge.chances[:, 0], generator)

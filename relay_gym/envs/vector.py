@@ -135,22 +135,26 @@ class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
 
     @np_random.setter
     def np_random(self, value: np.random.Generator) -> None:
+        """Warn that one generator cannot be set for all."""
         warnings.warn(
             "setting np_random has no effect, as each sub-environment has its own. "
             "Seed them with reset(seed=...)",
             stacklevel=2,
         )
 
-    def _seeds(self, seed: Any) -> list[int | None]:
+    def _seeds(self, seed: object) -> list[int | None]:
         """Return each sub-environment's seed."""
         if seed is None:
             return [None] * self.num_envs
         if not checks.is_list(seed):
             first = checks.whole("seed", seed, 0)
             return list(range(first, first + self.num_envs))
-        if len(seed) != self.num_envs:
-            raise InputError(f"seed must be a number or a list of {self.num_envs}, got {len(seed)}")
-        return [None if each is None else checks.whole("seed", each, 0) for each in seed]
+        seeds = checks.listed("seed", seed)
+        if len(seeds) != self.num_envs:
+            raise InputError(
+                f"seed must be a number or a list of {self.num_envs}, got {len(seeds)}"
+            )
+        return [None if each is None else checks.whole("seed", each, 0) for each in seeds]
 
     def reset(
         self,
@@ -272,7 +276,7 @@ class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
         """
         self._batch.plan(range(self.num_envs), name, values)
 
-    def get_attr(self, name: str) -> tuple[Any, ...]:
+    def get_attr(self, name: str) -> tuple[object, ...]:
         """Return an attribute of the single environment, for each sub-environment.
 
         Args:

@@ -126,7 +126,7 @@ def load_scenario(scenario: ScenarioLike = None, **changes: object) -> Any:
 
 def load_for(
     kind: Kind[NetworkT, StateT, ViewT], user: str, scenario: ScenarioLike = None, **changes: object
-) -> NetworkT:
+) -> Any:
     """Return what `load_scenario` does, or raise an error that names `user` for another kind."""
     network = (
         _changed_default(kind, changes) if scenario is None else load_scenario(scenario, **changes)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relay_gym.checks import InputError
+from relay_gym.files import Document
 from relay_gym.traces.names import sender_first
 from relay_gym.traces.options import Columns, link_names
 
@@ -103,7 +104,7 @@ class Trace:
     def __repr__(self) -> str:
         return f"<Trace of {len(self):,} slots and {len(self.on_shares)} channels>"
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """Return the origin and the hash, from which a scenario file reads the trace again."""
         return {**self.origin, "sha256": self.sha256}
 

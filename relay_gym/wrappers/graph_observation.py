@@ -1,10 +1,13 @@
 """The observation as a graph."""
 
+from typing import Any
+
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 from gymnasium.core import ActType
 from gymnasium.utils import RecordConstructorArgs
+from numpy.typing import NDArray
 
 from relay_gym import checks
 from relay_gym.checks import InputError
@@ -16,7 +19,7 @@ MAX_CONFLICTS = 10**8
 
 
 class GraphObservation(
-    gymnasium.ObservationWrapper[dict[str, Numbers], ActType, Numbers], RecordConstructorArgs
+    gymnasium.ObservationWrapper[dict[str, Any], ActType, Numbers], RecordConstructorArgs
 ):
     """Show the observation as a graph, in the form that PyTorch Geometric takes.
 
@@ -77,7 +80,7 @@ class GraphObservation(
             {key: spaces.Box(*bounds[key], x.shape, x.dtype.type) for key, x in example.items()}
         )
 
-    def observation(self, observation: Numbers) -> dict[str, Numbers]:
+    def observation(self, observation: Numbers) -> dict[str, NDArray[Any]]:
         """Return a flat observation as a graph."""
         if self._network is not self._batch.scenarios[0]:
             self._read_network()

@@ -1,6 +1,6 @@
 """Learning a correction to a classical rule, in place of the whole schedule."""
 
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import gymnasium
 import numpy as np
@@ -51,7 +51,8 @@ class Shifter:
                 "OnTopOf adds to the pressures of mws, gms, sp-bp or tuned on a mesh, not to "
                 f"{self.rule_name} on a {batch.kind.name}"
             )
-        self.rule, self.network = rule, network
+        self.rule: Any = rule  # its class is in `baselines`, and training uses more of it
+        self.network = network
         self.memory = rule.new_memory(network, batch.runs)
         self.corrections = np.zeros_like(batch.raw_actions)
 

@@ -13,7 +13,7 @@ from relay_gym.envs.batch import INFO_ROWS, Info, batch_of
 
 
 class MaskInObservation(
-    gymnasium.ObservationWrapper[dict[str, object], ActType, ObsType], RecordConstructorArgs
+    gymnasium.ObservationWrapper[dict[str, Any], ActType, ObsType], RecordConstructorArgs
 ):
     """Put the int8 action mask into the observation, where Tianshou and others look for it.
 
