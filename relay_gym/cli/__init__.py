@@ -1,4 +1,8 @@
-"""The command line: flags in, tables and files out."""
+"""The command line: flags in, tables and files out.
+
+Each command is the function `command` in the module of its name. Typer makes its flags from that
+function's parameters, and shows its docstring as the text of `--help`.
+"""
 
 import io
 import sys
@@ -24,6 +28,10 @@ for _module in (benchmark, suite, train, capacity, reproduce, sweep, speed):
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the command line on `arguments`, or on `sys.argv`, and exit.
+
+    Each warning is shown once, on one line. A user's mistake gets one message and status 2.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page has no Greek
     shown = set()

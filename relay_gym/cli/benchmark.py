@@ -1,4 +1,4 @@
-"""relay-gym benchmark"""
+"""The command `relay-gym benchmark`."""
 
 import shlex
 from pathlib import Path
@@ -9,7 +9,7 @@ from typer import Context, Option
 from relay_gym.checks import InputError
 from relay_gym.cli.common import Jobs, Json, Policies, progress_bar, show, with_plan
 from relay_gym.cli.network import with_network
-from relay_gym.cli.values import names
+from relay_gym.cli.values import parse_names
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan
 from relay_gym.files import make_folder
@@ -17,15 +17,17 @@ from relay_gym.studies.benchmark import Benchmark, benchmark
 from relay_gym.studies.benchmark.tables import sections_of
 
 
-def _command_line(context: Context, found: Benchmark) -> str:
-    """The command as given, with its defaults written out so that later ones cannot change it."""
-    flags = {**context.params, "policies": ",".join(result.policy for result in found.results)}
+def _command_line(context: Context, comparison: Benchmark) -> str:
+    """Return the command with its defaults written out, so that a later release repeats it."""
+    flags = {**context.params, "policies": ",".join(result.policy for result in comparison.results)}
     words = ["relay-gym", "benchmark"]
     for option in context.command.params:
         value = flags.get(option.name or "")
         for each in value if isinstance(value, list | tuple) else [value]:
-            if each is not None and each is not False:
-                words += [option.opts[0]] if each is True else [option.opts[0], str(each)]
+            if each is True:
+                words.append(option.opts[0])
+            elif each is not None and each is not False:
+                words += [option.opts[0], str(each)]
     return shlex.join(words)
 
 
@@ -50,18 +52,18 @@ def command(
     if out is not None and (make_folder(out) / "sweep.json").exists():
         raise InputError(f"{out} holds a sweep, whose results.csv would be lost: choose another")
     with progress_bar("Simulating") as progress:
-        found = benchmark(
-            None if policies is None else names(policies),
+        comparison = benchmark(
+            None if policies is None else parse_names(policies),
             network,
             **vars(plan),
             jobs=jobs,
             progress=progress,
         )
-    show(as_json, found.to_dict(), sections_of(found))
+    show(as_json, comparison.to_dict(), sections_of(comparison))
     if out is not None or report is not None:
         from relay_gym.studies.benchmark import files  # Matplotlib is slow to import
 
         if out is not None:
-            files.write_results(found, out)
+            files.write_results(comparison, out)
         if report is not None:
-            files.write_report(found, report, _command_line(context, found))
+            files.write_report(comparison, report, _command_line(context, comparison))

@@ -1,4 +1,4 @@
-"""relay-gym capacity"""
+"""The command `relay-gym capacity`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +7,7 @@ from typer import Option
 
 from relay_gym.cli.common import Json, show
 from relay_gym.cli.network import with_network
-from relay_gym.cli.values import values
+from relay_gym.cli.values import parse_list
 from relay_gym.core.network import Network
 from relay_gym.scenarios.resolve import load_scenario
 from relay_gym.studies.capacity import capacity
@@ -25,5 +25,5 @@ def command(
     network: Network | None,
 ) -> None:
     """The load, and what limits it."""
-    pair = None if nodes is None else values(nodes)
+    pair = None if nodes is None else parse_list(nodes)
     show(as_json, *capacity(load_scenario(network), pair, optimum, out))

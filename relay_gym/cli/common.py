@@ -3,20 +3,24 @@
 import contextlib
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import Annotated, Any
+from collections.abc import Iterator, Sequence
+from typing import Annotated
 
-from rich import progress as bars
+import rich.progress
 from rich.console import Console
 from typer import Option
 
 from relay_gym.core.jit import told_of_compiling
 from relay_gym.evaluation.evaluate import Plan
+from relay_gym.evaluation.workers import Progress
 from relay_gym.files import to_json
 from relay_gym.keywords import bundles
 from relay_gym.reports.text import Section, as_text
 
 COMPILING = "Compiling, which is done only once: {} functions so far"
+SECONDS_BETWEEN_LINES = 5
+"""How often a log is told that compiling goes on."""
+LOGGED_STEPS = 5
 
 Policies = Annotated[
     str | None,
@@ -44,35 +48,43 @@ def _plan(
 
 
 with_plan = bundles(plan=_plan)
+"""Gives a command these flags in place of its parameter `plan`."""
 
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """On standard error: a bar on a terminal, and elsewhere a line for each fifth."""
-    if not sys.stderr.isatty():
-        shown, told = 0, 0.0
+def _progress_in_lines(label: str) -> Iterator[Progress]:
+    steps_logged, last_line_time = 0, 0.0
 
-        def compiling(count: int) -> None:
-            nonlocal told
-            if not told or time.monotonic() - told > 5:
-                told = time.monotonic()
-                print(COMPILING.format(count), file=sys.stderr, flush=True)
+    def log_compiling(count: int) -> None:
+        nonlocal last_line_time
+        if not last_line_time or time.monotonic() - last_line_time > SECONDS_BETWEEN_LINES:
+            last_line_time = time.monotonic()
+            print(COMPILING.format(count), file=sys.stderr, flush=True)
 
-        def log(share: float) -> None:
-            nonlocal shown
-            if int(share * 5) > shown:
-                shown = int(share * 5)
-                print(f"{label}: {shown * 20}%", file=sys.stderr, flush=True)
+    def log_progress(share: float) -> None:
+        nonlocal steps_logged
+        if (steps := int(share * LOGGED_STEPS)) > steps_logged:
+            steps_logged = steps
+            print(f"{label}: {steps / LOGGED_STEPS:.0%}", file=sys.stderr, flush=True)
 
-        with told_of_compiling(compiling):
-            yield log
-        return
-    columns = (*bars.Progress.get_default_columns(), bars.TimeElapsedColumn())
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with told_of_compiling(log_compiling):
+        yield log_progress
+
+
+@contextlib.contextmanager
+def _progress_in_a_bar(label: str) -> Iterator[Progress]:
+    columns = (*rich.progress.Progress.get_default_columns(), rich.progress.TimeElapsedColumn())
+    with rich.progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=1)
         with told_of_compiling(lambda count: bar.update(task, description=COMPILING.format(count))):
             yield lambda share: bar.update(task, completed=share, description=label)
 
 
-def show(as_json: bool, document: Any, sections: Sequence[Section]) -> None:
+def progress_bar(label: str) -> contextlib.AbstractContextManager[Progress]:
+    """Show progress on standard error: a bar on a terminal, and elsewhere a line for each fifth."""
+    return _progress_in_a_bar(label) if sys.stderr.isatty() else _progress_in_lines(label)
+
+
+def show(as_json: bool, document: object, sections: Sequence[Section]) -> None:
+    """Print a command's outcome: the document as JSON, or else the sections as text."""
     print(to_json(document).rstrip() if as_json else as_text(sections))

@@ -8,7 +8,7 @@ from typer import Option
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.cli.values import assignments, names, one_or_many, values
+from relay_gym.cli.values import parse_assignments, parse_list, parse_names, parse_value
 from relay_gym.core.network import Network
 from relay_gym.keywords import bundles
 from relay_gym.scenarios.kinds import KINDS, NAMED, SETTINGS
@@ -17,14 +17,18 @@ from relay_gym.theory.capacity import scale_to_load
 from relay_gym.traces.options import OPTIONS, flag
 from relay_gym.traces.trace_files import read_trace
 
-_SPLITTERS: dict[Any, Callable[[str], Any]] = {list[str]: names, list[float]: values}
+_LIST_PARSERS: dict[object, Callable[[str], object]] = {
+    list[str]: parse_names,
+    list[float]: parse_list,
+}
 
 
-def _option(metavar: str, text: str, *flags: str) -> Any:
+def _option(metavar: str, text: str, *flags: str) -> object:
     return Option(*flags, metavar=metavar, help=text, show_default=False)
 
 
 def _trace_flag(name: str) -> inspect.Parameter:
+    """Return the parameter that gives Typer the --trace- flag for one option of `read_trace`."""
     about = OPTIONS[name]
     kind = float | None if about["kind"] is float else str | None
     annotation = Annotated[kind, _option(about["metavar"], about["help"], flag(name))]  # type: ignore[valid-type]
@@ -58,23 +62,26 @@ def _network(
     ] = None,
     **trace_flags: Any,
 ) -> Network | None:
-    """The network, or None if no flag speaks of one."""
-    changes = {name: one_or_many(text) for name, text in assignments("--set", settings).items()}
+    """Return the network that the flags describe, or None if none of them is given."""
+    changes = {
+        name: parse_value(text) for name, text in parse_assignments("--set", settings).items()
+    }
     checks.keys("scenario setting", changes, SETTINGS)
-    for name, flag_name, given in (
+    for name, flag_name, argument in (
         ("on_probs", "--on-probs", on_probs),
         ("arrival_rates", "--arrival-rates", arrival_rates),
         ("traces", "--channel-trace", channel_trace),
     ):
-        if given and name in changes:
+        if argument and name in changes:
             checks.warn(f"--set {name} is unused, as {flag_name} replaces it. Give only one")
-    for name, text in (("on_probs", on_probs), ("arrival_rates", arrival_rates)):
-        if text is not None:
-            changes[name] = values(text)
+    if on_probs is not None:
+        changes["on_probs"] = parse_list(on_probs)
+    if arrival_rates is not None:
+        changes["arrival_rates"] = parse_list(arrival_rates)
     options = {
-        name: _SPLITTERS.get(about["kind"], about["kind"])(given)
+        name: _LIST_PARSERS.get(about["kind"], about["kind"])(value)
         for name, about in OPTIONS.items()
-        if (given := trace_flags[f"trace_{name}"]) is not None
+        if (value := trace_flags[f"trace_{name}"]) is not None
     }
     if channel_trace:
         changes["traces"] = [read_trace(file, **options) for file in channel_trace]
@@ -86,6 +93,7 @@ def _network(
     return network if load is None else scale_to_load(network, load)
 
 
+# Typer reads the signature, so there `**trace_flags` becomes a flag for each option of the reader.
 *_fixed, _ = inspect.signature(_network).parameters.values()
 _network.__signature__ = inspect.Signature([*_fixed, *map(_trace_flag, OPTIONS)])  # type: ignore[attr-defined]
 with_network = bundles(network=_network)

@@ -1,4 +1,4 @@
-"""relay-gym reproduce"""
+"""The command `relay-gym reproduce`."""
 
 from pathlib import Path
 from typing import Annotated

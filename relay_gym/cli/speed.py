@@ -1,4 +1,4 @@
-"""relay-gym speed"""
+"""The command `relay-gym speed`."""
 
 from typing import Annotated
 
@@ -14,10 +14,10 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Time the environments and evaluate, as ratios to peers in the same run."""
-    from relay_gym.studies.speed import measure_speed
+    from relay_gym.studies.speed import measure_speed  # slow to import
 
     with progress_bar("Timing") as progress:
-        found = measure_speed(checks.whole("repeats", repeats, 1), progress)
+        report = measure_speed(checks.whole("repeats", repeats, 1), progress)
     rows = [
         [
             race["path"],
@@ -25,11 +25,11 @@ def command(
             race["against"],
             figure(race["ratio"], 3),
         ]
-        for race in found["races"]
+        for race in report["races"]
     ]
     table = Table(["path", "M steps/s", "against", "ratio"], rows, (0, 2), "Speed")
     ending = (
-        f"Ten times the slots takes {found['memory_ratio_for_ten_times_the_slots']:.2f} times the "
-        f"memory.\nImport, gym.make and the first step take {found['start_up_seconds']:.2f} s."
+        f"Ten times the slots takes {report['memory_ratio_for_ten_times_the_slots']:.2f} times the "
+        f"memory.\nImport, gym.make and the first step take {report['start_up_seconds']:.2f} s."
     )
-    show(as_json, found, [table, ending])
+    show(as_json, report, [table, ending])

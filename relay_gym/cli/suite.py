@@ -1,4 +1,4 @@
-"""relay-gym suite"""
+"""The command `relay-gym suite`."""
 
 import os
 import pkgutil
@@ -11,14 +11,14 @@ from typer import Argument, Option
 
 from relay_gym.checks import InputError
 from relay_gym.cli.common import Cluster, Jobs, Json, progress_bar, show
-from relay_gym.cli.values import names
+from relay_gym.cli.values import parse_names
 from relay_gym.policies.registry import value_of
 
 _IMPORT_STRING = re.compile(r"[\w.]+:[\w.]+")
 
 
-def _imported(text: str) -> Any:
-    """What "module:factory" names. Other text is a name or a folder, and stays as it is."""
+def _import_if_factory(text: str) -> Any:
+    """Import and return what "module:factory" names. Return a name or a folder as it is."""
     if not _IMPORT_STRING.fullmatch(text) or os.path.exists(text):
         return text
     if os.getcwd() not in sys.path:
@@ -78,8 +78,8 @@ def command(
 
     with progress_bar("Playing") as progress:
         scores = suite(
-            _imported(policy),
-            None if tasks is None else names(tasks),
+            _import_if_factory(policy),
+            None if tasks is None else parse_names(tasks),
             out=out,
             name=policy if name is None else name,
             guard=None if guard is None else value_of(guard),
@@ -94,7 +94,7 @@ def command(
             channels=channels,
             deterministic=deterministic,
             batched=batched,
-            wrap=None if wrap is None else _imported(wrap),
+            wrap=None if wrap is None else _import_if_factory(wrap),
         )
     ending = f"{scores.reused} of {len(scores.tasks)} tasks reused. The files are in {out}."
     show(as_json, scores.to_dict(), [*sections_of(scores), ending if out else ""])

@@ -1,5 +1,6 @@
-"""relay-gym sweep"""
+"""The command `relay-gym sweep`."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -7,12 +8,27 @@ from typer import Context, Option
 
 from relay_gym.cli.common import Cluster, Jobs, Json, Policies, progress_bar, show, with_plan
 from relay_gym.cli.network import with_network
-from relay_gym.cli.values import assignments, axis, names
+from relay_gym.cli.values import parse_assignments, parse_axis, parse_names
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan
+from relay_gym.files import Document
 from relay_gym.reports.text import Table, figure
 
-SHOWN_ROWS = 60
+MAX_ROWS_SHOWN = 60
+
+
+def _table(rows: Sequence[Document], varied: Iterable[str]) -> Table:
+    labels = [*varied, "policy", "stability"]
+    backlogs = ("mean_backlog", "mean_backlog_low", "mean_backlog_high")
+    cells = [
+        [str(row[name]) for name in labels] + [figure(row[name]) for name in backlogs]
+        for row in rows
+    ]
+    headings = [
+        *labels,
+        *(f"{name}\n(packets)" for name in ("mean backlog", "90% low", "90% high")),
+    ]
+    return Table(headings, cells, range(len(labels)), "Mean backlog at each setting")
 
 
 @with_network
@@ -41,14 +57,14 @@ def command(
     """Evaluate policies over a grid of settings. The same command resumes it."""
     from relay_gym.studies.sweeps.sweep import sweep  # Matplotlib is slow to import
 
-    axes = {name: axis(text) for name, text in assignments("--vary", vary).items()}
+    axes = {name: parse_axis(text) for name, text in parse_assignments("--vary", vary).items()}
     if context.params["load"] is not None:  # it must hold in every cell, whatever else varies
         axes.setdefault("load", [context.params["load"]])
     with progress_bar("Sweeping") as progress:
         done = sweep(
             axes,
             out,
-            None if policies is None else names(policies),
+            None if policies is None else parse_names(policies),
             network,
             **vars(plan),
             jobs=jobs,
@@ -56,14 +72,8 @@ def command(
             overwrite=overwrite,
             progress=progress,
         )
-    words, numbers = (
-        [*axes, "policy", "stability"],
-        [f"mean_backlog{e}" for e in ("", "_low", "_high")],
-    )
-    rows = [[*(str(r[w]) for w in words), *(figure(r[n]) for n in numbers)] for r in done.rows]
-    headings = [*words, *(f"{name}\n(packets)" for name in ("mean backlog", "90% low", "90% high"))]
-    table = Table(headings, rows, range(len(words)), "Mean backlog at each setting")
+    table = _table(done.rows, axes) if len(done.rows) <= MAX_ROWS_SHOWN else ""
     ending = (
         f"{done.computed:,} cells computed, {done.reused:,} reused. Tables and plot are in {out}."
     )
-    show(as_json, vars(done), [table if len(rows) <= SHOWN_ROWS else "", *done.notes, ending])
+    show(as_json, vars(done), [table, *done.notes, ending])

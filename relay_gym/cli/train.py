@@ -1,9 +1,9 @@
-"""relay-gym train"""
+"""The command `relay-gym train`."""
 
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -11,25 +11,28 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.cli.common import Json, progress_bar, show
 from relay_gym.cli.network import with_network
-from relay_gym.cli.values import assignments, one_or_many
+from relay_gym.cli.values import parse_assignments, parse_value
 from relay_gym.core.network import Network
+from relay_gym.files import Document
 from relay_gym.reports.text import figure
 from relay_gym.scenarios.kinds import NAMED
 
 
-def _outcome(facts: dict[str, Any], out: Path) -> str:
+def _outcome(facts: Document, out: Path) -> str:
+    """Return what to tell the user about the agent whose saved facts these are."""
     lines = [f"Saved the agent in {out}."]
-    if chosen := facts.get("selection"):
-        played = [name for name in ("tuned", "optimal", "mws") if name in chosen]
-        rivals = ", ".join(f"{name} {figure(chosen[name])}" for name in played)
+    if selection := facts.get("selection"):
+        played = [name for name in ("tuned", "optimal", "mws") if name in selection]
+        rivals = ", ".join(f"{name} {figure(selection[name])}" for name in played)
         lines.append(
             f"Its best checkpoint, at {facts['steps']:,} steps, had a mean backlog of "
-            f"{figure(chosen['mean_backlog'])} on the seeds that chose it ({rivals})."
+            f"{figure(selection['mean_backlog'])} on the seeds that chose it ({rivals})."
         )
     return "\n".join([*lines, _next_step(facts.get("scenario"), out)])
 
 
-def _next_step(trained_on: dict[str, Any] | None, out: Path) -> str:
+def _next_step(trained_on: Document | None, out: Path) -> str:
+    """Return a sentence with the command that measures the agent on its own network."""
     command = f"relay-gym benchmark --policies {shlex.quote(f'tuned,{out}')}"
     if trained_on is None:
         return f"Measure it with: {command}"
@@ -83,21 +86,25 @@ def command(
         "seed": seed,
         "decentralised": decentralised or None,
     }
-    given = {name: one_or_many(text) for name, text in assignments("--hyper", hyper).items()}
-    given |= {name: value for name, value in flags.items() if value is not None}
+    settings = {
+        name: parse_value(text) for name, text in parse_assignments("--hyper", hyper).items()
+    }
+    settings |= {name: value for name, value in flags.items() if value is not None}
     if generalist and network is not None:
         raise InputError("--generalist trains on random networks, so it takes no scenario")
     if generalist and resume:
         raise InputError("--generalist keeps no checkpoints, so it cannot resume")
     # Settings must not pass for the functions' own arguments.
     known = [*vars(TrainSettings()), "kind", "generations", "trials", "slots", "networks", "clip"]
-    checks.keys("training setting", given, known)
+    checks.keys("training setting", settings, known)
     try:
         with progress_bar("Training") as progress:
             if generalist:
-                train_generalist(out, overwrite=overwrite, progress=progress, **given)
+                train_generalist(out, overwrite=overwrite, progress=progress, **settings)
             else:
-                train(network, out, resume=resume, overwrite=overwrite, progress=progress, **given)
+                train(
+                    network, out, resume=resume, overwrite=overwrite, progress=progress, **settings
+                )
     except KeyboardInterrupt:
         if (out / saved.CHECKPOINT).exists():
             again = f"relay-gym train --resume --out {shlex.quote(str(out))}"

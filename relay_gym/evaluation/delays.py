@@ -1,18 +1,41 @@
 """The statistics of the packets' delays."""
 
 import dataclasses
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from relay_gym.core.delays import delay_of
 from relay_gym.core.jit import Ints
-from relay_gym.evaluation.statistics import Estimate, estimate
+from relay_gym.evaluation.statistics import Estimate, EstimateDict, estimate
+
+
+class PacketDelayDict(TypedDict):
+    """The stored form of a `PacketDelay`."""
+
+    node: int
+    packets: int
+    mean: EstimateDict
+    median: float
+    p95: float
+    p99: float
 
 
 @dataclasses.dataclass(frozen=True)
 class PacketDelay:
-    """Slots from arrival to delivery, for one node or flow. Percentiles pool all runs."""
+    """The slots from arrival to delivery, for the packets of one node or flow.
+
+    Percentiles pool the packets of all runs, and are NaN if none was delivered. They come from a
+    histogram that is exact below 512 slots, and within 0.2% above that.
+
+    Attributes:
+        node: The node at which the packets arrived. On a mesh, the index of their flow.
+        packets: The packets that were delivered and counted, in all runs together.
+        mean: The mean delay, with its interval across runs.
+        median: The 50th percentile.
+        p95: The 95th percentile.
+        p99: The 99th percentile.
+    """
 
     node: int
     packets: int
@@ -23,23 +46,35 @@ class PacketDelay:
 
     @property
     def flow(self) -> int:
-        """On a mesh, `node` holds the flow's index."""
+        """The index of the flow on a mesh, which is another name for `node`."""
         return self.node
 
-    def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "mean": self.mean.to_dict()}
-
-
-def summarise(histograms: Ints, sums: Ints, counts: Ints) -> tuple[PacketDelay, ...]:
-    """`histograms` is shaped (node, class, block of runs)."""
-    found = []
-    for node, below in enumerate(histograms.sum(axis=-1).cumsum(axis=1)):
-        packets = int(below[-1])
-        median, p95, p99 = (
-            delay_of(int(np.searchsorted(100 * below, percent * packets))) if packets else np.nan
-            for percent in (50, 95, 99)
+    def to_dict(self) -> PacketDelayDict:
+        """Return the attributes by name."""
+        return PacketDelayDict(
+            node=self.node,
+            packets=self.packets,
+            mean=self.mean.to_dict(),
+            median=self.median,
+            p95=self.p95,
+            p99=self.p99,
         )
+
+
+def summarise_delays(histograms: Ints, sums: Ints, counts: Ints) -> tuple[PacketDelay, ...]:
+    """Return the delays of each node's packets, with percentiles by the nearest-rank method.
+
+    Args:
+        histograms: The packets in each bin of delay, shaped (node, bin, block of runs).
+        sums: The total delay of the delivered packets, shaped (node, run).
+        counts: The number of those packets, shaped (node, run).
+    """
+    delays = []
+    for node, cumulative in enumerate(histograms.sum(axis=-1).cumsum(axis=1)):
+        packets = int(cumulative[-1])
+        bins = np.searchsorted(100 * cumulative, [percent * packets for percent in (50, 95, 99)])
+        median, p95, p99 = (delay_of(int(index)) if packets else np.nan for index in bins)
         with np.errstate(invalid="ignore"):
             mean = estimate(sums[node] / counts[node])
-        found.append(PacketDelay(node, packets, mean, median, p95, p99))
-    return tuple(found)
+        delays.append(PacketDelay(node, packets, mean, median, p95, p99))
+    return tuple(delays)

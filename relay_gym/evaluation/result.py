@@ -1,57 +1,116 @@
 """What an evaluation returns, worked out from the totals of its runs."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping
+from typing import Literal, TypedDict
 
 import numpy as np
 
 from relay_gym.core.network import Network
-from relay_gym.evaluation.delays import PacketDelay, summarise
+from relay_gym.evaluation.delays import PacketDelay, PacketDelayDict, summarise_delays
 from relay_gym.evaluation.simulation import bin_edges
-from relay_gym.evaluation.stability import Verdict, growth, verdict_on
-from relay_gym.evaluation.statistics import Estimate, estimate, half_width
+from relay_gym.evaluation.stability import Verdict, growth_rates, verdict_on
+from relay_gym.evaluation.statistics import (
+    Estimate,
+    EstimateDict,
+    estimate,
+    half_width,
+    optional_dict,
+)
 from relay_gym.evaluation.workers import Totals
 from relay_gym.policies.policy import Policy
+
+MediumAccess = Literal["central", "distributed"]
 
 
 @dataclasses.dataclass(frozen=True)
 class Curve:
-    """Backlog against time, warm-up included: the mean across runs and its 90% interval."""
+    """The backlog against time, warm-up included. Each point is the mean over a stretch of slots.
+
+    Attributes:
+        slots: The middle of each stretch.
+        mean: The backlog in packets, averaged across runs.
+        low: The lower end of each point's 90% Student's t interval.
+        high: The upper end of that interval.
+    """
 
     slots: tuple[float, ...]
     mean: tuple[float, ...]
     low: tuple[float, ...]
     high: tuple[float, ...]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, tuple[float, ...]]:
+        """Return the attributes by name."""
         return dict(vars(self))
 
-    def rows(self, policy: str) -> list[dict[str, Any]]:
+    def rows(self, policy: str) -> list[dict[str, str | float]]:
+        """Return a CSV row for each point, labelled with the name `policy`."""
+        points = zip(self.slots, self.mean, self.low, self.high, strict=True)
         return [
             {"policy": policy, "slot": slot, "backlog": mean, "low": low, "high": high}
-            for slot, mean, low, high in zip(*vars(self).values(), strict=True)
+            for slot, mean, low, high in points
         ]
+
+
+class SummaryDict(TypedDict):
+    """The stored form of a `Result`, without its curve."""
+
+    policy: str
+    mean_backlog: EstimateDict
+    throughput: EstimateDict
+    mean_delay: EstimateDict
+    stability: Verdict
+    growth: EstimateDict
+    access: MediumAccess
+    idle_share: EstimateDict
+    collision_share: EstimateDict
+    data_collision_share: EstimateDict
+    net_throughput: EstimateDict
+    guard_share: EstimateDict | None
+    ignored_settings: tuple[str, ...]
+    policy_settings: Mapping[str, object]
+    packet_delays: list[PacketDelayDict] | None
+    notes: tuple[str, ...]
+
+
+class ResultDict(SummaryDict):
+    """The stored form of a `Result`."""
+
+    curve: dict[str, tuple[float, ...]]
 
 
 @dataclasses.dataclass(frozen=True)
 class Result:
-    """One policy on one scenario. Rates and shares are per slot, after the warm-up.
+    """What was measured of one policy on one scenario.
+
+    Each `Estimate` is a mean across runs with its 90% interval. Means, rates and shares cover the
+    slots after the warm-up.
 
     Attributes:
-        mean_backlog: Packets in all queues at the end of a slot.
-        throughput: Packets delivered.
-        mean_delay: Slots from arrival to delivery, by Little's law.
-        stability: "stable", "unstable" or "unclear".
-        growth: The backlog's rise a slot over the second half of the run.
-        access: "central" or "distributed".
-        idle_share: Slots in which no packet moved.
-        collision_share: Slots in which INTENT messages collided.
-        data_collision_share: Slots in which data transmissions overlapped.
-        net_throughput: Throughput less the time that mini-slots take.
-        guard_share: Slots that the guard gave to `mws`, or None without a guard.
+        policy: The policy's name.
+        mean_backlog: The packets in all queues at the end of a slot.
+        throughput: The packets delivered per slot.
+        mean_delay: The slots from arrival to delivery, by Little's law.
+        stability: "stable", "unstable" or "unclear". It is evidence, and not proof.
+        growth: The backlog's rise in packets per slot, fitted over the second half of the run.
+        access: "central" if one scheduler decides, or "distributed" if the nodes contend.
+        idle_share: The share of slots in which no packet moved.
+        collision_share: The share of slots in which INTENT messages collided. With these, nodes
+            claim a slot in the mini-slots at its start.
+        data_collision_share: The share of slots in which data transmissions overlapped.
+        net_throughput: The throughput, less the share of time that mini-slots take.
+        guard_share: The share of slots that the guard gave to `mws`, or None without a guard.
         ignored_settings: The scenario's protocol settings that a central policy ignores.
-        packet_delays: One entry for each node's traffic, if asked for.
+        policy_settings: The settings that the policy was played with, by name.
+        packet_delays: The delays of each node's or flow's packets, or None unless `delays=True`.
         notes: What a reader of these figures should know.
+        curve: The backlog against time.
+
+    Example:
+        >>> import relay_gym
+        >>> result = relay_gym.evaluate("mws", slots=1000, runs=4)
+        >>> result.policy, result.access, result.throughput.mean > 0
+        ('mws', 'central', True)
     """
 
     policy: str
@@ -60,28 +119,49 @@ class Result:
     mean_delay: Estimate
     stability: Verdict
     growth: Estimate = dataclasses.field(repr=False)
-    access: str = dataclasses.field(repr=False)
+    access: MediumAccess = dataclasses.field(repr=False)
     idle_share: Estimate = dataclasses.field(repr=False)
     collision_share: Estimate = dataclasses.field(repr=False)
     data_collision_share: Estimate = dataclasses.field(repr=False)
     net_throughput: Estimate = dataclasses.field(repr=False)
     guard_share: Estimate | None = dataclasses.field(repr=False)
     ignored_settings: tuple[str, ...] = dataclasses.field(repr=False)
-    policy_settings: dict[str, Any] = dataclasses.field(repr=False)
+    policy_settings: Mapping[str, object] = dataclasses.field(repr=False)
     packet_delays: tuple[PacketDelay, ...] | None = dataclasses.field(repr=False)
     notes: tuple[str, ...] = dataclasses.field(repr=False)
     curve: Curve = dataclasses.field(repr=False)
 
     def figures(self) -> dict[str, Estimate | None]:
-        """The fields that have a figure for each run."""
-        found = {name: value for name, value in vars(self).items() if isinstance(value, Estimate)}
-        return {**found, "guard_share": self.guard_share}
+        """Return the attributes that are estimates, by name. Only `guard_share` may be None."""
+        estimates = {name: each for name, each in vars(self).items() if isinstance(each, Estimate)}
+        return {**estimates, "guard_share": self.guard_share}
 
-    def to_dict(self) -> dict[str, Any]:
-        fields = {k: v.to_dict() if hasattr(v, "to_dict") else v for k, v in vars(self).items()}
-        if self.packet_delays is not None:
-            fields["packet_delays"] = [delay.to_dict() for delay in self.packet_delays]
-        return fields
+    def to_dict(self) -> ResultDict:
+        """Return the attributes by name, as nested dictionaries that `json` can write."""
+        return {**summary_dict(self), "curve": self.curve.to_dict()}
+
+
+def summary_dict(result: Result) -> SummaryDict:
+    """Return the stored form of a result, without its curve."""
+    delays = result.packet_delays
+    return SummaryDict(
+        policy=result.policy,
+        mean_backlog=result.mean_backlog.to_dict(),
+        throughput=result.throughput.to_dict(),
+        mean_delay=result.mean_delay.to_dict(),
+        stability=result.stability,
+        growth=result.growth.to_dict(),
+        access=result.access,
+        idle_share=result.idle_share.to_dict(),
+        collision_share=result.collision_share.to_dict(),
+        data_collision_share=result.data_collision_share.to_dict(),
+        net_throughput=result.net_throughput.to_dict(),
+        guard_share=optional_dict(result.guard_share),
+        ignored_settings=result.ignored_settings,
+        policy_settings=result.policy_settings,
+        packet_delays=None if delays is None else [delay.to_dict() for delay in delays],
+        notes=result.notes,
+    )
 
 
 def result_of(
@@ -92,34 +172,37 @@ def result_of(
     warmup: int,
     notes: tuple[str, ...] = (),
 ) -> Result:
-    counts = totals.measured
+    """Return the result of runs of `warmup + slots` slots, from what was counted in them."""
     edges = bin_edges(warmup + slots)
     times = (edges[:-1] + 1 + edges[1:]) / 2
     curves = totals.whole["backlog"] / np.diff(edges)[:, None]
-    middle, half = curves.mean(axis=1), half_width(curves)
-    backlog, arrived = counts["backlog"].sum(axis=0, dtype=float), counts["arrived"]
-    never = np.zeros_like(arrived)
-    delays = [
-        counts[name]
-        for name in ("delay_histograms", "delay_sums", "delay_counts")
-        if name in counts
-    ]
+    mean, half = curves.mean(axis=1), half_width(curves)
+
+    counts = totals.measured
+    packet_slots, arrived = counts["backlog"].sum(axis=0, dtype=float), counts["arrived"]
+    zeros = np.zeros_like(arrived)
+    packet_delays = None
+    if "delay_histograms" in counts:
+        packet_delays = summarise_delays(
+            counts["delay_histograms"], counts["delay_sums"], counts["delay_counts"]
+        )
     return Result(
         policy=policy.name,
-        mean_backlog=estimate(backlog / slots),
+        mean_backlog=estimate(packet_slots / slots),
         throughput=estimate(counts["delivered"] / slots),
-        mean_delay=estimate(backlog / np.where(arrived > 0, arrived, np.nan)),
+        # Little's law: the mean delay is the mean backlog over the arrival rate.
+        mean_delay=estimate(packet_slots / np.where(arrived > 0, arrived, np.nan)),
         stability=verdict_on(scenario, curves, warmup + slots),
-        growth=estimate(growth(curves, times)),
+        growth=estimate(growth_rates(curves, times)),
         access="central" if policy.central else "distributed",
         idle_share=estimate(1 - counts["busy"] / slots),
-        collision_share=estimate(counts.get("ties", never) / slots),
-        data_collision_share=estimate(counts.get("collisions", never) / slots),
+        collision_share=estimate(counts.get("ties", zeros) / slots),
+        data_collision_share=estimate(counts.get("collisions", zeros) / slots),
         net_throughput=estimate(counts["delivered"] / slots * (1 - policy.overhead(scenario))),
         guard_share=estimate(counts["guarded"] / slots) if "guarded" in counts else None,
         ignored_settings=() if policy.window else scenario.protocol_settings(),
         policy_settings=policy.settings(),
-        packet_delays=summarise(*delays) if delays else None,
+        packet_delays=packet_delays,
         notes=notes,
-        curve=Curve(*(tuple(a.tolist()) for a in (times, middle, middle - half, middle + half))),
+        curve=Curve(*(tuple(each.tolist()) for each in (times, mean, mean - half, mean + half))),
     )

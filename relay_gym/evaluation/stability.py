@@ -1,4 +1,4 @@
-"""A verdict on stability from the backlog's course. A finite run is evidence, never proof.
+"""A verdict on stability from the backlog over time. A finite run is evidence, never proof.
 
 A backlog that grows in proportion to time is unstable, and one that has levelled off is stable.
 Between them lies growth like the square root of time, which a stable network shows on its way up
@@ -20,75 +20,98 @@ from relay_gym.scenarios.kinds import kind_of, least_load
 Verdict = Literal["stable", "unstable", "unclear"]
 
 BLOCKS = 16
+"""Each run is cut into this many stretches of time, and the tests work on their means."""
 MIN_SLOTS = 2000
+"""A shorter run gets no verdict."""
+MIN_SLOTS_PER_PACKET = 100
+"""A run is called stable only if it has this many slots for each packet of its final backlog."""
 MIN_UNSTABLE_BACKLOG = 1000
 """Stable CSMA networks fill almost linearly to some hundreds of packets."""
-PACKETS_A_QUEUE, PACKETS_A_HOP = 10, 2
+PACKETS_PER_QUEUE, PACKETS_PER_HOP = 10, 2
 """Back-pressure delivers little until each queue is longer than the next one on the way."""
-MIN_SLOTS_A_PACKET = 100
-SUSTAINED = 0.7
+GROWTH_CONFIDENCE = 0.98
+"""The two-sided level of the test for growth, which makes it a one-sided test at 1%."""
+SUSTAINED_GROWTH = 0.7
 """The late rate of growth over the mean rate: 1 for a line, 0.59 for a square root."""
-LEVEL, FLAT = 1.3, 1.05
+LEVEL_RATIO, LEVEL_RATIO_IF_GROWING = 1.3, 1.05
 """The last half's backlog over the second quarter's: 2 for a line, 1.41 for a square root."""
 
 
-def _below(ratio: float, early: Floats, late: Floats) -> bool:
-    """Whether late / early is at most `ratio`, with 95% confidence."""
+def _ratio_is_at_most(ratio: float, early: Floats, late: Floats) -> bool:
+    """Return whether the mean of `late` is at most `ratio` times that of `early`.
+
+    The two means' one-sided 95% t margins are added in quadrature, as for independent samples.
+    """
     margin = math.hypot(half_width(late.ravel()), ratio * half_width(early.ravel()))
     return bool(late.mean() + margin <= ratio * early.mean())
 
 
 def _mean_batch(network: Network) -> float:
-    """The packets that an event of arrival brings."""
+    """Return the packets that one arrival event brings, averaged over the streams."""
     several = network.chances()[1][AT_LEAST_TWO:]
     most_events = np.where(several.any(axis=0), len(several) + 1, 1)
     return max(1, network.most_arrivals() / most_events.sum())
 
 
 def _mean_hops(network: Network) -> float:
-    """Between two nodes of which one can reach the other."""
+    """Return the mean length of a shortest path, over the pairs of nodes that have one."""
     wiring = kind_of(network).wiring(network)
-    joined = np.zeros((len(wiring.queues),) * 2, bool)
-    joined[tuple(wiring.ends)] = True
-    hops = scipy.sparse.csgraph.shortest_path(scipy.sparse.csr_matrix(joined), unweighted=True)
+    nodes = len(wiring.queues)
+    adjacency = np.zeros((nodes, nodes), bool)
+    adjacency[tuple(wiring.ends)] = True
+    hops = scipy.sparse.csgraph.shortest_path(scipy.sparse.csr_matrix(adjacency), unweighted=True)
     return float(hops[np.isfinite(hops) & (hops > 0)].mean())
 
 
 def filling_backlog(network: Network) -> float:
-    """The backlog up to which a stable network of this size may fill at a steady rate."""
+    """Return the backlog up to which a stable network of this size may fill at a steady rate."""
     batch = _mean_batch(network)
-    lump = max(batch, *network.mean_capacities())
-    each = max(PACKETS_A_QUEUE, PACKETS_A_HOP * _mean_hops(network))
-    return max(MIN_UNSTABLE_BACKLOG * batch, network.queue_count * each * lump)
+    packets_at_once = max(batch, *network.mean_capacities())
+    per_queue = max(PACKETS_PER_QUEUE, PACKETS_PER_HOP * _mean_hops(network))
+    return max(MIN_UNSTABLE_BACKLOG * batch, network.queue_count * per_queue * packets_at_once)
 
 
 def verdict_on(network: Network, curves: Floats, slots: int) -> Verdict:
-    """`judge`, with the network's load and size. A run too short to judge waits for neither."""
+    """Return the verdict of `judge`, given this network's load and size."""
     if slots < MIN_SLOTS:
         return "unclear"
     return judge(curves, slots, least_load(network), filling_backlog(network))
 
 
 def judge(
-    curves: Floats, slots: int, load: float | None, filling: float = MIN_UNSTABLE_BACKLOG
+    curves: Floats, slots: int, load: float | None, transient_backlog: float = MIN_UNSTABLE_BACKLOG
 ) -> Verdict:
-    """`curves` is the mean backlog in equal parts of each run, shaped (part, run)."""
+    """Return a verdict on stability, by the method of batch means.
+
+    The backlog counts as growing if a one-sided t test finds that the means of successive blocks
+    rise over the second half of the runs. It is unstable if that growth keeps its pace beyond
+    `transient_backlog`, and stable if the second half is level with the second quarter.
+
+    Args:
+        curves: The mean backlog in equal parts of each run, shaped (part, run).
+        slots: The length of a run, with its warm-up.
+        load: A lower bound on the load, if one is known. From 1 up, nothing is called stable.
+        transient_backlog: The backlog that a stable network may reach at a steady rate.
+    """
     blocks = np.array([part.mean(axis=0) for part in np.array_split(curves, BLOCKS)])
-    early, late = blocks[BLOCKS // 4 : BLOCKS // 2], blocks[BLOCKS // 2 :]
+    second_quarter, second_half = blocks[BLOCKS // 4 : BLOCKS // 2], blocks[BLOCKS // 2 :]
     rises = np.diff(blocks[BLOCKS // 2 - 1 :], axis=0).ravel()
-    growing = rises.mean() > half_width(rises, confidence=0.98)
+    growing = rises.mean() > half_width(rises, GROWTH_CONFIDENCE)
     final = blocks[-1].mean()
     if load is not None and load >= 1:
         return "unstable" if growing and load > 1 else "unclear"
-    if growing and final >= MIN_UNSTABLE_BACKLOG and rises.mean() >= SUSTAINED * final / BLOCKS:
-        return "unstable" if final >= filling else "unclear"
-    if slots >= MIN_SLOTS_A_PACKET * final and _below(FLAT if growing else LEVEL, early, late):
+    sustained = growing and rises.mean() >= SUSTAINED_GROWTH * final / BLOCKS
+    if sustained and final >= MIN_UNSTABLE_BACKLOG:
+        return "unstable" if final >= transient_backlog else "unclear"
+    ratio = LEVEL_RATIO_IF_GROWING if growing else LEVEL_RATIO
+    long_enough = slots >= MIN_SLOTS_PER_PACKET * final
+    if long_enough and _ratio_is_at_most(ratio, second_quarter, second_half):
         return "stable"
     return "unclear"
 
 
-def growth(curves: Floats, times: Floats) -> Floats:
-    """Each run's rise in backlog a slot, fitted over its second half."""
+def growth_rates(curves: Floats, times: Floats) -> Floats:
+    """Return each run's growth in packets a slot: the least-squares slope over its second half."""
     half = len(times) // 2
     if len(times) - half < 2:
         return np.full(curves.shape[1], np.nan)

@@ -1,7 +1,10 @@
 """Fonts for users' names in scripts that Matplotlib's default font lacks."""
 
+import contextlib
 import functools
 import logging
+import warnings
+from collections.abc import Iterator
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -9,9 +12,12 @@ from matplotlib.font_manager import FontEntry, findfont, fontManager
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
+REGULAR_WEIGHT = 400
+
 
 @functools.lru_cache(64)
 def _characters(path: str) -> frozenset[str]:
+    """Return the characters that the font in this file can draw."""
     try:
         font = FT2Font(path)
         font.set_size(10, 72)  # a font of bitmaps, as emoji often are, fails here
@@ -20,11 +26,17 @@ def _characters(path: str) -> frozenset[str]:
     return frozenset(map(chr, font.get_charmap()))
 
 
-def _installed() -> list[FontEntry]:
-    """The plainest first. Last Resort is left out, as it has a box for every character."""
+def _installed_fonts() -> list[FontEntry]:
+    """Return the fonts, plainest first, without Last Resort, which draws every character a box."""
     fonts = [f for f in fontManager.ttflist if "lastresort" not in f.name.lower().replace(" ", "")]
     return sorted(
-        fonts, key=lambda f: (f.style != "normal", f.weight != 400, "Sans" not in f.name, f.name)
+        fonts,
+        key=lambda f: (
+            f.style != "normal",
+            f.weight != REGULAR_WEIGHT,
+            "Sans" not in f.name,
+            f.name,
+        ),
     )
 
 
@@ -39,7 +51,7 @@ def _note_once(characters: str) -> None:
 
 
 def add_fallbacks(figure: Figure) -> list[FontEntry]:
-    """Give the figure's texts the further fonts that they need, and return those."""
+    """Add fallback fonts to the figure's texts that need them, and return the fonts added."""
     for axes in figure.axes:  # until they are asked for, ticks have no text
         axes.get_xticklabels()
         axes.get_yticklabels()
@@ -49,12 +61,21 @@ def add_fallbacks(figure: Figure) -> list[FontEntry]:
     }
     missing: set[str] = set().union(*lacking.values())
     added = []
-    for font in _installed():
-        if missing and (found := missing & _characters(font.fname)):
+    for font in _installed_fonts():
+        if missing and (covered := missing & _characters(font.fname)):
             added.append(font)
-            missing -= found
-    for text in filter(lacking.get, lacking):
-        text.set_fontfamily([*text.get_fontfamily(), *(font.name for font in added)])
+            missing -= covered
+    for text, characters in lacking.items():
+        if characters:
+            text.set_fontfamily([*text.get_fontfamily(), *(font.name for font in added)])
     if missing:
         _note_once("".join(sorted(missing)))
     return added
+
+
+@contextlib.contextmanager
+def quiet_about_missing_glyphs() -> Iterator[None]:
+    """Silence Matplotlib's warning for every character, as `add_fallbacks` gives one note."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield

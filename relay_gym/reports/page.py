@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from relay_gym.files import write_text
 from relay_gym.reports.style import picture
-from relay_gym.reports.text import Section
+from relay_gym.reports.text import Section, Table
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -38,11 +38,15 @@ img { width: 46rem; max-width: 100%; }
 
 
 class Plot(NamedTuple):
+    """A figure under a heading. It is embedded in the page as a PNG."""
+
     title: str
     figure: Figure
 
 
 class Code(NamedTuple):
+    """Preformatted text under a heading."""
+
     title: str
     text: str
 
@@ -50,29 +54,34 @@ class Code(NamedTuple):
 Part = Section | Plot | Code
 
 
-def _section(section: Section) -> str:
-    if isinstance(section, str):
-        return f"<p>{escape(section)}</p>"
-    rows = []
-    for tag, row in [("th", section.headings), *(("td", row) for row in section.rows)]:
-        kinds = (' class="word"' if index in section.words else "" for index in range(len(row)))
-        cells = (f"<{tag}{k}>{escape(cell)}</{tag}>" for k, cell in zip(kinds, row, strict=True))
-        rows.append(f"<tr>{''.join(cells)}</tr>")
-    return f"<h2>{escape(section.title)}</h2><div><table>{''.join(rows)}</table></div>"
+def _table_html(table: Table) -> str:
+    def row_html(tag: str, row: Iterable[str]) -> str:
+        cells = []
+        for index, cell in enumerate(row):
+            alignment = ' class="word"' if index in table.text_columns else ""
+            cells.append(f"<{tag}{alignment}>{escape(cell)}</{tag}>")
+        return f"<tr>{''.join(cells)}</tr>"
+
+    rows = row_html("th", table.headings) + "".join(row_html("td", row) for row in table.rows)
+    return f"<div><table>{rows}</table></div>"
 
 
-def _part(part: Part) -> str:
+def _part_html(part: Part) -> str:
+    if isinstance(part, str):
+        return f"<p>{escape(part)}</p>"
+    title = escape(part.title)
     if isinstance(part, Code):
-        return f"<h2>{escape(part.title)}</h2><pre>{escape(part.text)}</pre>"
-    if isinstance(part, Plot):
+        body = f"<pre>{escape(part.text)}</pre>"
+    elif isinstance(part, Plot):
         data = base64.b64encode(picture(part.figure)).decode()
-        title = escape(part.title)
-        return f'<h2>{title}</h2><img alt="{title}" src="data:image/png;base64,{data}">'
-    return _section(part)
+        body = f'<img alt="{title}" src="data:image/png;base64,{data}">'
+    else:
+        body = _table_html(part)
+    return f"<h2>{title}</h2>{body}"
 
 
 def write_page(path: Path, title: str, version: int, parts: Iterable[Part]) -> None:
+    """Write the parts in order as one HTML file, which records `version` as that of its format."""
     head = _HEAD.format(title=escape(title), version=version) + _STYLE
-    write_text(
-        path, "\n".join([head, f"<h1>{escape(title)}</h1>", *map(_part, parts), "</html>\n"])
-    )
+    lines = [head, f"<h1>{escape(title)}</h1>", *map(_part_html, parts), "</html>\n"]
+    write_text(path, "\n".join(lines))

@@ -1,22 +1,33 @@
 """One look for every figure, with one colour and dash for each policy."""
 
 import io
-import itertools
-import warnings
 from collections.abc import Iterable
+from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from relay_gym.files import atomic
-from relay_gym.reports.fonts import add_fallbacks
+from relay_gym.reports.fonts import add_fallbacks, quiet_about_missing_glyphs
+
+Dash = str | tuple[int, tuple[int, ...]]
+"""A line style of Matplotlib's: a name, or an offset and the lengths of dashes and gaps."""
+
+
+class LineStyle(TypedDict):
+    """The keywords that give a Matplotlib line a policy's look."""
+
+    color: str
+    linestyle: Dash
+    marker: str | None
+
 
 # Okabe and Ito's colours and some of Paul Tol's, which the colour-blind can tell apart. Dashes
 # and markers say the same again.
-_STYLES: dict[str, tuple[str, Any, str]] = {
+_STYLES: dict[str, tuple[str, Dash, str]] = {
     "mws": ("#0072B2", "-", "o"),
     "gms": ("#88CCEE", ":", "h"),
     "sp-bp": ("#999933", "-.", "p"),
@@ -31,73 +42,87 @@ _STYLES: dict[str, tuple[str, Any, str]] = {
     "priority-backoff": ("#56B4E9", "--", "<"),
     "learned-backoff": ("#882255", "-.", ">"),
 }
-_SPARE = ("#44AA99", "#CC6677", "#117733", "#661100", "#6699CC")
-_VARIANTS = (("-", "x"), ("--", "+"), (":", "1"), ("-.", "2"), ((0, (6, 2)), "3"), ("-", "4"))
+_SPARE_COLOURS = ("#44AA99", "#CC6677", "#117733", "#661100", "#6699CC")
+_VARIANTS: tuple[tuple[Dash, str], ...] = (
+    ("-", "x"),
+    ("--", "+"),
+    (":", "1"),
+    ("-.", "2"),
+    ((0, (6, 2)), "3"),
+    ("-", "4"),
+)
+"""Dashes and markers for policies with settings, such as "ub:window=2"."""
 
 
-def styles(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Matplotlib's line arguments for each policy. One with settings has its family's colour."""
-    spare = zip(itertools.cycle(_SPARE), itertools.cycle(("-", "--", ":")), itertools.cycle("hpd8"))
-    variants = {family: itertools.cycle(_VARIANTS) for family in _STYLES}
-    chosen = {}
+def styles(policies: Iterable[str]) -> dict[str, LineStyle]:
+    """Return a style for each policy. One with settings has the colour of the one without."""
+    spare = zip(cycle(_SPARE_COLOURS), cycle(("-", "--", ":")), cycle("hpd8"))
+    variants = {family: cycle(_VARIANTS) for family in _STYLES}
+    by_policy = {}
     for name in policies:
         family, has_settings, _ = name.partition(":")
         if family in _STYLES and has_settings:
-            chosen[name] = (_STYLES[family][0], *next(variants[family]))
+            colour, (dash, marker) = _STYLES[family][0], next(variants[family])
         else:
-            chosen[name] = _STYLES.get(name) or next(spare)
-    return {name: {"color": c, "linestyle": d, "marker": m} for name, (c, d, m) in chosen.items()}
+            colour, dash, marker = _STYLES.get(name) or next(spare)
+        by_policy[name] = LineStyle(color=colour, linestyle=dash, marker=marker)
+    return by_policy
 
 
 def literal(text: str) -> str:
-    """Users' text as Matplotlib must get it: $ starts a formula, and _ hides a legend entry."""
+    """Escape users' text for Matplotlib, where $ starts a formula and _ hides a legend entry."""
     text = text.replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.5, 4.2), **shared: Any
+    rows: int = 1,
+    columns: int = 1,
+    size: tuple[float, float] = (7.5, 4.2),
+    *,
+    sharex: bool = False,
+    sharey: bool = False,
 ) -> tuple[Figure, list[Axes]]:
+    """Return a figure of `size` inches and its panels, row by row, without using pyplot."""
     figure = Figure(size, layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for each in axes:
-        each.spines[["top", "right"]].set_visible(False)
-        each.grid(alpha=0.25, linewidth=0.5)
-    return figure, axes
+    panels = list(figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).flat)
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25, linewidth=0.5)
+    return figure, panels
 
 
 def legend_beside(axes: Axes) -> None:
+    """Add a legend to the right of one panel."""
     axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False, handlelength=3)
 
 
 def legend_below(figure: Figure) -> None:
-    """One legend for all panels."""
+    """Add one legend for all panels below the figure."""
     entries = {
         label: handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    shape = {"ncols": min(len(entries), 4), "frameon": False, "handlelength": 3}
-    figure.legend(entries.values(), entries, loc="outside lower center", **shape)
+    layout = {"ncols": min(len(entries), 4), "frameon": False, "handlelength": 3}
+    figure.legend(entries.values(), entries, loc="outside lower center", **layout)
 
 
-def picture(figure: Figure, kind: str = "png") -> bytes:
-    """The figure as a "png" or a "pdf" file. Every figure is drawn here."""
+def picture(figure: Figure, file_format: str = "png") -> bytes:
+    """Draw the figure, and return it as the bytes of a "png" or a "pdf" file."""
     fallbacks = add_fallbacks(figure)
     # Publishers refuse the default Type 3 fonts, but only TrueType can be embedded as Type 42.
     font_type = 42 if all(font.fname.lower().endswith(".ttf") for font in fallbacks) else 3
     # Without a date, the same data give the same file.
-    metadata = {"CreationDate": None} if kind == "pdf" else None
+    metadata = {"CreationDate": None} if file_format == "pdf" else None
     file = io.BytesIO()
-    with rc_context({"pdf.fonttype": font_type}), warnings.catch_warnings():
-        # `add_fallbacks` has said this once, where Matplotlib would for every character.
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure.savefig(file, format=kind, dpi=150, metadata=metadata)
+    with rc_context({"pdf.fonttype": font_type}), quiet_about_missing_glyphs():
+        figure.savefig(file, format=file_format, dpi=150, metadata=metadata)
     return file.getvalue()
 
 
 def save_figure(figure: Figure, stem: Path) -> None:
-    """Write PNG and PDF."""
-    for kind in ("png", "pdf"):
-        with atomic(stem.with_name(f"{stem.name}.{kind}")) as path:
-            path.write_bytes(picture(figure, kind))
+    """Write the figure to `stem` with .png added, and with .pdf added."""
+    for file_format in ("png", "pdf"):
+        with atomic(stem.with_name(f"{stem.name}.{file_format}")) as path:
+            path.write_bytes(picture(figure, file_format))

@@ -6,37 +6,51 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from relay_gym.evaluation.result import Result
-from relay_gym.reports.curves import BACKLOG, PLAIN, Line, draw_lines, label_of, slot_axis
+from relay_gym.reports.curves import (
+    BACKLOG_LABEL,
+    PLAIN_NUMBERS,
+    Line,
+    draw_lines,
+    format_slot_axis,
+    label_of,
+)
 from relay_gym.reports.style import legend_beside, new_figure, styles
 from relay_gym.theory.dynamic_programming import Optimum
 
+MAX_LINEAR_BACKLOG = 50
+"""An axis of mean backlogs that reaches further is logarithmic."""
+
 
 def backlog_against_time(results: Sequence[Result], warmup: int = 0) -> Figure:
+    """Return a plot of each policy's backlog against time, with the warm-up shaded."""
     figure, (axes,) = new_figure()
-    draw_lines(axes, {result.policy: Line(*vars(result.curve).values()) for result in results})
+    curves = {result.policy: result.curve for result in results}
+    draw_lines(axes, {name: Line(c.slots, c.mean, c.low, c.high) for name, c in curves.items()})
     if warmup:
         axes.axvspan(0, warmup, color="black", alpha=0.07, label="warm-up", linewidth=0)
     axes.set(ylabel="Backlog (packets)", title="Mean across runs, 90% interval")
-    slot_axis(axes)
+    format_slot_axis(axes)
     legend_beside(axes)
     return figure
 
 
 def backlog_by_policy(results: Sequence[Result], optimum: Optimum | None) -> Figure:
+    """Return a plot of each policy's mean backlog and its interval, beside any optimum."""
     figure, (axes,) = new_figure(size=(7.5, 1.3 + 0.35 * len(results)))
-    looks = styles(result.policy for result in results)
+    style_of = styles(result.policy for result in results)
     for row, result in enumerate(results):
         backlog = result.mean_backlog
         half = backlog.high - backlog.mean
-        axes.errorbar(backlog.mean, row, xerr=half, capsize=3, **looks[result.policy])
+        axes.errorbar(backlog.mean, row, xerr=half, capsize=3, **style_of[result.policy])
     if optimum is not None:
         axes.axvline(optimum.mean_backlog, color="black", linestyle="--", label="optimum")
         legend_beside(axes)
-    if all(result.mean_backlog.mean > 0 for result in results) and axes.get_xlim()[1] > 50:
+    all_positive = all(result.mean_backlog.mean > 0 for result in results)
+    if all_positive and axes.get_xlim()[1] > MAX_LINEAR_BACKLOG:
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    axes.xaxis.set_major_formatter(PLAIN)
+    axes.xaxis.set_major_formatter(PLAIN_NUMBERS)
     axes.set_yticks(range(len(results)), [label_of(result.policy) for result in results])
-    axes.set(xlabel=f"{BACKLOG}, with its 90% interval", ylim=(len(results) - 0.5, -0.5))
+    axes.set(xlabel=f"{BACKLOG_LABEL}, with its 90% interval", ylim=(len(results) - 0.5, -0.5))
     return figure

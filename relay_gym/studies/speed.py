@@ -7,7 +7,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import gymnasium
 import numpy as np
@@ -19,63 +19,93 @@ from relay_gym.mesh.description import Mesh
 from relay_gym.policies.custom import scheduler
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.state import View
+from relay_gym.scenarios.resolve import ScenarioLike
 from relay_gym.theory.capacity import scale_to_load
 
 ENV, MESH = "RelayNetwork-v0", "RelayMesh-v0"
-Task = Callable[[], float]
+Workload = Callable[[], float]
 """Does some work, and returns how many steps that was."""
 
 
 class Race(NamedTuple):
+    """One way of using relay-gym, and the peer that it is timed against.
+
+    Attributes:
+        path: What is timed.
+        against: What the peer is.
+        target: The ratio of our speed to the peer's that is aimed for, if there is one.
+        ours: Our work.
+        peer: The peer's work.
+    """
+
     path: str
     against: str
     target: float | None
-    ours: Task
-    peer: Task
+    ours: Workload
+    peer: Workload
 
 
-def _single(name: str, steps: int = 20_000) -> Task:
+class RaceResult(TypedDict):
+    """The medians of a race's rounds. `ratio` is our speed over the peer's."""
+
+    path: str
+    steps_per_second: float
+    against: str
+    ratio: float
+    target: float | None
+
+
+class SpeedReport(TypedDict):
+    """What `relay-gym speed --json` prints."""
+
+    races: list[RaceResult]
+    memory_ratio_for_ten_times_the_slots: float
+    start_up_seconds: float
+
+
+def _single_env_steps(name: str, steps: int = 20_000) -> Workload:
+    """Return work that steps the environment of this ID with random actions."""
     env = gymnasium.make(name)
     env.reset(seed=0)
     generator, shape = np.random.default_rng(0), env.action_space.shape
     scores = generator.uniform(-1, 1, (steps, *(shape or ()))).astype(np.float32)
     actions = list(scores) if shape else generator.integers(0, 2, steps).tolist()
 
-    def task() -> float:
+    def work() -> float:
         for action in actions:
             _, _, terminated, truncated, _ = env.step(action)
             if terminated or truncated:
                 env.reset()
         return steps
 
-    return task
+    return work
 
 
-def _stepper(envs: Any, steps: int) -> Task:
-    """Whole episodes' worth of steps, so that resets are counted."""
+def _vector_env_steps(envs: Any, steps: int) -> Workload:
+    """Return work that steps a Gymnasium or SB3 vector env. Whole episodes count resets too."""
     envs.reset()
     actions = np.random.default_rng(0).integers(0, 2, (steps, envs.num_envs))
 
-    def task() -> float:
+    def work() -> float:
         for row in actions:
             envs.step(row)
         return actions.size
 
-    return task
+    return work
 
 
 def _evaluation(
-    policy: Any, slots: int, scenario: Any = None, jobs: int = 1, runs: int = 256
-) -> Task:
-    def task() -> float:
+    policy: object, slots: int, scenario: ScenarioLike = None, jobs: int = 1, runs: int = 256
+) -> Workload:
+    def work() -> float:
         evaluate(policy, scenario, slots=slots, runs=runs, jobs=jobs)
         return runs * slots
 
-    return task
+    return work
 
 
 def _lattice(rows: int, columns: int) -> Mesh:
-    """A torus, so that every node has four links out. Four flows cross it."""
+    """Return a torus, in which every node has four links out, with four flows across it."""
     import networkx  # slow to import
 
     graph = networkx.grid_2d_graph(rows, columns, periodic=True)
@@ -87,6 +117,7 @@ def _lattice(rows: int, columns: int) -> Mesh:
 
 
 def _longest_queue(view: View, memory: Ints, random: Words, actions: Ints) -> None:
+    """Write the node with the longest usable queue into `actions`, as a user's rule might."""
     nodes, runs = view.queues.shape
     for run in range(runs):
         actions[run], memory[0, run] = 0, view.queues[0, run]
@@ -98,56 +129,61 @@ def _longest_queue(view: View, memory: Ints, random: Words, actions: Ints) -> No
             memory[0, run] = max(weight, best)
 
 
-def _wide(relays: int) -> Scenario:
+def _relay_network(relays: int) -> Scenario:
+    """Return a network with this many relays, at a load of 0.9."""
     return scale_to_load(Scenario([0.4] + [0.7] * relays, [0.6] + [0.15 / relays] * relays), 0.9)
 
 
 def _races() -> Iterator[Race]:
-    cartpole, cart = _single("CartPole-v1"), "CartPole through gym.make"
-    yield Race("gym.make(...).step", cart, 3, _single(ENV), cartpole)
+    cartpole, cartpole_name = _single_env_steps("CartPole-v1"), "CartPole through gym.make"
+    yield Race("gym.make(...).step", cartpole_name, 3, _single_env_steps(ENV), cartpole)
     for count, target in ((64, 5), (1024, 5)):
-        ours, peer = (_stepper(gymnasium.make_vec(n, count), 2002) for n in (ENV, "CartPole-v1"))
+        ours, peer = (
+            _vector_env_steps(gymnasium.make_vec(n, count), 2002) for n in (ENV, "CartPole-v1")
+        )
         yield Race(f"vector, {count:,} environments", "CartPole's vector env", target, ours, peer)
     if importlib.util.find_spec("stable_baselines3"):
         from stable_baselines3.common.vec_env import DummyVecEnv
 
         make_vec_env = importlib.import_module("relay_gym.agents").make_vec_env
-        ours = _stepper(make_vec_env(n_envs=128), 2000)
-        peer = _stepper(DummyVecEnv([lambda: gymnasium.make(ENV)] * 128), 200)
+        ours = _vector_env_steps(make_vec_env(n_envs=128), 2000)
+        peer = _vector_env_steps(DummyVecEnv([lambda: gymnasium.make(ENV)] * 128), 200)
         yield Race("SB3 VecEnv, 128 environments", "our env in DummyVecEnv", 20, ours, peer)
     mws = _evaluation("mws", 200_000)
-    yield Race("evaluate mws, 256 runs", cart, 2000, mws, cartpole)
+    yield Race("evaluate mws, 256 runs", cartpole_name, 2000, mws, cartpole)
     for name in ("rq-csma", "rq-csma-bp", "q-csma", "ub"):
         target = 400 if name == "rq-csma" else 150
-        yield Race(f"evaluate {name}, 256 runs", cart, target, _evaluation(name, 20_000), cartpole)
+        yield Race(
+            f"evaluate {name}, 256 runs", cartpole_name, target, _evaluation(name, 20_000), cartpole
+        )
     own = _evaluation(scheduler(_longest_queue, memory=1), 80_000)
     yield Race("evaluate a user's compiled scheduler", "mws", None, own, mws)
     if job_count(None) > 1:
         two, one = (_evaluation("mws", 200_000, jobs=jobs) for jobs in (2, 1))
         yield Race("evaluate mws on two cores", "one core", 1.7, two, one)
     for name in ("mws", "rq-csma"):
-        narrow = _evaluation(name, 20_000, _wide(3))
+        narrow = _evaluation(name, 20_000, _relay_network(3))
         for relays in (30, 64):
-            wide = _evaluation(name, 3000, _wide(relays))
+            wide = _evaluation(name, 3000, _relay_network(relays))
             least = 3 / relays if name == "mws" else None
             yield Race(f"evaluate {name}, {relays} relays", "3 relays", least, wide, narrow)
-    yield Race("RelayMesh-v0 on grid-3, step", cart, 1, _single(MESH), cartpole)
+    yield Race("RelayMesh-v0 on grid-3, step", cartpole_name, 1, _single_env_steps(MESH), cartpole)
     for mesh, resolve, target in (
         ("grid-3", "exact", 15),
         ("grid-4", "exact", 6),
         ("grid-4", "greedy", 20),
     ):
         ours = _evaluation(f"sp-bp:resolve={resolve}", 2000, mesh)
-        yield Race(f"evaluate sp-bp, {mesh}, {resolve}", cart, target, ours, cartpole)
+        yield Race(f"evaluate sp-bp, {mesh}, {resolve}", cartpole_name, target, ours, cartpole)
     large, small = (
         _evaluation("gms", 1500, _lattice(*sides), runs=32) for sides in ((10, 25), (5, 5))
     )
     yield Race("evaluate gms, 1,000 links", "100 links", 1 / 15, large, small)
 
 
-def _rate(task: Task) -> float:
+def _steps_per_second(work: Workload) -> float:
     started = time.perf_counter()
-    return task() / (time.perf_counter() - started)
+    return work() / (time.perf_counter() - started)
 
 
 def _peak_bytes(slots: int) -> int:
@@ -166,12 +202,18 @@ def _start_up_seconds() -> float:
     return time.perf_counter() - started
 
 
-def measure_speed(repeats: int = 5, progress: Progress | None = None) -> dict[str, Any]:
-    """Medians over `repeats` rounds. Path and peer take turns, so that drift hits both alike."""
-    races, rows = list(_races()), list[dict[str, Any]]()
+def measure_speed(repeats: int = 5, progress: Progress | None = None) -> SpeedReport:
+    """Time every race, the memory's growth and the start-up, and return the report.
+
+    Times are medians over `repeats` rounds. We and the peer take turns, so that any drift in the
+    machine's speed hits both alike.
+    """
+    races, rows = list(_races()), list[RaceResult]()
     for race in races:
         race.ours(), race.peer()  # compile
-        ours, peer = np.array([(_rate(race.ours), _rate(race.peer)) for _ in range(repeats)]).T
+        ours, peer = np.array(
+            [(_steps_per_second(race.ours), _steps_per_second(race.peer)) for _ in range(repeats)]
+        ).T
         rows.append(
             {
                 "path": race.path,

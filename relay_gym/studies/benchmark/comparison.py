@@ -1,15 +1,23 @@
 """The results of a benchmark, and how they compare."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping
+from typing import TypedDict
 
 import numpy as np
 
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan
-from relay_gym.evaluation.result import Result
-from relay_gym.evaluation.statistics import Estimate, estimate, paired_difference, paired_ratio
-from relay_gym.files import versions
+from relay_gym.evaluation.result import Result, SummaryDict, summary_dict
+from relay_gym.evaluation.statistics import (
+    Estimate,
+    EstimateDict,
+    estimate,
+    optional_dict,
+    paired_difference,
+    paired_ratio,
+)
+from relay_gym.files import Document, versions
 from relay_gym.scenarios.kinds import known_load
 from relay_gym.theory.capacity import load_note
 from relay_gym.theory.dynamic_programming import Optimum, why_no_optimum
@@ -17,8 +25,30 @@ from relay_gym.theory.dynamic_programming import Optimum, why_no_optimum
 FORMAT_VERSION = 1
 
 
+class ComparedResultDict(SummaryDict):
+    """The stored form of one policy's result in a benchmark."""
+
+    difference_from_mws: EstimateDict | None
+    gap_to_optimum: EstimateDict | None
+    ratio_to_tuned: EstimateDict | None
+
+
+class ComparisonDict(TypedDict):
+    """What a benchmark's `results.json` holds. docs/formats.md describes it."""
+
+    format_version: int
+    settings: Document
+    versions: dict[str, str]
+    load: float | None
+    load_bounds: tuple[float, float] | None
+    optimum: Mapping[str, object] | None
+    tuned: Mapping[str, object] | None
+    notes: list[str]
+    results: list[ComparedResultDict]
+
+
 def _ratio(result: Result, reference: Result | None) -> Estimate | None:
-    """An unstable policy has no steady state, so its ratio would only measure the run's length."""
+    # An unstable policy has no steady state, so its ratio would only measure the run's length.
     if reference is None or "unstable" in (result.stability, reference.stability):
         return None
     return paired_ratio(result.mean_backlog, reference.mean_backlog)
@@ -26,8 +56,22 @@ def _ratio(result: Result, reference: Result | None) -> Estimate | None:
 
 @dataclasses.dataclass(frozen=True)
 class Comparison:
-    """`results` has a `Result` for each policy. They are paired, run by run, with `mws`, `tuned`
-    and `optimal`, which are played on the same sample paths whether or not they were asked for."""
+    """The results of several policies on the same sample paths (common random numbers).
+
+    The reference policies `mws`, `tuned` and `optimal` are played on those paths too, whether or
+    not they were asked for. So each result can be paired with theirs, run by run.
+
+    Attributes:
+        scenario: The network that was played.
+        plan: The slots, runs, seed and warm-up, and whether packets' delays were followed.
+        load: The load, where 1 is the edge of the capacity region, or None if it is not known.
+        optimum: The least steady-state mean backlog, or None if it was not solved for.
+        results: A `Result` for each policy that was asked for, in that order.
+        mws: The result of max-weight scheduling, or None if it cannot play this network.
+        tuned: The result of the tuned classical rule, or None likewise.
+        optimal: The result of the optimal policy, or None if there is no optimum.
+        left_out: Sentences that say why a default or reference policy was not played.
+    """
 
     scenario: Network
     plan: Plan
@@ -37,27 +81,61 @@ class Comparison:
     mws: Result | None
     tuned: Result | None = None
     optimal: Result | None = None
-    left_out: tuple[str, ...] = ()  # why a usual policy was not played
+    left_out: tuple[str, ...] = ()
 
     def difference_from_mws(self, result: Result) -> Estimate | None:
-        """In mean backlog, paired run by run."""
+        """Return a policy's mean backlog less that of `mws`.
+
+        Args:
+            result: One of `results`.
+
+        Returns:
+            The difference in packets with a paired t interval, or None if `mws` was not played.
+        """
         return paired_difference(result.mean_backlog, self.mws.mean_backlog) if self.mws else None
 
     def ratio_to_tuned(self, result: Result) -> Estimate | None:
-        """Mean backlog over that of `tuned`. Below 1 a policy beats the best classical rule."""
+        """Return a policy's mean backlog over that of `tuned`. Below 1, the policy is better.
+
+        Args:
+            result: One of `results`.
+
+        Returns:
+            The ratio with the delta method's interval. It is None if `tuned` was not played or had
+            no backlog, or if either policy is unstable.
+        """
         return _ratio(result, self.tuned)
 
     def ratio_to_optimal(self, result: Result) -> Estimate | None:
+        """Return a policy's mean backlog over that of `optimal`.
+
+        Args:
+            result: One of `results`.
+
+        Returns:
+            The ratio, or None, as for `ratio_to_tuned`.
+        """
         return _ratio(result, self.optimal)
 
     def gap_to_optimum(self, result: Result) -> Estimate | None:
-        """`ratio_to_optimal`, less 1."""
+        """Return the share by which a policy's mean backlog exceeds that of `optimal`.
+
+        Args:
+            result: One of `results`.
+
+        Returns:
+            `ratio_to_optimal` less 1, or None where that is None.
+        """
         ratio = self.ratio_to_optimal(result)
-        return ratio and estimate(np.array(ratio.per_run) - 1)
+        return None if ratio is None else estimate(np.array(ratio.per_run) - 1)
 
     def comparisons(self, result: Result) -> dict[str, Estimate | None]:
-        names = ("difference_from_mws", "gap_to_optimum", "ratio_to_tuned")
-        return {name: getattr(self, name)(result) for name in names}
+        """Return the comparisons that are stored with a result, by the names of their methods."""
+        return {
+            "difference_from_mws": self.difference_from_mws(result),
+            "gap_to_optimum": self.gap_to_optimum(result),
+            "ratio_to_tuned": self.ratio_to_tuned(result),
+        }
 
     @property
     def notes(self) -> list[str]:
@@ -88,20 +166,26 @@ class Comparison:
             )
         return list(dict.fromkeys(notes))
 
-    def to_dict(self) -> dict[str, Any]:
-        results = []
-        for result in self.results:
-            fields = {name: value for name, value in result.to_dict().items() if name != "curve"}
-            compared = self.comparisons(result).items()
-            results.append(fields | {name: value and value.to_dict() for name, value in compared})
-        return {
-            "format_version": FORMAT_VERSION,
-            "settings": {"scenario": self.scenario.to_dict(), **vars(self.plan)},
-            "versions": versions(),
-            "load": self.load,
-            "load_bounds": (load := known_load(self.scenario)) and load[1:],
-            "optimum": self.optimum and self.optimum.to_dict(),
-            "tuned": self.tuned and self.tuned.policy_settings,
-            "notes": self.notes,
-            "results": results,
-        }
+    def to_dict(self) -> ComparisonDict:
+        """Return what `results.json` holds."""
+        results: list[ComparedResultDict] = [
+            {
+                **summary_dict(result),
+                "difference_from_mws": optional_dict(self.difference_from_mws(result)),
+                "gap_to_optimum": optional_dict(self.gap_to_optimum(result)),
+                "ratio_to_tuned": optional_dict(self.ratio_to_tuned(result)),
+            }
+            for result in self.results
+        ]
+        load = known_load(self.scenario)
+        return ComparisonDict(
+            format_version=FORMAT_VERSION,
+            settings={"scenario": self.scenario.to_dict(), **vars(self.plan)},
+            versions=versions(),
+            load=self.load,
+            load_bounds=(load.low, load.high) if load else None,
+            optimum=self.optimum.to_dict() if self.optimum else None,
+            tuned=self.tuned.policy_settings if self.tuned else None,
+            notes=self.notes,
+            results=results,
+        )

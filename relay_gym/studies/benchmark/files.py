@@ -2,7 +2,6 @@
 
 import contextlib
 from pathlib import Path
-from typing import Any
 
 from relay_gym.evaluation.statistics import columns_of
 from relay_gym.files import to_json, write_csv, write_json
@@ -14,7 +13,7 @@ from relay_gym.studies.plots import backlog_against_time, backlog_by_policy
 
 
 def _remove_our_delays(path: Path) -> None:
-    """An earlier benchmark's would pass for this one's. A user's file of that name stays."""
+    """Delete an earlier benchmark's delays, which would pass for this one's, but no user's file."""
     with contextlib.suppress(FileNotFoundError, IsADirectoryError):
         with path.open("rb") as file:
             is_ours = file.readline(200).startswith(b"policy,node,packets,")
@@ -22,41 +21,47 @@ def _remove_our_delays(path: Path) -> None:
             path.unlink()
 
 
-def write_results(found: Comparison, folder: Path) -> None:
-    write_json(folder / "results.json", found.to_dict())
-    summary: list[dict[str, Any]] = []
-    for result in found.results:
-        figures = result.figures() | found.comparisons(result)
-        words = {"policy": result.policy, "access": result.access, "stability": result.stability}
-        summary.append(words | columns_of(figures))
+def write_results(comparison: Comparison, folder: Path) -> None:
+    """Write `results.json`, the CSV tables and the plot of the backlog into the folder."""
+    write_json(folder / "results.json", comparison.to_dict())
+    summary: list[dict[str, object]] = []
+    for result in comparison.results:
+        labels = {"policy": result.policy, "access": result.access, "stability": result.stability}
+        summary.append({**labels, **columns_of(result.figures() | comparison.comparisons(result))})
     write_csv(folder / "results.csv", summary)
-    write_csv(
-        folder / "backlog.csv", [row for r in found.results for row in r.curve.rows(r.policy)]
-    )
-    if found.plan.delays:
+    curves = [row for result in comparison.results for row in result.curve.rows(result.policy)]
+    write_csv(folder / "backlog.csv", curves)
+    if comparison.plan.delays:
         delays = [
             {"policy": result.policy, **vars(delay), **columns_of({"mean": delay.mean})}
-            for result in found.results
+            for result in comparison.results
             for delay in result.packet_delays or ()
         ]
         write_csv(folder / "delays.csv", delays)
     else:
         _remove_our_delays(folder / "delays.csv")
-    save_figure(backlog_against_time(found.results, found.plan.warmup), folder / "backlog")
+    save_figure(
+        backlog_against_time(comparison.results, comparison.plan.warmup), folder / "backlog"
+    )
 
 
-def write_report(found: Comparison, path: Path, command: str) -> None:
-    document = found.to_dict()
-    policies = {result.policy: result.policy_settings for result in found.results}
+def write_report(comparison: Comparison, path: Path, command: str) -> None:
+    """Write one HTML page with the tables, the plots and the `command` that repeats them."""
+    document = comparison.to_dict()
+    policies = {result.policy: result.policy_settings for result in comparison.results}
     settings = {**document["settings"], "policies": policies, "versions": document["versions"]}
-    heading, *summary = summary_of(found)
+    heading, *summary = summary_of(comparison)
     parts: list[Part] = [
         heading,
-        Plot("Mean backlog of each policy", backlog_by_policy(found.results, found.optimum)),
+        Plot(
+            "Mean backlog of each policy", backlog_by_policy(comparison.results, comparison.optimum)
+        ),
         *summary,
-        "\n".join(found.notes),
-        Plot("Backlog against time", backlog_against_time(found.results, found.plan.warmup)),
-        *details_of(found),
+        "\n".join(comparison.notes),
+        Plot(
+            "Backlog against time", backlog_against_time(comparison.results, comparison.plan.warmup)
+        ),
+        *details_of(comparison),
         Code("To repeat it", command),
         Code("Settings", to_json(settings)),
     ]

@@ -1,4 +1,4 @@
-"""Making use of several cores for several policies, each of which has only a few runs."""
+"""Measuring several policies in parallel, where each has too few runs to keep the cores busy."""
 
 import concurrent.futures
 import contextlib
@@ -19,7 +19,8 @@ from relay_gym.scenarios.kinds import kind_of, name_of
 
 FEW_RUNS = 32
 """Up to this many, a slot takes about as long for all runs as for half of them."""
-_COMPILE = """
+POLL_SECONDS = 0.05
+_COMPILE_SCRIPT = """
 import sys, relay_gym
 for name in sys.argv[2:]:
     relay_gym.evaluate(name, sys.argv[1], slots=1, runs=1)
@@ -27,58 +28,65 @@ for name in sys.argv[2:]:
 
 
 @contextlib.contextmanager
-def _compiling_from_the_end(policies: Sequence[Policy], network: Network) -> Iterator[None]:
-    """Numba compiles one function at a time. So once anything has to be compiled, another process
-    starts on the last policies, and leaves their kernels in the cache."""
-    names = [
-        policy.name for policy in policies[:0:-1] if policy.name in BUILT_IN[kind_of(network).name]
-    ]
-    others: list[subprocess.Popen[bytes]] = []
+def _compiling_in_another_process(policies: Sequence[Policy], network: Network) -> Iterator[None]:
+    """Share any compiling that the block needs with a second process.
+
+    Numba compiles one function at a time. So once anything has to be compiled, another process
+    starts from the last policy backwards, and leaves the kernels in the cache.
+    """
+    built_in = BUILT_IN[kind_of(network).name]
+    names = [policy.name for policy in reversed(policies[1:]) if policy.name in built_in]
+    processes: list[subprocess.Popen[bytes]] = []
 
     def start(_: int) -> None:
-        if not others and names and (scenario := name_of(network)):
+        if not processes and names and (scenario := name_of(network)):
             quiet = subprocess.DEVNULL
-            command = [sys.executable, "-P", "-c", _COMPILE, scenario, *names]
+            command = [sys.executable, "-P", "-c", _COMPILE_SCRIPT, scenario, *names]
             with contextlib.suppress(OSError):
-                others.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+                processes.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
 
     try:
         with told_of_compiling(start):
             yield
     finally:
-        for other in others:
-            other.kill()
-            other.wait()
+        for process in processes:
+            process.kill()
+            process.wait()
 
 
 def measure_all(
     policies: Sequence[Policy], network: Network, plan: Plan, jobs: int, progress: Progress | None
 ) -> list[Result]:
+    """Return each policy's result, in order, using up to `jobs` threads.
+
+    Compiled policies with few runs are played side by side. Otherwise the policies take turns, and
+    the threads share each one's runs. The results are the same either way.
+    """
     count = len(policies)
     if jobs == 1 or count < 2 or plan.runs > FEW_RUNS or not all(p.compiled for p in policies):
         return [
-            measure(p, network, plan, jobs, part_of(progress, n, count))
-            for n, p in enumerate(policies)
+            measure(policy, network, plan, jobs, part_of(progress, index, count))
+            for index, policy in enumerate(policies)
         ]
     shares, stop = [0.0] * count, threading.Event()
 
     def play(index: int) -> Result:
-        def note(share: float) -> None:
+        def record_progress(share: float) -> None:
             if stop.is_set():
                 raise concurrent.futures.CancelledError
             shares[index] = share
 
-        return measure(policies[index], network, plan, max(1, jobs // count), note)
+        return measure(policies[index], network, plan, max(1, jobs // count), record_progress)
 
-    futures, trial = [], dataclasses.replace(plan, slots=1, runs=1, warmup=0)
+    futures, one_slot = [], dataclasses.replace(plan, slots=1, runs=1, warmup=0)
     with concurrent.futures.ThreadPoolExecutor(jobs) as pool:
         try:
-            with _compiling_from_the_end(policies, network):
+            with _compiling_in_another_process(policies, network):
                 for index, policy in enumerate(policies):
-                    measure(policy, network, trial, 1)  # compile here, where Ctrl-C is felt
+                    measure(policy, network, one_slot, 1)  # compile here, where Ctrl-C is felt
                     futures.append(pool.submit(play, index))
             while True:
-                done, running = concurrent.futures.wait(futures, 0.05)
+                done, running = concurrent.futures.wait(futures, POLL_SECONDS)
                 results = {future: future.result() for future in done}
                 if progress is not None:
                     progress(sum(shares) / count)

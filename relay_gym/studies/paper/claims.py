@@ -1,7 +1,7 @@
 """The paper's claims, each with a verdict that is computed from what was measured."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,35 +14,51 @@ from relay_gym.studies.paper.experiments import (
     CORNERS,
     EXPECTED,
     GAMMAS,
+    LEMMA_ONE_CASES,
     ON_PROBS,
     POINTS,
     PRINTED_B,
-    SHAPES,
 )
+from relay_gym.studies.paper.product_form import HolderShare
 from relay_gym.theory.capacity import boundary, load
 
-LEAST_SLOTS = 1_000_000
-"""For a verdict on stability."""
+MIN_SLOTS_FOR_STABILITY = 1_000_000
 ROUNDING = 1e-9
-FALSE_ALARM = 0.001
+"""The error that floating-point arithmetic may leave in an exact claim."""
+SIGNIFICANCE = 0.001
+"""The chance that the test of the product form fails although the theorem holds."""
+
+ClaimVerdict = Literal["holds", "fails", "unclear"]
 
 
 class Claim(NamedTuple):
+    """A statement, and what the experiments make of it.
+
+    Attributes:
+        claim: The statement.
+        measured: The evidence, in words.
+        verdict: Whether the evidence bears it out.
+        source: "paper", or "ours" for a claim about `rq-csma-bp`, which is not in the paper.
+    """
+
     claim: str
     measured: str
-    verdict: str
+    verdict: ClaimVerdict
     source: str = "paper"
 
 
-def _verdict(holds: bool, fails: bool) -> str:
-    return "fails" if fails else "holds" if holds else "unclear"
+def _verdict(*, holds: bool, fails: bool) -> ClaimVerdict:
+    if fails:
+        return "fails"
+    return "holds" if holds else "unclear"
 
 
 def _exact(claim: str, measured: str, error: float) -> Claim:
-    return Claim(claim, measured, _verdict(error <= ROUNDING, error > ROUNDING))
+    return Claim(claim, measured, _verdict(holds=error <= ROUNDING, fails=error > ROUNDING))
 
 
 def _lemma_one(source: float, relay: float) -> Claim:
+    """Compare Lemma 1's formula with the computed region, for these ON probabilities."""
     rate, greatest = boundary(Scenario((source, relay), (0, 0)), 1, 0)[:-1].T
     lemma = source + relay * (1 - source) - rate
     if relay >= 0.5:
@@ -53,41 +69,56 @@ def _lemma_one(source: float, relay: float) -> Claim:
 
 
 def of_region() -> list[Claim]:
-    claims = [_lemma_one(*on_probs) for on_probs in SHAPES]
+    """Test Lemma 1 and the corners against the computed capacity region, with no simulation."""
+    claims = [_lemma_one(*on_probs) for on_probs in LEMMA_ONE_CASES]
     for name, rates in {**CORNERS, "B as printed": PRINTED_B}.items():
-        found = load(Scenario(ON_PROBS, rates))
+        its_load = load(Scenario(ON_PROBS, rates))
         claims.append(
-            _exact(f"{name}, {rates}, is on the boundary", f"load {found:.4f}", abs(found - 1))
+            _exact(
+                f"{name}, {rates}, is on the boundary", f"load {its_load:.4f}", abs(its_load - 1)
+            )
         )
     return claims
 
 
-def of_product_form(rows: Sequence[Mapping[str, Any]]) -> Claim:
+def of_product_form(rows: Sequence[HolderShare]) -> Claim:
+    """Test Theorem 1 by a two-sided z test of every share, with Bonferroni's correction."""
     errors = np.array([abs(row["measured"] - row["product_form"]) for row in rows])
     worst = (errors / [row["standard_error"] + ROUNDING for row in rows]).max()
-    fails = worst > ndtri(1 - FALSE_ALARM / 2 / len(rows))
+    fails = worst > ndtri(1 - SIGNIFICANCE / 2 / len(rows))
     measured = f"{len(rows)} shares, within {errors.max():.3f} and {worst:.1f} standard errors"
-    return Claim("Theorem 1: the holder has the product form", measured, _verdict(not fails, fails))
+    return Claim(
+        "Theorem 1: the holder has the product form", measured, "fails" if fails else "holds"
+    )
 
 
 def of_stability(results: Mapping[tuple[str, str], Result], slots: int) -> list[Claim]:
-    claims, lost = [], []
-    for (policy, point), said in EXPECTED.items():
+    """Test each claim of stability, and throughput optimality, on runs of `slots` slots.
+
+    `results` is keyed by policy and point, as `EXPECTED` is.
+    """
+    claims, unstable_points = [], []
+    for (policy, point), expected in EXPECTED.items():
         result = results[policy, point]
-        found = result.stability if slots >= LEAST_SLOTS else "unclear"
+        stability = result.stability if slots >= MIN_SLOTS_FOR_STABILITY else "unclear"
         growth = interval(result.growth, sign="+")
-        measured = f"{found}: backlog {figure(result.curve.mean[-1], 3)}, {growth} a slot"
-        verdict = _verdict(found == said, found not in (said, "unclear"))
+        measured = f"{stability}: backlog {figure(result.curve.mean[-1], 3)}, {growth} a slot"
+        verdict = _verdict(
+            holds=stability == expected, fails=stability not in (expected, "unclear")
+        )
         source = "ours" if policy == "rq-csma-bp" else "paper"
-        claims.append(Claim(f"{policy} is {said} at {point}", measured, verdict, source))
-        if policy == "rq-csma" and found == "unstable" and load(POINTS[point]) < 1:
-            lost.append(point)
+        claims.append(Claim(f"{policy} is {expected} at {point}", measured, verdict, source))
+        if policy == "rq-csma" and stability == "unstable" and load(POINTS[point]) < 1:
+            unstable_points.append(point)
     # One unstable point inside the region refutes it, and no number of stable ones proves it.
-    measured = f"unstable at {' and at '.join(lost)}" if lost else "no unstable point found"
-    return [Claim("rq-csma is throughput optimal", measured, _verdict(False, bool(lost))), *claims]
+    where = " and at ".join(unstable_points)
+    measured = f"unstable at {where}" if unstable_points else "no unstable point found"
+    verdict = "fails" if unstable_points else "unclear"
+    return [Claim("rq-csma is throughput optimal", measured, verdict), *claims]
 
 
 def of_ranking(results: Mapping[str, Sequence[Result]]) -> list[Claim]:
+    """Test that RQ-CSMA has less backlog than its rivals, by a paired t interval at each γ."""
     claims = []
     for rival in ("q-csma", "ub"):
         pairs = zip(results["rq-csma"], results[rival], strict=True)
@@ -95,7 +126,8 @@ def of_ranking(results: Mapping[str, Sequence[Result]]) -> list[Claim]:
         lower = sum(gap.high < 0 for gap in gaps)
         higher = [f"{gamma:g}" for gamma, gap in zip(GAMMAS, gaps, strict=True) if gap.low > 0]
         measured = f"lower at {lower} of {len(gaps)}"
-        measured += f", higher at γ = {', '.join(higher)}" if higher else ""
-        verdict = _verdict(lower == len(gaps), bool(higher))
+        if higher:
+            measured += f", higher at γ = {', '.join(higher)}"
+        verdict = _verdict(holds=lower == len(gaps), fails=bool(higher))
         claims.append(Claim(f"rq-csma has less backlog than {rival} at every γ", measured, verdict))
     return claims

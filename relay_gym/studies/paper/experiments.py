@@ -1,4 +1,9 @@
-"""The paper's experiments, declared as data, and the runs that they need."""
+"""The paper's experiments, declared as data, and the runs that they need.
+
+In the paper's notation ρ is the channels' ON probabilities and λ the arrival rates, source first.
+A *point* is a network at one λ. Q_0 and Q_1 are the source's and the relay's own queues, and R_1
+holds the packets that the relay forwards.
+"""
 
 import dataclasses
 import itertools
@@ -6,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relay_gym.core.jit import Floats, Ints
+from relay_gym.core.jit import Floats, Ints, Words
 from relay_gym.evaluation.evaluate import keys_for
 from relay_gym.evaluation.result import Result, result_of
 from relay_gym.evaluation.simulation import Simulation
@@ -17,15 +22,18 @@ from relay_gym.policies.registry import make_policy
 from relay_gym.relay.description import NAMED, Scenario
 
 ON_PROBS = (0.4, 0.7)
-SHAPES = (0.4, 0.3), ON_PROBS
+LEMMA_ONE_CASES = (0.4, 0.3), ON_PROBS
 """ρ for Lemma 1's two cases: ρ_1 below a half, and above."""
 CORNERS = {"A": (0.6, 0.2), "B": (0.4, 0.42), "C": (0.12, 0.7)}
+"""λ at the corners of the capacity region for `ON_PROBS`."""
 PRINTED_B = (0.4, 0.4)
+"""B as the paper prints it, which lies inside the region."""
 EPSILON = 0.01
 HIGHEST_RATE = 0.8
 SLOTS, RUNS = 10_000, 10
 GAMMAS = tuple(round(0.02 * step, 2) for step in range(11))
-SAMPLES = 500
+"""With three relays, the source's arrival rate is 0.4 + γ."""
+SAMPLES_PER_PATH = 500
 
 NEAR_CORNERS = {
     f"{name} {sign} ε": Scenario(ON_PROBS, [round(rate + step, 10) for rate in rates])
@@ -55,7 +63,14 @@ EXPECTED = {
 
 @dataclasses.dataclass(frozen=True)
 class Study:
-    """`grid` is the points along each side of a contour plot."""
+    """The runs of the paper's experiments.
+
+    Attributes:
+        seed: The seed of every experiment.
+        jobs: The threads to use, or None for all cores.
+        grid: The points along each side of a contour plot.
+        long_slots: The length of the runs by which stability is judged.
+    """
 
     seed: int = 0
     jobs: int | None = None
@@ -64,18 +79,24 @@ class Study:
 
     @property
     def rates(self) -> Floats:
+        """The arrival rates along each side of a contour plot."""
         return np.linspace(0, HIGHEST_RATE, self.grid).round(10)
+
+    def _keys(self, points: int, runs: int) -> tuple[Words, Words]:
+        """Return the networks' and the policy's keys, so that all points share sample paths."""
+        network_keys, policy_keys = keys_for(self.seed, runs)
+        return np.tile(network_keys, (points, 1)), np.tile(policy_keys, (points, 1))
 
     def _play(
         self, policy: Policy, points: Sequence[Scenario], slots: int, progress: Progress | None
     ) -> Totals:
-        """`RUNS` runs at each point, all in one batch. The points share their sample paths."""
-        ours, its = (np.tile(keys, (len(points), 1)) for keys in keys_for(self.seed, RUNS))
+        """Play `RUNS` runs at each point, all in one batch, and return their totals."""
+        keys = self._keys(len(points), RUNS)
         scenarios = [point for point in points for _ in range(RUNS)]
-        return play(policy, scenarios, ours, its, slots, 0, self.jobs, progress)
+        return play(policy, scenarios, *keys, slots, 0, self.jobs, progress)
 
     def contour(self, name: str, progress: Progress | None) -> Floats:
-        """Each run's mean backlog, shaped (λ_0, λ_1, run)."""
+        """Return each run's mean backlog under the policy `name`, shaped (λ_0, λ_1, run)."""
         points = [Scenario(ON_PROBS, rates) for rates in itertools.product(self.rates, repeat=2)]
         totals = self._play(make_policy(name, points[0]), points, SLOTS, progress)
         return totals.whole["backlog"].sum(axis=0).reshape(self.grid, self.grid, RUNS) / SLOTS
@@ -83,7 +104,7 @@ class Study:
     def results(
         self, name: str, points: Sequence[Scenario], slots: int, progress: Progress | None = None
     ) -> list[Result]:
-        """What `evaluate` would give at each point."""
+        """Return what `evaluate` would give for the policy `name` at each point."""
         policy = make_policy(name, points[0])
         totals = self._play(policy, points, slots, progress)
         return [
@@ -92,17 +113,18 @@ class Study:
         ]
 
     def queues(self, name: str, points: Sequence[Scenario], slots: int) -> Ints:
-        """One run at each point, shaped (point, sample, 4): the slot, Q_0, Q_1 and R_1."""
-        ours, its = (np.tile(keys, (len(points), 1)) for keys in keys_for(self.seed, 1))
-        simulation = Simulation(make_policy(name, points[0]), points, ours, its, slots)
+        """Return one run at each point, shaped (point, sample, 4): slot, Q_0, Q_1 and R_1."""
+        keys = self._keys(len(points), 1)
+        simulation = Simulation(make_policy(name, points[0]), points, *keys, slots)
         view, samples = simulation.view, [np.zeros((4, len(points)), np.int64)]
         while simulation.slot < slots:
-            simulation.advance(slots // SAMPLES)
+            simulation.advance(slots // SAMPLES_PER_PATH)
             now = np.full(len(points), simulation.slot)
             samples.append(np.vstack([now, view.queues, view.relayed[1]]))
         return np.transpose(samples, (2, 0, 1))
 
     def against_gamma(self) -> dict[str, list[Result]]:
+        """Return each classical policy's results with three relays, one for each of `GAMMAS`."""
         base = POINTS[THREE_RELAYS]
         rates = [(round(0.4 + gamma, 10), *base.arrival_rates[1:]) for gamma in GAMMAS]
         points = [Scenario(base.on_probs, each) for each in rates]

@@ -1,10 +1,11 @@
 """Theorem 1: with queues held fixed, RQ-CSMA's holder has a product form in each channel state.
 
-Node i holds with a probability in proportion to βw_i, and nobody in proportion to 1.
+The *holder* is the node that has the channel. Node i holds it with a probability in proportion to
+βw_i, where w_i is its weight from the queues, and nobody holds it in proportion to 1.
 """
 
 import itertools
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -13,11 +14,24 @@ from relay_gym.relay.description import Scenario
 
 QUEUES, RELAYED, BETA = (20, 5, 12), (8, 15), 0.1
 VISITS = 150
-"""To each channel state. A holder lasts about ten, so the start is long forgotten."""
+"""The slots in each channel state. A holder lasts about ten, so the start is long forgotten."""
 
 
-def holder_shares(seed: int, runs: int = 4000) -> list[dict[str, Any]]:
-    """A row for each channel state and holder. Each run gives one independent sample."""
+class HolderShare(TypedDict):
+    """How often one holder has the channel in one channel state: by the theorem, and measured."""
+
+    channels: str
+    holder: int | str
+    product_form: float
+    measured: float
+    standard_error: float
+
+
+def holder_shares(seed: int, runs: int = 4000) -> list[HolderShare]:
+    """Return a row for each channel state and holder, measured by Monte Carlo.
+
+    Each run's last holder is one independent sample, so the standard error is the binomial one.
+    """
     nodes = len(QUEUES)
     policy = make_policy("rq-csma", Scenario([0.5] * nodes, [0] * nodes), {"beta": BETA})
     policy.seed(seed)
@@ -25,18 +39,18 @@ def holder_shares(seed: int, runs: int = 4000) -> list[dict[str, Any]]:
     observations = [np.tile([*QUEUES, *RELAYED, *state], (runs, 1)) for state in states]
     for _ in range(VISITS):
         holders = [policy.predict(observation)[0] for observation in observations]
-    rows = []
-    for state, found in zip(states, holders, strict=True):
-        source = QUEUES[0] if state[0] else max(QUEUES[0] - min(RELAYED), 0)
-        relays = np.maximum(QUEUES[1:], RELAYED) * state[1:]
-        odds = np.append(BETA * np.array([source, *relays]), 1)
+    rows: list[HolderShare] = []
+    for state, last_holders in zip(states, holders, strict=True):
+        source_weight = QUEUES[0] if state[0] else max(QUEUES[0] - min(RELAYED), 0)
+        relay_weights = np.maximum(QUEUES[1:], RELAYED) * state[1:]
+        odds = np.append(BETA * np.array([source_weight, *relay_weights]), 1)
         for holder, share in enumerate(odds / odds.sum()):
             rows.append(
                 {
                     "channels": " ".join("ON" if on else "OFF" for on in state),
                     "holder": holder if holder < nodes else "none",
                     "product_form": share,
-                    "measured": np.mean(found == holder),
+                    "measured": np.mean(last_holders == holder),
                     "standard_error": np.sqrt(share * (1 - share) / runs),
                 }
             )

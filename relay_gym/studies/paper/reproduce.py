@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from matplotlib.figure import Figure
 
@@ -21,10 +21,10 @@ from relay_gym.studies.paper import claims, figures
 from relay_gym.studies.paper.experiments import (
     EXPECTED,
     GAMMAS,
+    LEMMA_ONE_CASES,
     ON_PROBS,
     POINTS,
     QUEUE_PLOTS,
-    SHAPES,
     SLOTS,
     THREE_RELAYS,
     Study,
@@ -33,22 +33,34 @@ from relay_gym.studies.paper.product_form import holder_shares
 from relay_gym.studies.plots import backlog_against_time
 
 FORMAT_VERSION = 1
-QUICK = {"grid": 5, "long_slots": 20_000}
+QUICK_STUDY = {"grid": 5, "long_slots": 20_000}
 
 
-def _write(stem: Path, figure: Figure, rows: Sequence[Mapping[str, Any]]) -> None:
+class ClaimsDict(TypedDict):
+    """What `claims.json` holds. Each claim has the attributes of a `claims.Claim`."""
+
+    format_version: int
+    settings: dict[str, int]
+    versions: dict[str, str]
+    claims: list[dict[str, str]]
+
+
+def _write_figure(stem: Path, figure: Figure, rows: Sequence[Mapping[str, object]]) -> None:
+    """Write a figure, and beside it a CSV file of its data."""
     save_figure(figure, stem)
     write_csv(stem.with_name(f"{stem.name}.csv"), rows)
 
 
-def _regions_and_contours(study: Study, folder: Path, progress: Progress | None) -> None:
-    edges = {on_probs: boundary(Scenario(on_probs, (0, 0)), 1, 0, 701) for on_probs in SHAPES}
+def _write_regions_and_contours(study: Study, folder: Path, progress: Progress | None) -> None:
+    edges = {
+        on_probs: boundary(Scenario(on_probs, (0, 0)), 1, 0, 701) for on_probs in LEMMA_ONE_CASES
+    }
     rows = [
         {"rho_0": on_probs[0], "rho_1": on_probs[1], "lambda_1": relay, "lambda_0": source}
         for on_probs, edge in edges.items()
         for relay, source in edge
     ]
-    _write(folder / "regions", figures.regions(edges), rows)
+    _write_figure(folder / "regions", figures.regions(edges), rows)
     means = {}
     for index, policy in enumerate(CLASSICAL):
         backlogs = study.contour(policy, part_of(progress, index, len(CLASSICAL)))
@@ -59,47 +71,54 @@ def _regions_and_contours(study: Study, folder: Path, progress: Progress | None)
             for relay, runs in zip(study.rates, line, strict=True)
         ]
         figure = figures.contours(study.rates, {policy: means[policy]}, edges[ON_PROBS])
-        _write(folder / f"contour-{policy}", figure, rows)
+        _write_figure(folder / f"contour-{policy}", figure, rows)
     save_figure(figures.contours(study.rates, means, edges[ON_PROBS]), folder / "contours")
 
 
-def _queues(study: Study, folder: Path, progress: Progress | None) -> None:
+def _write_queues(study: Study, folder: Path, progress: Progress | None) -> None:
     for index, (name, panels) in enumerate(QUEUE_PLOTS.items(), 1):
         for suffix, slots in (("", SLOTS), ("-long", study.long_slots)):
             paths: dict[tuple[str, str], Ints] = {}
             for policy, points in panels.items():
-                found = study.queues(policy, [POINTS[point] for point in points], slots)
-                paths |= {(policy, point): path for point, path in zip(points, found, strict=True)}
+                played = study.queues(policy, [POINTS[point] for point in points], slots)
+                paths |= {(policy, point): path for point, path in zip(points, played, strict=True)}
             columns = ("policy", "point", "slot", "Q_0", "Q_1", "R_1")
             rows = [
                 dict(zip(columns, (*panel, *row), strict=True))
                 for panel, path in paths.items()
                 for row in path
             ]
-            _write(folder / f"queues-{name}{suffix}", figures.queues(paths), rows)
+            _write_figure(folder / f"queues-{name}{suffix}", figures.queues(paths), rows)
         if progress is not None:
             progress(index / len(QUEUE_PLOTS))
 
 
-def _against_time(stem: Path, results: Sequence[Result]) -> None:
+def _write_against_time(stem: Path, results: Sequence[Result]) -> None:
     figure = backlog_against_time(results)
     figure.axes[0].set_title("Three relays, γ = 0.2: mean across runs, 90% interval")
-    _write(stem, figure, [row for result in results for row in result.curve.rows(result.policy)])
+    _write_figure(
+        stem, figure, [row for result in results for row in result.curve.rows(result.policy)]
+    )
 
 
-def _three_relays(study: Study, folder: Path) -> list[claims.Claim]:
+def _run_three_relays(study: Study, folder: Path) -> list[claims.Claim]:
+    """Write the figures for three relays, and return the claims about the policies' ranking."""
     results = study.against_gamma()
     rows = [
         {"policy": policy, "gamma": gamma, **columns_of({"mean_backlog": result.mean_backlog})}
-        for policy, found in results.items()
-        for gamma, result in zip(GAMMAS, found, strict=True)
+        for policy, by_gamma in results.items()
+        for gamma, result in zip(GAMMAS, by_gamma, strict=True)
     ]
-    _write(folder / "three-relays-gamma", figures.against_gamma(results), rows)
-    _against_time(folder / "three-relays-time", [found[-1] for found in results.values()])
+    _write_figure(folder / "three-relays-gamma", figures.against_gamma(results), rows)
+    _write_against_time(
+        folder / "three-relays-time", [by_gamma[-1] for by_gamma in results.values()]
+    )
     return claims.of_ranking(results)
 
 
-def _stability(study: Study, folder: Path, progress: Progress | None) -> list[claims.Claim]:
+def _run_stability(study: Study, folder: Path, progress: Progress | None) -> list[claims.Claim]:
+    """Play the long runs, write their results, and return the claims about stability."""
+    # Points can share a batch if they have one policy and one number of nodes.
     batches: dict[tuple[str, int], list[str]] = {}
     for policy, point in EXPECTED:
         batches.setdefault((policy, POINTS[point].nodes), []).append(point)
@@ -112,31 +131,34 @@ def _stability(study: Study, folder: Path, progress: Progress | None) -> list[cl
         {
             "policy": policy,
             "point": point,
-            "stability": found.stability,
-            **columns_of(found.figures()),
+            "stability": result.stability,
+            **columns_of(result.figures()),
         }
-        for (policy, point), found in results.items()
+        for (policy, point), result in results.items()
     ]
     write_csv(folder / "stability.csv", rows)
-    _against_time(folder / "three-relays-time-long", [results[p, THREE_RELAYS] for p in CLASSICAL])
+    _write_against_time(
+        folder / "three-relays-time-long", [results[p, THREE_RELAYS] for p in CLASSICAL]
+    )
     return claims.of_stability(results, study.long_slots)
 
 
-def _write_all(study: Study, folder: Path, progress: Progress | None) -> dict[str, Any]:
-    _regions_and_contours(study, folder, part_of(progress, 0, 2))
-    _queues(study, folder, part_of(progress, 3, 6))
-    ranking = _three_relays(study, folder)
+def _write_all(study: Study, folder: Path, progress: Progress | None) -> ClaimsDict:
+    # The contours count for half of the progress, the queues a sixth, and stability a third.
+    _write_regions_and_contours(study, folder, part_of(progress, 0, 2))
+    _write_queues(study, folder, part_of(progress, 3, 6))
+    ranking = _run_three_relays(study, folder)
     shares = holder_shares(study.seed)
     write_csv(folder / "product-form.csv", shares)
-    stability = _stability(study, folder, part_of(progress, 2, 3))
-    found = [*claims.of_region(), claims.of_product_form(shares), *ranking, *stability]
-    document = {
+    stability = _run_stability(study, folder, part_of(progress, 2, 3))
+    tested = [*claims.of_region(), claims.of_product_form(shares), *ranking, *stability]
+    document: ClaimsDict = {
         "format_version": FORMAT_VERSION,
         "settings": {name: value for name, value in vars(study).items() if name != "jobs"},
         "versions": versions(),
-        "claims": [claim._asdict() for claim in found],
+        "claims": [claim._asdict() for claim in tested],
     }
-    write_csv(folder / "claims.csv", [claim._asdict() for claim in found])
+    write_csv(folder / "claims.csv", document["claims"])
     write_json(folder / "claims.json", document)
     return document
 
@@ -147,9 +169,23 @@ def reproduce(
     jobs: int | None = None,
     quick: bool = False,
     progress: Progress | None = None,
-) -> dict[str, Any]:
-    """Write the figures and their data into `out`, and return what `claims.json` holds."""
-    study = Study(checks.whole("seed", seed, 0), job_count(jobs), **(QUICK if quick else {}))
+) -> ClaimsDict:
+    """Run every experiment of the paper, and write the figures and their data.
+
+    Args:
+        out: The folder to write into. Its files are replaced only once all is done.
+        seed: The seed of every experiment.
+        jobs: The threads to use; all cores by default. It changes no result.
+        quick: Whether to make a trial, with a coarse grid and runs too short to judge stability.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        What `claims.json` holds.
+
+    Raises:
+        InputError: If an argument is out of range, or `out` cannot be written into.
+    """
+    study = Study(checks.whole("seed", seed, 0), job_count(jobs), **(QUICK_STUDY if quick else {}))
     folder = make_folder(out)
     # A run that is stopped must not leave its figures among those of an earlier one.
     with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as scratch:

@@ -1,7 +1,6 @@
 """A policy's scores as text, a plot and files."""
 
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -14,7 +13,8 @@ from relay_gym.studies.suite.scores import FORMAT_VERSION, Scores, TaskScore
 from relay_gym.studies.suite.tasks import TASKS
 
 SUMMARY = "suite.json"
-MEANING = (
+TASK_COLOUR, MEAN_COLOUR, WARNING_COLOUR = "#56B4E9", "#0072B2", "#D55E00"
+EXPLANATION = (
     "A score is the classical rule's mean backlog over the policy's, on the same sample paths: 1 "
     "is that rule, and more is better. A task scores 0 if the policy is unstable, or if that is "
     "unclear and its backlog is not shown to be level. The overall score is the arithmetic mean. "
@@ -22,7 +22,7 @@ MEANING = (
 )
 
 
-def _verdict(each: TaskScore) -> str:
+def _stability_label(each: TaskScore) -> str:
     if each.stability != "unclear":
         return each.stability
     return "unclear, level" if each.counted else "unclear, not level"
@@ -32,38 +32,56 @@ def _mean_label(scores: Scores) -> str:
     return "subset mean" if scores.is_subset else "mean"
 
 
-def sections_of(scores: Scores) -> list[Section]:
-    geometric = scores.geometric_mean
-    also = interval(geometric) if geometric else "none, as a task scores 0"
+def _task_table(scores: Scores) -> Table:
     headings = ["task", "score", "backlog\n(packets)", "classical rule's\n(packets)", "stability"]
     rows = [
-        [name, *map(interval, (each.score, each.backlog, each.classical_backlog)), _verdict(each)]
-        + [interval(each.guard_share, percent=True)] * scores.guarded
+        [
+            name,
+            *map(interval, (each.score, each.backlog, each.classical_backlog)),
+            _stability_label(each),
+        ]
         for name, each in scores.tasks.items()
     ]
+    if scores.guarded:
+        headings.append("guard acts\n(of slots)")
+        for row, each in zip(rows, scores.tasks.values(), strict=True):
+            row.append(interval(each.guard_share, percent=True))
+    return Table(headings, rows, (0, headings.index("stability")), "Each task")
+
+
+def sections_of(scores: Scores) -> list[Section]:
+    """Return the overall score, the table of tasks and the notes, for a terminal or a page."""
+    geometric = scores.geometric_mean
+    geometric_text = interval(geometric) if geometric else "none, as a task scores 0"
     notes = [f"{name}: {note}" for name, each in scores.tasks.items() for note in each.notes]
     return [
         f"{scores.policy} scores {interval(scores.score)} on the {scores.title}.\n"
-        f"Geometric mean: {also}.",
-        Table(headings + ["guard acts\n(of slots)"] * scores.guarded, rows, (0, 4), "Each task"),
-        "\n".join([MEANING, *notes]),
+        f"Geometric mean: {geometric_text}.",
+        _task_table(scores),
+        "\n".join([EXPLANATION, *notes]),
     ]
 
 
-def plot(scores: Scores) -> Figure:
+def _bar_chart(scores: Scores) -> Figure:
     bars = {name: each.score for name, each in scores.tasks.items()}
     bars[_mean_label(scores)] = scores.score
     figure, (axes,) = new_figure(size=(7.5, 1.5 + 0.3 * len(bars)))
     means = [each.mean for each in bars.values()]
     errors = [each.high - each.mean for each in bars.values()]
-    colours = ["#56B4E9"] * len(scores.tasks) + ["#0072B2"]
+    colours = [TASK_COLOUR] * len(scores.tasks) + [MEAN_COLOUR]
     axes.barh(list(bars), means, xerr=errors, color=colours, height=0.65)
     axes.axvline(1, color="black", linestyle="--", linewidth=1)
     end = 1.04 * max(1, *(each.high for each in bars.values()))
     for row, (name, value) in enumerate(bars.items()):
         axes.text(end, row, f" {value.mean:.2f}", va="center")
         if name in scores.tasks and not scores.tasks[name].counted:
-            axes.text(0, row, f" {_verdict(scores.tasks[name])}", va="center", color="#D55E00")
+            axes.text(
+                0,
+                row,
+                f" {_stability_label(scores.tasks[name])}",
+                va="center",
+                color=WARNING_COLOUR,
+            )
     axes.set(xlim=(0, end), ylim=(len(bars) - 0.4, -0.6))
     axes.set_xlabel("Score, with its 90% interval (1 is the best classical rule)")
     axes.set_title(f"{literal(scores.policy)}\n{scores.title}", wrap=True)
@@ -71,7 +89,7 @@ def plot(scores: Scores) -> Figure:
     return figure
 
 
-def _rows(scores: Scores) -> list[dict[str, Any]]:
+def _csv_rows(scores: Scores) -> list[dict[str, object]]:
     about = {
         "format_version": FORMAT_VERSION,
         "suite_version": scores.version,
@@ -79,7 +97,7 @@ def _rows(scores: Scores) -> list[dict[str, Any]]:
         "subset": scores.is_subset,
         "guarded": scores.guarded,
     }
-    rows = []
+    rows: list[dict[str, object]] = []
     for name, each in scores.tasks.items():
         figures = {k: v for k, v in vars(each).items() if isinstance(v, Estimate)}
         verdict = {"stability": each.stability, "counted": each.counted}
@@ -90,9 +108,13 @@ def _rows(scores: Scores) -> list[dict[str, Any]]:
 
 
 def write_files(scores: Scores, folder: Path, digest: str) -> None:
+    """Write the scores into the folder as JSON, CSV, a plot and a page.
+
+    `digest` identifies what was played, so that a later call can tell whether it may resume.
+    """
     write_json(folder / SUMMARY, {**scores.to_dict(), "digest": digest})
-    write_csv(folder / "suite.csv", _rows(scores))
-    save_figure(plot(scores), folder / "suite")
+    write_csv(folder / "suite.csv", _csv_rows(scores))
+    save_figure(_bar_chart(scores), folder / "suite")
     heading, *rest = sections_of(scores)
     settings = [
         [name, TASKS[name].rule_name, ", ".join(f"{k}={v}" for k, v in t.policy_settings.items())]
@@ -100,7 +122,7 @@ def write_files(scores: Scores, folder: Path, digest: str) -> None:
     ]
     parts: list[Part] = [
         heading,
-        Plot("Scores", plot(scores)),
+        Plot("Scores", _bar_chart(scores)),
         *rest,
         Table(["task", "classical rule", "the policy's settings"], settings, (0, 1, 2), "Settings"),
         Code("Versions", to_json(versions())),

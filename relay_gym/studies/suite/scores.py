@@ -2,64 +2,136 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TypedDict
 
 import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
 from relay_gym.evaluation.stability import Verdict
-from relay_gym.evaluation.statistics import Estimate, estimate, paired_ratio
+from relay_gym.evaluation.statistics import (
+    Estimate,
+    EstimateDict,
+    estimate,
+    optional_dict,
+    paired_ratio,
+)
 from relay_gym.files import versions
 from relay_gym.policies.policy import Policy
-from relay_gym.studies.suite.tasks import RUNS, TASKS, VERSION, Task
+from relay_gym.studies.suite.tasks import RUNS, TASKS, VERSION, ClassicalRule, Task
 from relay_gym.studies.sweeps.store import Record
 
 FORMAT_VERSION = 1
-MOST_RISE = 0.2
+MAX_LEVEL_RISE = 0.2
 """The rise over a run's second half, as a share of the mean backlog, that still counts as level.
 A backlog that grows like time has 0.83, and one that grows like its square root 0.38."""
 
 
+class TaskScoreDict(TypedDict):
+    """The stored form of a `TaskScore`, with the task's classical rule and plan."""
+
+    task: str
+    score: EstimateDict
+    backlog: EstimateDict
+    classical_backlog: EstimateDict
+    stability: Verdict
+    counted: bool
+    guard_share: EstimateDict | None
+    policy_settings: Mapping[str, object]
+    training: Mapping[str, float] | None
+    notes: tuple[str, ...]
+    classical_rule: ClassicalRule
+    plan: dict[str, int | str]
+
+
+class ScoresDict(TypedDict):
+    """The stored form of `Scores`. docs/formats.md describes it."""
+
+    format_version: int
+    suite_version: int
+    policy: str
+    subset: bool
+    guarded: bool
+    score: EstimateDict
+    geometric_mean: EstimateDict | None
+    matrix: Floats
+    tasks: list[TaskScoreDict]
+    versions: dict[str, str]
+
+
 @dataclasses.dataclass(frozen=True)
 class TaskScore:
+    """A policy's score on one task of the suite.
+
+    Attributes:
+        task: The task's name.
+        score: `classical_backlog` over `backlog` with the delta method's interval, or 0 if the task
+            is not counted. 1 is the classical rule, and more is better.
+        backlog: The policy's mean backlog, in packets.
+        classical_backlog: The classical rule's mean backlog on the same sample paths.
+        stability: The verdict on the policy: "stable", "unstable" or "unclear".
+        counted: Whether the policy was stable, or its backlog was shown to be level.
+        guard_share: The share of slots that the guard gave to `mws`, or None without a guard.
+        policy_settings: The settings that the policy was played with, by name.
+        training: The `slots` and `seconds` that a learned policy took, as far as they are known.
+        notes: What a reader of this score should know.
+    """
+
     task: str
     score: Estimate
     backlog: Estimate
     classical_backlog: Estimate
     stability: Verdict
-    counted: bool  # or else the score is 0
+    counted: bool
     guard_share: Estimate | None
-    policy_settings: dict[str, Any] = dataclasses.field(repr=False)
+    policy_settings: Mapping[str, object] = dataclasses.field(repr=False)
     training: dict[str, float] | None = dataclasses.field(repr=False)
     notes: tuple[str, ...] = dataclasses.field(repr=False)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> TaskScoreDict:
+        """Return the attributes by name, with the task's classical rule and plan."""
         task = TASKS[self.task]
-        fields = {k: v.to_dict() if isinstance(v, Estimate) else v for k, v in vars(self).items()}
-        # As a number the seed is too long for most readers of JSON.
-        plan = {**vars(task.plan), "seed": task.seed_text}
-        return {**fields, "classical_rule": task.rule, "plan": plan}
+        return TaskScoreDict(
+            task=self.task,
+            score=self.score.to_dict(),
+            backlog=self.backlog.to_dict(),
+            classical_backlog=self.classical_backlog.to_dict(),
+            stability=self.stability,
+            counted=self.counted,
+            guard_share=optional_dict(self.guard_share),
+            policy_settings=self.policy_settings,
+            training=self.training,
+            notes=self.notes,
+            classical_rule=task.rule,
+            # As a number the seed is too long for most readers of JSON.
+            plan={**vars(task.plan), "seed": task.seed_text},
+        )
 
 
-def _counts(task: Task, record: Record) -> bool:
-    """An unclear verdict counts only if the backlog is shown, with 95% confidence, to be level."""
+def _is_counted(task: Task, record: Record) -> bool:
+    """Return whether the policy is stable, or of unclear stability with a level backlog.
+
+    It is level if the one-sided 95% t bound on its rise is within `MAX_LEVEL_RISE`.
+    """
     if record["stability"] != "unclear":
-        return bool(record["stability"] == "stable")
-    rise = estimate(record["per_run"]["growth"]).high * (task.plan.warmup + task.plan.slots) / 2
-    return bool(rise <= MOST_RISE * np.mean(record["per_run"]["mean_backlog"]))
+        return record["stability"] == "stable"
+    fastest_growth = estimate(record["per_run"]["growth"]).high
+    rise = fastest_growth * (task.plan.warmup + task.plan.slots) / 2
+    return bool(rise <= MAX_LEVEL_RISE * np.mean(record["per_run"]["mean_backlog"]))
 
 
 def score_of(task: Task, policy: Policy, record: Record, classical: Record) -> TaskScore:
-    ours, theirs = (estimate(each["per_run"]["mean_backlog"]) for each in (record, classical))
-    ratio = paired_ratio(theirs, ours) if _counts(task, record) else None
+    """Return a policy's score on a task, from the records of its runs and the classical rule's."""
+    backlog = estimate(record["per_run"]["mean_backlog"])
+    classical_backlog = estimate(classical["per_run"]["mean_backlog"])
+    ratio = paired_ratio(classical_backlog, backlog) if _is_counted(task, record) else None
     guarded = record["per_run"].get("guard_share")
     return TaskScore(
         task=task.name,
-        score=ratio or estimate(np.zeros(len(ours.per_run))),
-        backlog=ours,
-        classical_backlog=theirs,
+        score=ratio or estimate(np.zeros(len(backlog.per_run))),
+        backlog=backlog,
+        classical_backlog=classical_backlog,
         stability=record["stability"],
         counted=ratio is not None,
         guard_share=None if guarded is None else estimate(guarded),
@@ -71,11 +143,15 @@ def score_of(task: Task, policy: Policy, record: Record, classical: Record) -> T
 
 @dataclasses.dataclass(frozen=True)
 class Scores:
-    """One policy on the suite. Intervals are of 90%, and cover the sample paths, not training.
+    """One policy's scores on the suite.
+
+    The intervals are of 90%. They cover the sample paths, and not the luck of training.
 
     Attributes:
-        tasks: Each task's score, by name.
-        reused: The tasks whose results were found in `out`.
+        policy: The policy's name.
+        tasks: Each task's score by name, in the suite's order.
+        reused: The number of tasks whose results were found in `out`, and not played again.
+        version: The suite's version. Scores of different versions cannot be compared.
     """
 
     policy: str
@@ -85,46 +161,53 @@ class Scores:
 
     @property
     def is_subset(self) -> bool:
+        """Whether only some of the suite's tasks were played."""
         return len(self.tasks) < len(TASKS)
 
     @property
     def guarded(self) -> bool:
+        """Whether the policy had a guard on any task."""
         return any(each.guard_share is not None for each in self.tasks.values())
 
     @property
     def title(self) -> str:
-        """What the score is a score on, with all that must be said beside it."""
-        subset = f", a SUBSET of {len(self.tasks)} of its {len(TASKS)} tasks" * self.is_subset
-        return f"relay-gym suite v{self.version}{subset}{', with a guard' * self.guarded}"
+        """The suite's name and version, with any subset or guard that qualifies the score."""
+        title = f"relay-gym suite v{self.version}"
+        if self.is_subset:
+            title += f", a SUBSET of {len(self.tasks)} of its {len(TASKS)} tasks"
+        return f"{title}, with a guard" if self.guarded else title
 
-    def _batches(self) -> Floats:
-        """Shaped (task, batch): each task's runs, in one number of independent batches."""
+    def _batch_means(self) -> Floats:
+        """Return the scores as batch means, shaped (task, batch).
+
+        Tasks differ in their number of runs, so each one's are averaged into `RUNS` batches.
+        """
         runs = [np.reshape(each.score.per_run, (RUNS, -1)) for each in self.tasks.values()]
         return np.array([each.mean(axis=1) for each in runs])
 
     @property
     def score(self) -> Estimate:
-        """The arithmetic mean over the tasks."""
-        return estimate(self._batches().mean(axis=0))
+        """The arithmetic mean over the tasks, with a t interval across batch means."""
+        return estimate(self._batch_means().mean(axis=0))
 
     @property
     def geometric_mean(self) -> Estimate | None:
-        """None if a task scores 0. The interval is the delta method's."""
+        """The geometric mean over the tasks, by the delta method, or None if a task scores 0."""
         if not self.matrix.all():
             return None
-        shares = self._batches() / self.matrix.T
+        shares = self._batch_means() / self.matrix.T
         return estimate(math.exp(np.log(self.matrix).mean()) * shares.mean(axis=0))
 
     @property
     def matrix(self) -> Floats:
-        """Shaped (runs, tasks) for rliable, whose run is one of training. So it has one row."""
+        """The tasks' scores, shaped (1, task): one training run's row of rliable's matrix."""
         return np.array([[each.score.mean for each in self.tasks.values()]])
 
     def __repr__(self) -> str:
         return f"<{self.policy} on the {self.title}: {self.score}>"
 
-    def to_dict(self) -> dict[str, Any]:
-        geometric = self.geometric_mean
+    def to_dict(self) -> ScoresDict:
+        """Return what `suite.json` holds, but for its digest. `matrix` is a NumPy array."""
         return {
             "format_version": FORMAT_VERSION,
             "suite_version": self.version,
@@ -132,7 +215,7 @@ class Scores:
             "subset": self.is_subset,
             "guarded": self.guarded,
             "score": self.score.to_dict(),
-            "geometric_mean": geometric and geometric.to_dict(),
+            "geometric_mean": optional_dict(self.geometric_mean),
             "matrix": self.matrix,
             "tasks": [each.to_dict() for each in self.tasks.values()],
             "versions": versions(),
@@ -140,8 +223,18 @@ class Scores:
 
 
 def stack(results: Iterable[Scores]) -> Floats:
-    """rliable's (runs, tasks) matrix, from the scores of one method for each training seed."""
-    given = list(results)
-    if len({(each.version, each.guarded, *each.tasks) for each in given}) != 1:
+    """Stack the scores of one method's agents into the matrix that rliable takes.
+
+    Args:
+        results: What `suite` returned, for each seed of training.
+
+    Returns:
+        The mean scores, shaped (training seed, task).
+
+    Raises:
+        InputError: If there are no results, or they differ in version, tasks or guard.
+    """
+    by_seed = list(results)
+    if len({(each.version, each.guarded, *each.tasks) for each in by_seed}) != 1:
         raise InputError("stack takes one or more results, alike in version, tasks and guard")
-    return np.vstack([each.matrix for each in given])
+    return np.vstack([each.matrix for each in by_seed])

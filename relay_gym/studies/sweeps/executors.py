@@ -3,7 +3,7 @@
 import concurrent.futures
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from relay_gym import checks
 from relay_gym.checks import InputError
@@ -14,32 +14,45 @@ from relay_gym.files import versions
 from relay_gym.policies.policy import Policy
 from relay_gym.studies.sweeps.store import Record
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 Task = tuple[Policy, Network, Plan]
+"""All that it takes to play one cell."""
 Finished = Callable[[int, Record], None]
-"""Is given a task's index and its result, in the order in which they finish."""
+"""Is called with each task's index and record, in the order in which the tasks finish."""
 
 CONNECT_SECONDS = 10
+WAIT_FOR_WORKER_SECONDS = 60
 
 
 def run_task(task: Task, jobs: int = 1, progress: Progress | None = None) -> Record:
+    """Play one cell, and return its record."""
     result = measure(*task, jobs, progress)
-    per_run = {name: value.per_run for name, value in result.figures().items() if value}
+    per_run: dict[str, Sequence[float]] = {
+        name: value.per_run for name, value in result.figures().items() if value
+    }
     for delay in result.packet_delays or ():
         per_run[f"packet_delay_{delay.node}"] = delay.mean.per_run
-    facts = {"stability": result.stability, "notes": result.notes, "versions": versions()}
-    return {**facts, "per_run": per_run}
+    return Record(
+        stability=result.stability, notes=result.notes, versions=versions(), per_run=per_run
+    )
 
 
 def on_threads(tasks: Sequence[Task], finished: Finished, jobs: int) -> None:
+    """Play the tasks on `jobs` threads, and call `finished` in this thread as each one ends."""
     stop = threading.Event()
 
-    def unless_stopped(share: float) -> None:
+    def raise_if_stopped(share: float) -> None:
         if stop.is_set():
             raise concurrent.futures.CancelledError
 
-    pool, each = concurrent.futures.ThreadPoolExecutor(jobs), max(1, jobs // len(tasks))
+    pool, jobs_each = concurrent.futures.ThreadPoolExecutor(jobs), max(1, jobs // len(tasks))
     try:
-        futures = {pool.submit(run_task, t, each, unless_stopped): i for i, t in enumerate(tasks)}
+        futures = {
+            pool.submit(run_task, task, jobs_each, raise_if_stopped): index
+            for index, task in enumerate(tasks)
+        }
         for future in concurrent.futures.as_completed(futures):
             finished(futures.pop(future), future.result())
     finally:
@@ -47,7 +60,8 @@ def on_threads(tasks: Sequence[Task], finished: Finished, jobs: int) -> None:
         pool.shutdown(cancel_futures=True)
 
 
-def connect(address: str) -> Any:
+def connect(address: str) -> "Client":
+    """Return a client of the Dask scheduler at this address, or raise `InputError`."""
     checks.extra("cluster", "distributed")
     from distributed import Client
 
@@ -59,12 +73,13 @@ def connect(address: str) -> Any:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def _from_cluster(tasks: Sequence[Task], client: Any) -> Iterator[tuple[int, Record]]:
+def _records_from_cluster(tasks: Sequence[Task], client: "Client") -> Iterator[tuple[int, Record]]:
+    """Yield each task's index and record as it ends. A cluster's failure raises `InputError`."""
     from distributed import KilledWorker, as_completed
 
     try:
         try:
-            client.wait_for_workers(1, timeout=6 * CONNECT_SECONDS)
+            client.wait_for_workers(1, timeout=WAIT_FOR_WORKER_SECONDS)
         except TimeoutError:
             raise InputError("the Dask cluster has had no worker for a minute: start one") from None
         futures = client.map(run_task, tasks, pure=False)
@@ -81,10 +96,13 @@ def _from_cluster(tasks: Sequence[Task], client: Any) -> Iterator[tuple[int, Rec
         raise InputError(f"the cluster failed ({reason}). Finished cells are kept") from None
 
 
-def on_cluster(tasks: Sequence[Task], finished: Finished, client: Any) -> None:
-    """Workers need no shared disk. Dask runs a lost worker's cells again elsewhere."""
+def on_cluster(tasks: Sequence[Task], finished: Finished, client: "Client") -> None:
+    """Play the tasks on a Dask cluster, and call `finished` here as each one ends.
+
+    Workers need no shared disk. Dask runs a lost worker's cells again elsewhere.
+    """
     ours = versions()["relay-gym"]
-    for index, record in _from_cluster(tasks, client):
+    for index, record in _records_from_cluster(tasks, client):
         if (theirs := record["versions"]["relay-gym"]) != ours:
             raise InputError(f"a worker has relay-gym {theirs}, and this machine has {ours}")
         finished(index, record)

@@ -3,9 +3,9 @@
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import TypedDict, TypeGuard, get_args
 
 from relay_gym.checks import InputError
 from relay_gym.evaluation.stability import Verdict
@@ -14,21 +14,41 @@ from relay_gym.studies.sweeps.grid import Cell
 
 FORMAT_VERSION = 1
 MANIFEST = "sweep.json"
-Record = dict[str, Any]
-FIGURES = (
+_NO_CHECKSUM = object()  # cells from release 0.1.0 have none
+REQUIRED_FIGURES = (
     *("mean_backlog", "throughput", "mean_delay", "growth", "net_throughput"),
     *("idle_share", "collision_share", "data_collision_share"),
 )
 """What every cell of format version 1 holds for each run."""
 
 
+class Record(TypedDict):
+    """The result of one cell, as its file holds it.
+
+    Attributes:
+        stability: The verdict on the policy.
+        notes: What a reader of the figures should know.
+        versions: The versions of the packages that played the cell.
+        per_run: Each figure's value in each run, by name. In a file, NaN is stored as null.
+    """
+
+    stability: Verdict
+    notes: Sequence[str]
+    versions: dict[str, str]
+    per_run: dict[str, Sequence[float]]
+
+
 class Store:
-    """A cell's file is named by the hash of its settings, so other settings never find it."""
+    """A folder of finished cells.
+
+    A cell's file is named by the hash of its settings, so other settings never find it.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def refuse_changes(self, settings: dict[str, Any], cells: Sequence[Cell]) -> None:
+    def refuse_changes(self, settings: Mapping[str, object], cells: Sequence[Cell]) -> None:
+        """Raise `InputError` if the folder holds results other than those of these cells."""
         advice = (
             "Choose another folder, or give --overwrite, which keeps the cells that still apply"
         )
@@ -42,7 +62,8 @@ class Store:
             what = ", ".join(changed) or "the order of vary, or the content of an agent or a file"
             raise InputError(f"{self.folder} holds a sweep with other settings: {what}. {advice}")
 
-    def begin(self, settings: dict[str, Any], cells: Sequence[Cell]) -> None:
+    def begin(self, settings: Mapping[str, object], cells: Sequence[Cell]) -> None:
+        """Write the manifest for these cells, and delete the tables and plot of an earlier call."""
         make_folder(self.folder / "cells")
         # A summary of other settings must not outlive the manifest that explains it.
         for name in ("results.csv", "summary.csv", "sweep.png", "sweep.pdf"):
@@ -54,18 +75,18 @@ class Store:
         return self.folder / "cells" / f"{key}.json"
 
     def read(self, cell: Cell) -> Record | None:
-        """The finished cell. One that is damaged counts as not done."""
+        """Return the cell's record, or None if its file is missing or damaged."""
         try:
-            record = read_versioned(self._path(cell.key), "cell", FORMAT_VERSION)
+            document = read_versioned(self._path(cell.key), "cell", FORMAT_VERSION)
         except (OSError, InputError):
             return None
-        if not _well_formed(record, cell):
-            return None
-        # Cells from 0.1.0 have no checksum.
-        expected = _checksum(cell.key, record)
-        return record if record.get("checksum", expected) == expected else None
+        checksum = document.get("checksum", _NO_CHECKSUM)
+        if _is_record(document, cell) and checksum in (_NO_CHECKSUM, _checksum(cell.key, document)):
+            return document
+        return None
 
     def write(self, key: str, record: Record) -> None:
+        """Write the record of the cell with this key, with a checksum."""
         document = {"format_version": FORMAT_VERSION, **record, "checksum": _checksum(key, record)}
         write_json(self._path(key), document)
 
@@ -75,20 +96,23 @@ def _checksum(key: str, record: Record) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
-def _well_formed(record: Record, cell: Cell) -> bool:
-    notes, per_run = record.get("notes"), record.get("per_run")
-    followed = range(len(cell.scenario.owners) if cell.plan.delays else 0)
+def _is_record(document: Mapping[str, object], cell: Cell) -> TypeGuard[Record]:
+    """Return whether a file's content has every figure that this cell needs, for every run."""
+    notes, per_run = document.get("notes"), document.get("per_run")
+    required = set(REQUIRED_FIGURES)
+    if cell.plan.delays:
+        required.update(f"packet_delay_{node}" for node in range(len(cell.scenario.owners)))
     return (
-        record.get("stability") in get_args(Verdict)
+        document.get("stability") in get_args(Verdict)
         and isinstance(notes, list)
         and all(isinstance(note, str) for note in notes)
         and isinstance(per_run, dict)
-        and per_run.keys() >= {*FIGURES, *(f"packet_delay_{node}" for node in followed)}
-        and all(_one_for_each_run(*figure, cell.plan.runs) for figure in per_run.items())
+        and per_run.keys() >= required
+        and all(_has_a_value_per_run(*figure, cell.plan.runs) for figure in per_run.items())
     )
 
 
-def _one_for_each_run(name: str, values: Any, runs: int) -> bool:
+def _has_a_value_per_run(name: str, values: object, runs: int) -> bool:
     if not isinstance(values, list) or len(values) != runs:
         return False
     # A run without packets has no delay, and a very short one has no growth.
@@ -98,4 +122,5 @@ def _one_for_each_run(name: str, values: Any, runs: int) -> bool:
 
 
 def _digest(cells: Sequence[Cell]) -> str:
+    """Return a hash that identifies these cells, in this order."""
     return hashlib.sha256("".join(cell.key for cell in cells).encode()).hexdigest()

@@ -6,7 +6,6 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
@@ -19,7 +18,7 @@ from relay_gym.policies.registry import fitting
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.studies.shared_state import make_and_watch
-from relay_gym.studies.sweeps.executors import connect, on_cluster, on_threads
+from relay_gym.studies.sweeps.executors import connect, on_cluster, on_threads, run_task
 from relay_gym.studies.sweeps.grid import axes_of, cells_of
 from relay_gym.studies.sweeps.store import Record, Store
 from relay_gym.studies.sweeps.summary import Row, write_plot, write_tables
@@ -27,7 +26,16 @@ from relay_gym.studies.sweeps.summary import Row, write_plot, write_tables
 
 @dataclasses.dataclass(frozen=True)
 class Sweep:
-    """`rows` are those of `summary.csv`, and `reused` counts the cells that were done before."""
+    """What a sweep found.
+
+    Attributes:
+        rows: The rows of `summary.csv`, one for each policy at each point. Each has the varied
+            settings, `policy`, `load` and `stability`, and each figure's mean with the ends of its
+            90% interval, as in `mean_backlog`, `mean_backlog_low` and `mean_backlog_high`.
+        computed: The number of cells that this call played.
+        reused: The number of cells that were found finished in the folder.
+        notes: What a reader of these figures should know.
+    """
 
     rows: list[Row]
     computed: int
@@ -35,19 +43,20 @@ class Sweep:
     notes: list[str]
 
 
-def _names(policies: Any) -> list[str]:
-    given = list(policies) if checks.is_list(policies) else [policies]
-    if not given or not all(isinstance(policy, str | os.PathLike) for policy in given):
+def _policy_names(policies: object) -> list[str]:
+    entries = checks.listed("policies", policies) if checks.is_list(policies) else [policies]
+    names = [os.fspath(entry) for entry in entries if isinstance(entry, str | os.PathLike)]
+    if not names or len(names) < len(entries):
         raise InputError(
             "a sweep's policies must be a list of names or saved agents' folders. "
             "relay_gym.register_policy gives your own a name"
         )
-    return list(dict.fromkeys(map(os.fspath, given)))
+    return list(dict.fromkeys(names))
 
 
 @bundles(plan=Plan)
-def sweep(
-    vary: Mapping[str, Iterable[Any]],
+def sweep(  # noqa: D417 (callers give the fields of `plan`)
+    vary: Mapping[str, Iterable[object]],
     out: PathLike,
     policies: Iterable[PathLike] | None = None,
     scenario: ScenarioLike = None,
@@ -60,18 +69,46 @@ def sweep(
 ) -> Sweep:
     """Evaluate each policy at every combination of settings. Called again, it resumes.
 
+    A *cell* is one policy at one combination. All cells use the same seed, and each is saved as
+    soon as it is finished.
+
     Args:
         vary: Values by name: a setting of the scenario or of a policy, one node's entry such as
             "arrival_rates[0]", "load", or "scenario".
         out: The folder for finished cells, the tables and the plot.
+        policies: Names with any settings, or saved agents' folders. By default, a few classical
+            policies that suit the network.
+        scenario: A name, a file, a `Scenario` or a `Mesh`. By default "three-relay".
+        slots: Slots measured in each run.
+        runs: Independent runs in each cell.
+        seed: The seed of the sample paths.
+        warmup: Slots played before those that are measured.
+        delays: Whether to follow every packet, for each node's or flow's mean delay.
+        jobs: Threads; all cores by default. It changes no result.
         scheduler: A Dask scheduler's address. By default the cells run on this machine.
         overwrite: Replace a sweep with other settings in `out`, keeping cells that still apply.
+        progress: Called with the share of the cells that are done.
+
+    Returns:
+        The summary's rows, and how many cells were computed and reused.
+
+    Raises:
+        InputError: If a setting or a policy is unknown or out of range, the sweep is too large,
+            `out` holds other results, or the cluster cannot be reached or fails.
+
+    Example:
+        >>> import tempfile
+        >>> import relay_gym
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     done = relay_gym.sweep({"load": [0.5, 0.8]}, out, ["mws"], slots=1000, runs=4)
+        >>> [(row["load"], row["policy"]) for row in done.rows]
+        [(0.5, 'mws'), (0.8, 'mws')]
     """
     jobs, axes, base = job_count(jobs), axes_of(vary), load_scenario(scenario)
     first = load_scenario(axes.get("scenario", [base])[0])
-    names = _names(
-        list(fitting(SWEPT[kind_of(first).name], first, {})) if policies is None else policies
-    )
+    if policies is None:
+        policies = list(fitting(SWEPT[kind_of(first).name], first, {}))
+    names = _policy_names(policies)
     if "scenario" in axes and scenario is not None:
         raise InputError("give a scenario or vary it, not both. A setting may vary over one value")
     cells = cells_of(axes, names, first, plan)
@@ -82,8 +119,8 @@ def sweep(
     distinct = {cell.key: cell for cell in cells}
     records = {key: record for key, cell in distinct.items() if (record := store.read(cell))}
     pending = [cell for key, cell in distinct.items() if key not in records]
-    made, share_state = make_and_watch((cell.policy, cell.build()) for cell in pending)
-    tasks = [(policy, cell.scenario, plan) for policy, cell in zip(made, pending, strict=True)]
+    built, share_state = make_and_watch((cell.policy, cell.build()) for cell in pending)
+    tasks = [(policy, cell.scenario, plan) for policy, cell in zip(built, pending, strict=True)]
     if share_state and scheduler is not None:
         warnings.warn(
             "These policies may share state, so they are played on this machine and not on the "
@@ -98,17 +135,17 @@ def sweep(
         if progress is not None:
             progress(len(records) / len(distinct))
 
-    with (
-        connect(scheduler)
-        if tasks and scheduler is not None
-        else contextlib.nullcontext() as client
-    ):
+    with contextlib.ExitStack() as context:
+        # Connecting comes first, so that a wrong address leaves the folder as it was.
+        client = None
+        if tasks and scheduler is not None:
+            client = context.enter_context(connect(scheduler))
         make_folder(out)
         store.begin(settings, cells)
         if share_state:
+            # Each policy is played before the next is built, which might overwrite its state.
             for index, cell in enumerate(pending):
-                alone = [(cell.build(), cell.scenario, plan)]
-                on_threads(alone, lambda _, record, index=index: finished(index, record), jobs)  # type: ignore[misc]
+                finished(index, run_task((cell.build(), cell.scenario, plan), jobs))
         elif client is not None:
             on_cluster(tasks, finished, client)
         elif tasks:
