@@ -17,7 +17,7 @@ from relay_gym.theory.capacity import scale_to_load
 from relay_gym.traces.options import OPTIONS, flag
 from relay_gym.traces.trace_files import read_trace
 
-_LIST_PARSERS: dict[object, Callable[[str], object]] = {
+_LIST_PARSERS: dict[object, Callable[[str], Any]] = {
     list[str]: parse_names,
     list[float]: parse_list,
 }

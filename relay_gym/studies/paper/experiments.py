@@ -20,6 +20,7 @@ from relay_gym.policies.catalogue import CLASSICAL
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import make_policy
 from relay_gym.relay.description import NAMED, Scenario
+from relay_gym.relay.state import View
 
 ON_PROBS = (0.4, 0.7)
 LEMMA_ONE_CASES = (0.4, 0.3), ON_PROBS
@@ -117,6 +118,7 @@ class Study:
         keys = self._keys(len(points), 1)
         simulation = Simulation(make_policy(name, points[0]), points, *keys, slots)
         view, samples = simulation.view, [np.zeros((4, len(points)), np.int64)]
+        assert isinstance(view, View)  # the points are relay networks with full sensing
         while simulation.slot < slots:
             simulation.advance(slots // SAMPLES_PER_PATH)
             now = np.full(len(points), simulation.slot)
