@@ -12,83 +12,94 @@ from relay_gym.policies.registry import make_policy, settings_of, split_settings
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import load_scenario
 
-_BY_NODE = {
+_NODE_RULES = {
     "baselines.relay.ub": "baselines.relay.by_node:UniformBackoff",
     "baselines.relay.priority_backoff": "baselines.relay.by_node:PriorityBackoff",
     "baselines.mesh.ub": "baselines.mesh.by_node:UniformBackoff",
     "agents.relay.backoff": "agents.relay.by_node:BackoffAgent",
 }
-"""For a scheduler's module, the same rule from a node's observation."""
+"""For a scheduler's module, the same rule as a node plays it from its own observation."""
 
 
-def _for_nodes(name: Any, env: Any, settings: dict[str, Any]) -> Policy:
-    """`env` is a bare `parallel_env`."""
+def _make_for_nodes(name: object, env: Any, settings: dict[str, object]) -> Policy:
+    """Return the form of a distributed policy that plays an unwrapped `parallel_env`."""
     if isinstance(name, str) and "window" in settings_of(name, env.scenario):
         settings = {"window": env.window} | split_settings(name)[1] | settings
         if settings["window"] != env.window:
             raise InputError(f"window must be the environment's, {env.window}")
-    whole = make_policy(name, env.scenario, settings)
-    if (rule := _BY_NODE.get(type(whole).__module__.removeprefix("relay_gym."))) is None:
+    policy = make_policy(name, env.scenario, settings)
+    node_rule = _NODE_RULES.get(type(policy).__module__.removeprefix("relay_gym."))
+    if node_rule is None:
         reason = (
             "it is central, or has a central guard, and a node sees only its own observation"
-            if whole.central
+            if policy.central
             else "it needs more of a node than one back-off a slot, such as holding the channel "
             "or contending on several links"
         )
         raise InputError(
-            f"{whole.name} cannot play parallel_env: {reason}. ub can, and on a relay network so "
+            f"{policy.name} cannot play parallel_env: {reason}. ub can, and on a relay network so "
             "can priority-backoff and learned-backoff"
         )
     is_log = env.observation_space(env.possible_agents[0]).dtype == "float32"
-    return pkgutil.resolve_name(f"relay_gym.{rule}")(
-        whole, env.window, "log" if is_log else "counts"
-    )
+    rule_class = pkgutil.resolve_name(f"relay_gym.{node_rule}")
+    return rule_class(policy, env.window, "log" if is_log else "counts")
 
 
-def _each(env: Any, name: str) -> list[Any]:
-    """An attribute of each sub-environment."""
-    core = env.unwrapped
+def _get_attr(env: Any, name: str) -> list[Any]:
+    """Return an attribute of each sub-environment, or refuse an environment that is not ours."""
+    base = env.unwrapped
     try:
-        return list(core.get_attr(name)) if hasattr(core, "get_attr") else [getattr(core, name)]
+        return list(base.get_attr(name)) if hasattr(base, "get_attr") else [getattr(base, name)]
     except AttributeError:
         raise InputError(
             f"env must be one of our environments or a scenario, got {env!r}"
         ) from None
 
 
-def _must_be_greedy(name: Any, scenario: Network, options: Mapping[str, Any]) -> bool:
-    """Whether the policy leaves `resolve` open, and only the environment's can be played."""
+def _must_be_greedy(name: object, scenario: Network, options: Mapping[str, object]) -> bool:
+    """Return whether the policy leaves `resolve` open, and only the environment's can be played."""
     if options.get("resolve") != "greedy" or not isinstance(name, str | Recipe):
         return False
-    is_written = isinstance(name, str) and "resolve" in split_settings(name)[1]
-    if is_written or "resolve" not in settings_of(name, scenario):
+    is_in_name = isinstance(name, str) and "resolve" in split_settings(name)[1]
+    if is_in_name or "resolve" not in settings_of(name, scenario):
         return False
     try:
         kind_of(scenario).interface(scenario, resolve="exact").new_action_buffers(1)
-    except InputError:
+    except InputError:  # the mesh is too large for exact schedules
         return True
     return False
 
 
-def make(name: Any, env: Any = None, seed: int | None = None, **settings: Any) -> Policy:
-    """A policy with Stable-Baselines3's `predict`.
+def make(name: object, env: Any = None, seed: int | None = None, **settings: object) -> Policy:
+    """Make a policy that has Stable-Baselines3's `predict`, to fit an environment or a scenario.
 
     Args:
         name: A policy's name, a saved agent's folder, or a compiled scheduler.
         env: A single, vector or SB3 environment, or a scenario. For a `parallel_env`, `predict`
-            takes and gives dictionaries by agent.
-        seed: For the policy's own random stream.
-        settings: The policy's settings, such as `window` (W), `beta` (β) and `f`. On a mesh
+            takes and gives dictionaries by agent. None stands for the default scenario.
+        seed: The seed of the policy's own random stream.
+        **settings: The policy's settings, such as `window` (W), `beta` (β) and `f`. On a mesh
             that is too large for exact schedules, `resolve` is by default the environment's.
+
+    Returns:
+        The policy.
+
+    Raises:
+        InputError: If the name or a setting is unknown, or the policy cannot play there.
+
+    Example:
+        >>> from relay_gym import baselines
+        >>> baselines.make("sp-bp", "three-relay", bias=4).settings()
+        {'bias': 4.0, 'metric': 'hops'}
     """
     if hasattr(env, "possible_agents"):
-        _each(env, "scenario")  # refuses another package's
-        policy = _for_nodes(name, env.unwrapped, settings)
+        _get_attr(env, "scenario")  # refuses another package's
+        policy = _make_for_nodes(name, env.unwrapped, settings)
         policy.seed(seed)
         return policy
     is_env = hasattr(env, "unwrapped")
-    scenarios = _each(env, "scenario") if is_env else [load_scenario(env)]
-    options = _each(env, "options")[0] if is_env else {}
+    scenarios = _get_attr(env, "scenario") if is_env else [load_scenario(env)]
+    options = _get_attr(env, "options")[0] if is_env else {}
     if _must_be_greedy(name, scenarios[0], options):
         settings.setdefault("resolve", "greedy")
     policy = make_policy(name, scenarios[0], settings)

@@ -1,11 +1,8 @@
-"""`sp-bp` with the metric and the bias that do best on the network at hand."""
+"""`tuned`: `sp-bp` with the metric and the bias that do best on the network at hand."""
 
-from typing import Any
-
-from relay_gym.baselines.tuning import tune
+from relay_gym.baselines.tuning import Setting, make_sp_bp, tune
 from relay_gym.core.network import Network
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import make_policy
 
 UNTUNED = (
     "tuned saw no setting to be stable here, so it picked none. It plays plain back-pressure "
@@ -14,8 +11,9 @@ UNTUNED = (
 
 
 def tuned(scenario: Network, resolve: str = "exact") -> Policy:
-    picked = tune(scenario, resolve)
-    rule: Any = make_policy("sp-bp", scenario, (picked or {"bias": 0}) | {"resolve": resolve})
-    rule.uses_rates, rule.remarks = True, {"seen_stable": picked is not None}
-    rule.notes = () if picked else (UNTUNED,)
-    return rule
+    """Return `sp-bp` with the best setting that is seen to be stable, or else with no bias."""
+    best = tune(scenario, resolve)
+    policy = make_sp_bp(scenario, (best or Setting(bias=0)) | Setting(resolve=resolve))
+    policy.uses_rates, policy.remarks = True, {"seen_stable": best is not None}
+    policy.notes = () if best else (UNTUNED,)
+    return policy

@@ -6,7 +6,7 @@ short run while its queues still climb, so the rounds go on until the leader is 
 
 import dataclasses
 import functools
-from typing import Any
+from typing import Any, TypedDict
 
 from relay_gym.core.cache import kept
 from relay_gym.core.network import Network
@@ -15,48 +15,73 @@ from relay_gym.evaluation.result import Result
 from relay_gym.policies.registry import make_policy
 from relay_gym.scenarios.kinds import least_load
 
-Setting = dict[str, Any]
+
+class Setting(TypedDict, total=False):
+    """The keywords of `sp-bp` that the tournament chooses among."""
+
+    bias: float
+    metric: str
+    resolve: str
+
 
 BIASES = (0.5, 1, 2, 4, 8, 16, 32, 64, 128, 256)
 SEED = int.from_bytes(b"tuning sp-bp")
 """Far from any seed that a person would type, and beyond the 63 bits of training's."""
 RUNS = 16
-FIELDS = (6, 3, 2)
-"""The settings that go on to each round after the first."""
-LONGER = 4
+SURVIVORS = (6, 3, 2, 0)
+"""How many settings go on after each round."""
+FIRST_ROUND_WORK = 160_000
+"""The first round's slots times the network's `cells`, within the two limits below."""
+LEAST_SLOTS, MOST_SLOTS = 2500, 40_000
+SLOTS_GROWTH = 4
+"""Each round is this many times as long as the one before."""
+
+
+def make_sp_bp(scenario: Network, setting: Setting) -> Any:
+    """Return the `ShortestPathBackPressure` of the network's kind, with this setting."""
+    return make_policy("sp-bp", scenario, dict(setting))
 
 
 def _trial(scenario: Network, setting: Setting, slots: int) -> Result:
-    plan = Plan(slots - slots // 4, RUNS, SEED, warmup=slots // 4)
-    return measure(make_policy("sp-bp", scenario, setting), scenario, plan)
+    warmup = slots // 4
+    plan = Plan(slots - warmup, RUNS, SEED, warmup=warmup)
+    return measure(make_sp_bp(scenario, setting), scenario, plan)
 
 
 def _search(scenario: Network, settings: list[Setting]) -> Setting | None:
+    """Play the tournament, and return the best stable setting of the last round that had one."""
     if least_load(scenario) >= 1:
         return None
-    slots = min(40_000, max(2500, 160_000 // scenario.cells))
-    field, proven = settings, None
-    for stage, size in enumerate((*FIELDS, 0)):
-        trials = [(_trial(scenario, each, slots * LONGER**stage), each) for each in field]
+    slots = min(MOST_SLOTS, max(LEAST_SLOTS, FIRST_ROUND_WORK // scenario.cells))
+    candidates, best_stable = settings, None
+    for round_index, survivors in enumerate(SURVIVORS):
+        trials = [(_trial(scenario, setting, slots), setting) for setting in candidates]
         trials.sort(key=lambda trial: trial[0].mean_backlog.mean)
-        proven = next((each for result, each in trials if result.stability == "stable"), proven)
-        field = [each for _, each in trials[:size]]
-        if stage and proven is trials[0][1]:
+        ranking = [setting for _, setting in trials]
+        stable = [setting for result, setting in trials if result.stability == "stable"]
+        best_stable = stable[0] if stable else best_stable
+        if round_index > 0 and best_stable is ranking[0]:
             break
-        field += [proven] if proven and proven not in field else []
-    return proven
+        candidates, slots = ranking[:survivors], slots * SLOTS_GROWTH
+        if best_stable and best_stable not in candidates:
+            candidates.append(best_stable)
+    return best_stable
 
 
 @functools.lru_cache(maxsize=1024)
 def _tuned(scenario: Network, resolve: str) -> Setting | None:
-    rule: Any = make_policy("sp-bp", scenario, {"resolve": resolve})
-    settings = [{"bias": 0}, *({"bias": b, "metric": m} for b in BIASES for m in rule.metrics)]
-    settings = [each | {"resolve": resolve} for each in settings]
+    policy = make_sp_bp(scenario, Setting(resolve=resolve))
+    settings = [Setting(bias=0, resolve=resolve)] + [
+        Setting(bias=bias, metric=metric, resolve=resolve)
+        for bias in BIASES
+        for metric in policy.metrics
+    ]
     key = [scenario.identity(), resolve]
-    return kept(__name__, key, lambda: _search(scenario, settings), type(rule).__module__)
+    return kept(__name__, key, lambda: _search(scenario, settings), type(policy).__module__)
 
 
 def tune(scenario: Network, resolve: str = "exact") -> Setting | None:
-    """The best setting among those seen to be stable, if any was. It is kept in the cache."""
-    ignored = {name: getattr(type(scenario), name) for name in scenario.PROTOCOL_SETTINGS}
-    return _tuned(dataclasses.replace(scenario, **ignored), resolve)
+    """Return the best setting among those seen to be stable, if any was. The answer is cached."""
+    # A central scheduler ignores how nodes contend, so those settings stay out of the key.
+    defaults = {name: getattr(type(scenario), name) for name in scenario.PROTOCOL_SETTINGS}
+    return _tuned(dataclasses.replace(scenario, **defaults), resolve)

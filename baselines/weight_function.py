@@ -1,7 +1,6 @@
-"""The CSMA family's f, when the user gives one in place of the default."""
+"""The CSMA family's weight function f of a queue's length, when the user chooses one."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,13 +9,17 @@ from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
 
 MAX_QUEUE = 2**25
+"""The limit on the length of f's table."""
+
+WeightFunction = Callable[..., Floats | float]
+"""It takes an array of queue lengths, or one at a time."""
 
 
 def _log_log(packets: Floats) -> Floats:
     return np.log1p(np.log1p(packets))
 
 
-NAMED: dict[str, Callable[..., Any]] = {
+NAMED: dict[str, WeightFunction] = {
     "log1p": np.log1p,
     "loglog": _log_log,
     "sqrt": np.sqrt,
@@ -24,17 +27,18 @@ NAMED: dict[str, Callable[..., Any]] = {
 }
 
 
-def resolve(f: str | Callable[..., Any]) -> Callable[..., Any]:
+def resolve(f: str | WeightFunction) -> WeightFunction:
+    """Return f itself, or the function of that name."""
     return f if callable(f) else NAMED[checks.choice("f", f, NAMED)]
 
 
-def tabulate(f: Callable[..., Any], longest: int) -> Floats:
-    """f(0), f(1), ... to beyond `longest`. A table lets any Python function serve a kernel."""
+def tabulate(f: WeightFunction, longest: int) -> Floats:
+    """Return f(0), f(1), ... up to at least `longest`, so that a kernel can use any function."""
     if longest >= MAX_QUEUE:
         raise InputError(f"with f given, a queue may hold {MAX_QUEUE:,} packets at most")
     packets = np.arange(float(1 << longest.bit_length()))
 
-    def at(x: float) -> float:
+    def value_at(x: float) -> float:
         try:
             return float(f(x))
         except ValueError:
@@ -46,7 +50,7 @@ def tabulate(f: Callable[..., Any], longest: int) -> Floats:
         try:
             values = np.broadcast_to(f(packets), packets.shape).astype(float)
         except (TypeError, ValueError):  # it takes one number at a time
-            values = np.array([at(x) for x in packets.tolist()])
+            values = np.array([value_at(x) for x in packets.tolist()])
     if not (values < np.inf).all():
         raise InputError(f"f must give a number, but not so at {np.argmin(values < np.inf)}")
     return values

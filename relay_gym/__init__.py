@@ -1,4 +1,9 @@
-"""Gymnasium environments for scheduling slotted wireless relay networks and meshes."""
+"""Gymnasium environments for scheduling slotted wireless relay networks and meshes.
+
+Importing the package registers `RelayNetwork-v0` and `RelayMesh-v0` with Gymnasium. `Scenario` and
+`Mesh` describe a network, `evaluate` and `benchmark` measure policies on it, and `scheduler`
+compiles a rule of your own.
+"""
 
 import importlib
 import importlib.metadata
@@ -43,7 +48,7 @@ if TYPE_CHECKING:
     from relay_gym.traces.trace_files import read_trace as read_trace
 
 # Each name is imported on first use, so that making an environment loads only what it needs.
-_HOMES = {
+_MODULE_OF = {
     "Estimate": "evaluation.statistics",
     "InputError": "checks",
     "Mesh": "mesh.description",
@@ -62,19 +67,20 @@ _HOMES = {
     "sweep": "studies.sweeps.sweep",
     "uniform": "core.streams",
 }
-__all__ = list(_HOMES)
+_SUBMODULES = ("agents", "baselines", "theory", "toolkit", "wrappers")
+__all__ = list(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("agents", "baselines", "theory", "wrappers"):
+    if name in _SUBMODULES:
         return importlib.import_module(f"{__name__}.{name}")
     if name == "__version__":
         return importlib.metadata.version("relay-gym")
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
     return globals()[name]
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "agents", "baselines", "theory", "wrappers"]
+    return [*__all__, *_SUBMODULES]

@@ -1,25 +1,36 @@
-"""What the schedulers that contend on a mesh have in common."""
+"""What the schedulers that contend on a mesh have in common.
 
-from typing import Any, NamedTuple
+Each link picks a back-off, which is one of W mini-slots. `mesh/contention.py` finds the winners.
+"""
 
-import numpy as np
+from typing import Protocol, TypeVar
 
 from relay_gym.core.contending import check_window
 from relay_gym.core.jit import Ints, inlined
-from relay_gym.mesh.contention import WON, Contest, contend, new_contest
+from relay_gym.mesh.contention import WON, Contest, contend
 from relay_gym.mesh.description import Mesh
-from relay_gym.mesh.scheduling import ScheduleSolver, new_solver, solve_schedules
+from relay_gym.mesh.scheduling import ScheduleSolver, solve_schedules
+from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
 
 
-class Links(NamedTuple):
-    contest: Contest
-    solver: ScheduleSolver  # each link's flow; its weight only orders the transmissions
-    coins: Ints  # (link, run)
+class ContendingState(Protocol):
+    """The state of a scheduler whose links contend."""
+
+    @property
+    def contest(self) -> Contest:
+        """The links' back-offs, and what became of them."""
+
+
+ContendingStateT = TypeVar("ContendingStateT", bound=ContendingState)
 
 
 @inlined
-def winners_send(contest: Contest, solver: ScheduleSolver, schedule: Ints) -> None:
+def schedule_winners(contest: Contest, solver: ScheduleSolver, schedule: Ints) -> None:
+    """Play out the back-offs, and write the winners that have a positive weight into `schedule`.
+
+    Winners never conflict, so their weights only set the order in which they send.
+    """
     contend(contest)
     for link in range(len(contest.fates)):
         for run in range(schedule.shape[1]):
@@ -27,19 +38,17 @@ def winners_send(contest: Contest, solver: ScheduleSolver, schedule: Ints) -> No
     solve_schedules(solver, schedule)
 
 
-class Distributed(Scheduler):
-    """A scheduler whose memory is `Links`, or has one as its field `links`."""
+class Distributed(Scheduler[Mesh, View, ContendingStateT]):
+    """A scheduler whose links contend in a `window` of W mini-slots."""
 
     def __init__(self, scenario: Mesh, window: int | None = None) -> None:
         super().__init__(scenario)
         self.window = check_window(window)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
+        """Return the settings to record beside its results."""
         return {"window": self.window}
 
-    def new_memory(self, scenario: Mesh, runs: int) -> Any:
-        contest = new_contest(scenario, self.window, runs)
-        return Links(contest, new_solver(scenario, "greedy", runs), np.zeros_like(contest.fates))
-
-    def counters(self, memory: Any) -> dict[str, Ints]:
-        return {"ties": getattr(memory, "links", memory).contest.ties}
+    def counters(self, memory: ContendingStateT) -> dict[str, Ints]:
+        """Return each run's number of slots in which INTENT messages collided."""
+        return {"ties": memory.contest.ties}

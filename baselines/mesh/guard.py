@@ -1,64 +1,82 @@
-"""The guard on a mesh. Where a mesh is too large for exact schedules, `gms` stands in."""
+"""The guard on a mesh: while a run's backlog is above a threshold, MaxWeight schedules it.
+
+`policies/guard.py` says why. Where a mesh is too large for exact schedules, `gms` stands in.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.baselines.mesh.pressure import BackPressure, PressureState, back_pressure
+from relay_gym.baselines.mesh.pressure import PressureState, back_pressure, new_pressure_state
 from relay_gym.core.jit import Ints, Words, entry
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.scheduling import exact_method
 from relay_gym.mesh.state import View, new_schedule
+from relay_gym.policies.compiled import Scheduler
 
 LEAST_THRESHOLD = 300
-PACKETS_A_QUEUE = 20
+PACKETS_PER_QUEUE = 20
 """`mws` itself keeps several packets in every queue, so the default threshold lies well above."""
 
 
-class Guard(NamedTuple):
-    slope: PressureState
+class GuardState(NamedTuple):
+    """The guard's threshold, working arrays and counts."""
+
+    pressure: PressureState
     threshold: int
-    proposal: Ints
-    backlog: Ints  # (run,): scratch
-    taken: Ints  # (run,): slots so far
+    max_weight_schedule: Ints
+    backlog: Ints  # (run,)
+    guarded_slots: Ints  # (run,): those so far in which the guard decided
 
 
 @entry
-def overrule(view: View, guard: Guard, random: Words, schedule: Ints) -> None:
-    (nodes, flows, runs), proposed = view.queues.shape, False
+def overrule(view: View, guard: GuardState, random: Words, schedule: Ints) -> None:
+    """Replace `schedule` by MaxWeight's in each run whose backlog is above the threshold."""
+    nodes, flows, runs = view.queues.shape
     for run in range(runs):
         guard.backlog[run] = 0
     for node in range(nodes):
         for flow in range(flows):
             for run in range(runs):
                 guard.backlog[run] += view.queues[node, flow, run]
+    is_solved = False  # in most slots no run needs MaxWeight's schedule
     for run in range(runs):
         if guard.backlog[run] > guard.threshold:
-            if not proposed:
-                back_pressure(view, guard.slope, random, guard.proposal)
-            proposed = True
-            guard.taken[run] += 1
+            if not is_solved:
+                back_pressure(view, guard.pressure, random, guard.max_weight_schedule)
+                is_solved = True
+            guard.guarded_slots[run] += 1
             for place in range(len(schedule)):
-                schedule[place, run] = guard.proposal[place, run]
+                schedule[place, run] = guard.max_weight_schedule[place, run]
 
 
-class MaxWeightGuard(BackPressure):
-    rule = staticmethod(overrule)  # type: ignore[assignment]
+class MaxWeightGuard(Scheduler[Mesh, View, GuardState]):
+    """Overrules another policy above a `threshold`, which by default grows with the mesh."""
+
+    rule = staticmethod(overrule)
 
     def __init__(self, scenario: Mesh, threshold: int | None) -> None:
-        is_exact = exact_method(scenario.conflicts()) is not None
-        super().__init__(scenario, "exact" if is_exact else "greedy")
-        batch = max(flow.batch for flow in scenario.flows)
-        usual = max(LEAST_THRESHOLD, PACKETS_A_QUEUE * scenario.queue_count * batch)
-        self.threshold = usual if threshold is None else threshold
-        if not is_exact:
+        super().__init__(scenario)
+        if threshold is None:
+            batch = max(flow.batch for flow in scenario.flows)
+            threshold = max(LEAST_THRESHOLD, PACKETS_PER_QUEUE * scenario.queue_count * batch)
+        self.threshold, self.resolve = threshold, "exact"
+        if exact_method(scenario.conflicts()) is None:
+            self.resolve = "greedy"
             self.notes = (
                 "The mesh is too large for mws, so gms is the guard. It may be unstable.",
             )
 
-    def new_memory(self, scenario: Mesh, runs: int) -> Guard:  # type: ignore[override]
-        slope, proposal = super().new_memory(scenario, runs), new_schedule(scenario, runs)
-        return Guard(slope, self.threshold, proposal, *np.zeros((2, runs), np.int64))
+    def new_memory(self, scenario: Mesh, runs: int) -> GuardState:
+        """Return the working arrays for a batch."""
+        return GuardState(
+            pressure=new_pressure_state(scenario, self.resolve, runs),
+            threshold=self.threshold,
+            max_weight_schedule=new_schedule(scenario, runs),
+            backlog=np.zeros(runs, np.int64),
+            guarded_slots=np.zeros(runs, np.int64),
+        )
 
-    def counters(self, memory: Guard) -> dict[str, Ints]:
-        return {"guarded": memory.taken}
+    def counters(self, memory: GuardState) -> dict[str, Ints]:
+        """Return each run's number of slots in which the guard decided."""
+        return {"guarded": memory.guarded_slots}

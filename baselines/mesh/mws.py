@@ -1,14 +1,24 @@
-"""MaxWeight (Tassiulas and Ephremides, 1992), and its greedy form. Pressure is Q_u − Q_v."""
+"""`mws` and `gms`: plain back-pressure, with exact and with greedy schedules.
+
+A flow's pressure on the link from u to v is its Q_u − Q_v. `pressure.py` has the kernel.
+"""
 
 from relay_gym.baselines.mesh.pressure import BackPressure
 from relay_gym.mesh.description import Mesh
 
 
 class MaxWeight(BackPressure):
+    """MaxWeight (Tassiulas and Ephremides, 1992) plays the schedule of greatest total weight."""
+
     def __init__(self, scenario: Mesh) -> None:
         super().__init__(scenario, "exact")
 
 
 class GreedyMaximal(BackPressure):
+    """Greedy maximal scheduling takes links by falling weight, and skips each conflict.
+
+    Lin and Shroff (2006) analyse it. Unlike MaxWeight, it can be unstable below load 1.
+    """
+
     def __init__(self, scenario: Mesh) -> None:
         super().__init__(scenario, "greedy")

@@ -1,61 +1,79 @@
-"""A link of greater weight picks an earlier group of mini-slots, so the winners are nearly `gms`'s.
+"""`priority-backoff`: heavier links contend earlier, so that the winners are nearly `gms`'s.
 
-A link needs only its own channel, and the queues at its two ends. Within a group it has a fixed
-mini-slot, which no link that it conflicts with shares. So INTENT messages never collide.
+1. Each link finds its back-pressure weight, from its own channel and the queues at its two ends.
+2. The mini-slots are cut into groups. Each `factor` more in weight earns one group earlier.
+3. Within a group a link has a fixed mini-slot, its *colour*, which no link that it conflicts with
+   shares. So INTENT messages never collide.
+
+The rule is this project's own. It resembles the D-GMS of Ni, Tan and Srikant (2012), whose links
+draw their mini-slot within a group at random.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.baselines.mesh.distributed import Distributed, Links, winners_send
-from relay_gym.baselines.mesh.mws import GreedyMaximal
-from relay_gym.baselines.mesh.pressure import PressureState, weigh
+from relay_gym.baselines.mesh.distributed import Distributed, schedule_winners
+from relay_gym.baselines.mesh.pressure import PressureState, new_pressure_state, weigh
 from relay_gym.core.contending import SILENT, WINDOW
 from relay_gym.core.jit import Flags, Floats, Ints, Words, entry
+from relay_gym.mesh.contention import Contest, new_contest
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.state import View
 
-GROUPS = 32
+DEFAULT_GROUPS = 32
+MAX_GROUPS = 1000
+LEAST_WHOLE_WEIGHT = 0.999
+"""Where the last group begins if weights are whole numbers: below 1, as ties lower them a bit."""
+LEAST_FRACTIONAL_WEIGHT = 0.25
+"""Where it begins if beliefs or losses make weights below 1. It takes lighter links too."""
 
 
 class BackoffState(NamedTuple):
-    links: Links
-    slope: PressureState
-    rungs: Floats  # the least weight of each group but the last, rising
+    """The constants and the working arrays of priority back-off."""
+
+    contest: Contest
+    pressure: PressureState
+    thresholds: Floats  # rising: the least weight of each group but the last
     colours: Ints  # (link,): its mini-slot within a group
-    width: int  # mini-slots in a group
+    group_width: int  # in mini-slots
 
 
 @entry
-def priority_backoff(view: View, ladder: BackoffState, random: Words, schedule: Ints) -> None:
-    contest, solver, (links, runs) = (
-        ladder.links.contest,
-        ladder.slope.solver,
-        view.channels.shape,
-    )
-    weigh(view, ladder.slope, None)
+def priority_backoff(view: View, state: BackoffState, random: Words, schedule: Ints) -> None:
+    """Write the winners of a contention with back-offs by weight into `schedule`."""
+    contest, solver = state.contest, state.pressure.solver
+    links, runs = view.channels.shape
+    weigh(view, state.pressure, None)
     for link in range(links):
         weights, backoffs = solver.weights[link], contest.backoffs[link]
         for run in range(runs):
-            backoffs[run] = ladder.colours[link] if weights[run] > 0 else SILENT
-        for rung in ladder.rungs:
+            backoffs[run] = state.colours[link] if weights[run] > 0 else SILENT
+        for threshold in state.thresholds:
             for run in range(runs):
-                backoffs[run] += ladder.width * (weights[run] < rung)
-    winners_send(contest, solver, schedule)
+                backoffs[run] += state.group_width * (weights[run] < threshold)
+    schedule_winners(contest, solver, schedule)
 
 
-def _colours(conflicts: Flags) -> Ints:
-    """Each link in turn takes the first colour that none of its conflicts has."""
+def _colour_greedily(conflicts: Flags) -> Ints:
+    """Give each link in turn the first colour that none of its conflicts has."""
     colours = np.zeros(len(conflicts), np.int64)
     for link, row in enumerate(conflicts):
-        colours[link] = np.bincount(colours[:link][row[:link]], minlength=link + 1).argmin()
+        taken = colours[:link][row[:link]]
+        colours[link] = np.bincount(taken, minlength=link + 1).argmin()
     return colours
 
 
-class PriorityBackoff(Distributed):
-    """Settings: `groups`, the `factor` in weight from one to the next, and `window` (W)."""
+class PriorityBackoff(Distributed[BackoffState]):
+    """Back-off by weight, without collisions.
+
+    Args:
+        scenario: The mesh.
+        window: W, the number of mini-slots. By default it is large enough for the groups.
+        groups: The number of groups. By default it is 32, or as many as fit into `window`.
+        factor: The ratio of weights from one group to the next.
+    """
 
     rule = staticmethod(priority_backoff)
 
@@ -66,26 +84,29 @@ class PriorityBackoff(Distributed):
         groups: int | None = None,
         factor: float = 1.2,
     ) -> None:
-        width = int(_colours(scenario.conflicts()).max()) + 1
-        wanted = GROUPS if groups is None else checks.whole("groups", groups, 1, 1000)
+        width = int(_colour_greedily(scenario.conflicts()).max()) + 1
+        wanted = DEFAULT_GROUPS if groups is None else checks.whole("groups", groups, 1, MAX_GROUPS)
         super().__init__(scenario, max(WINDOW, wanted * width) if window is None else window)
-        self.groups = min(GROUPS, self.window // width) if groups is None else wanted
+        self.groups = min(wanted, self.window // width) if groups is None else wanted
         if not 0 < self.groups * width <= self.window:
             raise checks.InputError(f"window must be at least {max(self.groups, 1) * width} here")
         self.factor = checks.number("factor", factor, 1)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
+        """Return the settings to record beside its results."""
         return {**super().settings(), "groups": self.groups, "factor": self.factor}
 
     def new_memory(self, scenario: Mesh, runs: int) -> BackoffState:
-        # Beliefs and losses make weights below 1.
+        """Return the thresholds, the colours and the working arrays for a batch."""
         is_whole = scenario.sees_all and scenario.graph.success_probs.min() == 1
+        least_weight = LEAST_WHOLE_WEIGHT if is_whole else LEAST_FRACTIONAL_WEIGHT
         with np.errstate(over="ignore"):
-            rungs = (0.999 if is_whole else 0.25) * self.factor ** np.arange(1.0, self.groups)
-        colours, slope = (
-            _colours(scenario.conflicts()),
-            GreedyMaximal(scenario).new_memory(scenario, runs),
-        )
+            thresholds = least_weight * self.factor ** np.arange(1.0, self.groups)
+        colours = _colour_greedily(scenario.conflicts())
         return BackoffState(
-            super().new_memory(scenario, runs), slope, rungs, colours, int(colours.max()) + 1
+            contest=new_contest(scenario, self.window, runs),
+            pressure=new_pressure_state(scenario, "greedy", runs),
+            thresholds=thresholds,
+            colours=colours,
+            group_width=int(colours.max()) + 1,
         )

@@ -1,29 +1,58 @@
-"""Uniform back-off: every link with a packet contends, and a winner sends its longest queue."""
+"""`ub`: uniform back-off, the simplest scheduler of arXiv:1704.02837, carried over to links.
 
-from relay_gym.baselines.mesh.distributed import Distributed, Links, winners_send
+Every link with a packet draws one of W mini-slots, whatever its channel. Each winner of the
+contention sends from its longest queue.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.baselines.mesh.distributed import Distributed, schedule_winners
 from relay_gym.core.contending import SILENT, draw_backoffs
 from relay_gym.core.jit import Ints, Words, entry
+from relay_gym.mesh.contention import Contest, new_contest
+from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import leads_on
-from relay_gym.mesh.scheduling import offer
+from relay_gym.mesh.scheduling import ScheduleSolver, new_solver, offer
 from relay_gym.mesh.state import View
 
 
+class UniformBackoffState(NamedTuple):
+    """The working arrays of uniform back-off. Nothing that decides carries over between slots."""
+
+    contest: Contest
+    solver: ScheduleSolver  # a link's weight is the length of its longest queue
+    coins: Ints  # (link, run): drawn with the back-offs, and not used
+
+
 @entry
-def uniform_backoff(view: View, links: Links, random: Words, schedule: Ints) -> None:
-    contest, solver, (_, flows, runs) = links.contest, links.solver, view.queues.shape
-    draw_backoffs(contest.window, contest.backoffs, links.coins, random)
+def uniform_backoff(view: View, state: UniformBackoffState, random: Words, schedule: Ints) -> None:
+    """Write the winners of a contention with uniform back-offs into `schedule`."""
+    contest, solver, coins = state
+    _, flows, runs = view.queues.shape
+    draw_backoffs(contest.window, contest.backoffs, coins, random)
     for link in range(len(view.channels)):
+        sender = view.graph.senders[link]
         for run in range(runs):
             solver.weights[link, run] = 0
             for flow in range(flows):
-                packets = view.queues[view.graph.senders[link], flow, run] * leads_on(
-                    view, link, flow
-                )
+                packets = view.queues[sender, flow, run] * leads_on(view, link, flow)
                 offer(solver, link, flow, run, packets, float(packets))
             if not solver.weights[link, run]:
                 contest.backoffs[link, run] = SILENT
-    winners_send(contest, solver, schedule)
+    schedule_winners(contest, solver, schedule)
 
 
-class UniformBackoff(Distributed):
+class UniformBackoff(Distributed[UniformBackoffState]):
+    """Uniform back-off in a `window` of W mini-slots."""
+
     rule = staticmethod(uniform_backoff)
+
+    def new_memory(self, scenario: Mesh, runs: int) -> UniformBackoffState:
+        """Return the working arrays for a batch."""
+        return UniformBackoffState(
+            contest=new_contest(scenario, self.window, runs),
+            solver=new_solver(scenario, "greedy", runs),
+            coins=np.zeros((len(scenario.links), runs), np.int64),
+        )

@@ -1,6 +1,8 @@
 """Where each built-in policy is, for each kind of network.
 
 As in Gymnasium's registry, these are import strings: a policy is loaded when it is first named.
+Each points to a `factory(scenario, **settings)`, usually a class, whose parameters are the policy's
+settings. docs/own-policy.md shows how to add one.
 """
 
 _RELAY = "relay_gym.baselines.relay"
@@ -8,6 +10,7 @@ _MESH = "relay_gym.baselines.mesh"
 _SHIPPED = "relay_gym.agents.shipped"
 
 SAVED_AGENT = "relay_gym.agents.saved:load_for"
+"""Loads the agent in a folder for a scenario."""
 BUILT_IN = {
     "relay network": {
         "mws": f"{_RELAY}.mws:MaxWeight",
@@ -38,10 +41,12 @@ BUILT_IN = {
         "generalist": f"{_SHIPPED}:mesh_generalist",
     },
 }
+"""For each kind of network, the factory of each name."""
 GUARDS = {
     "relay network": f"{_RELAY}.guard:MaxWeightGuard",
     "mesh": f"{_MESH}.guard:MaxWeightGuard",
 }
+"""The scheduler that takes over in a guarded policy: see `guard.py`."""
 CLASSICAL = ("mws", "rq-csma", "rq-csma-bp", "q-csma", "ub")
 """The paper's schedulers."""
 SWEPT = {"relay network": CLASSICAL, "mesh": ("gms", "mws", "tuned")}
@@ -52,4 +57,4 @@ COMPARED = {
 }
 """What `benchmark` runs by default, as far as each applies."""
 SHIPPED = ("ppo", "learned")
-"""Trained for the named scenarios alone."""
+"""The agents that were trained for the named scenarios alone."""

@@ -1,4 +1,8 @@
-"""Users' own compiled schedulers."""
+"""Users' own compiled schedulers.
+
+`scheduler` turns a function into a `Recipe`, and a recipe makes a `Custom` policy for a network.
+The function writes raw actions, as an agent does, and the network's interface decodes them.
+"""
 
 import collections
 import functools
@@ -10,65 +14,85 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.inspecting import cut_floats
 from relay_gym.core.jit import Ints, Words
 from relay_gym.core.network import Network
-from relay_gym.core.protocols import View
+from relay_gym.core.protocols import Numbers, Rule, View
 from relay_gym.core.streams import new_streams
 from relay_gym.policies.compiled import CompiledDecider, Scheduler, WrongActionError
-from relay_gym.policies.constants import bring_up_to_date, changed_names, marks_of
+from relay_gym.policies.constants import changed_names, fingerprints_of, recompile_if_stale
 from relay_gym.policies.parameters import Value, checked_defaults, like_default
 from relay_gym.policies.policy import Decider
 
+UserFunction = Callable[..., None]
+"""`function(view, memory, random, actions)`, then `settings` and `solver` if it asks for them."""
+
+_WATCHED_ARGUMENTS = {1: "memory", 3: "actions"}
 _REMEDIES = {
     "memory": "Give memory_dtype=float to keep the fraction, or write int(...) to drop it",
     "actions": "An action is a whole number, so write int(...) if that is meant",
 }
 
 
-class Own(NamedTuple):
-    memory: NDArray[Any]
-    decoder: Any
-    raw_actions: Any  # what the user's function writes
+class CustomState(NamedTuple):
+    """What a user's function works on, in one batch."""
+
+    memory: Numbers  # (row, run)
+    decoder: object  # on a mesh, the solver
+    raw_actions: Numbers  # what the function writes
     settings: tuple[Value, ...] = ()  # unnamed, so that a cached kernel's types can be stored
 
 
+Own = CustomState  # its name in stored pickles
+
+
 @functools.cache
-def _named_tuple(names: tuple[str, ...]) -> Any:
+def _settings_type(names: tuple[str, ...]) -> Callable[..., tuple[Value, ...]]:
     return collections.namedtuple("Settings", names)
 
 
 @functools.cache
-def _decoded(function: Any, decode: Any, names: tuple[str, ...], version: Hashable) -> Any:
-    """The rule that calls this version of the user's function, and makes actions of its output."""
-    named = _named_tuple(names)
+def _compile_rule(
+    function: UserFunction,
+    decode: Callable[..., bool],
+    setting_names: tuple[str, ...],
+    has_solver: bool,
+    version: Hashable,
+) -> Rule[View, CustomState]:
+    """Return a kernel that calls this version of the user's function, and decodes its output."""
+    settings_type, has_settings = _settings_type(setting_names), bool(setting_names)
 
-    def rule(view: Any, own: Own, random: Words, actions: Ints) -> None:
-        function(view, own.memory, random, own.raw_actions)
-        if not decode(view, own.decoder, own.raw_actions, actions):
+    def rule(view: View, state: CustomState, random: Words, actions: Ints) -> None:
+        memory, decoder, raw_actions, values = state
+        # The flags are constants to Numba, which compiles only the branch that is taken.
+        if has_settings:
+            if has_solver:
+                function(view, memory, random, raw_actions, settings_type(*values), decoder)
+            else:
+                function(view, memory, random, raw_actions, settings_type(*values))
+        elif has_solver:
+            function(view, memory, random, raw_actions, decoder)
+        else:
+            function(view, memory, random, raw_actions)
+        if not decode(view, decoder, raw_actions, actions):
             raise WrongActionError
 
-    def with_settings(view: Any, own: Own, random: Words, actions: Ints) -> None:
-        function(view, own.memory, random, own.raw_actions, named(*own.settings))
-        if not decode(view, own.decoder, own.raw_actions, actions):
-            raise WrongActionError
-
-    return numba.njit(with_settings if names else rule, nogil=True)
+    return numba.njit(rule, nogil=True)
 
 
-class Custom(Scheduler):
+class Custom(Scheduler[Network, View, CustomState]):
     """A recipe's policy for one network and one choice of its settings."""
 
     may_raise = True
     # Defaults for a pickle that lacks these.
-    function: Any = None
     _dtype = "int64"
+    _has_solver = False
     _values: Mapping[str, Value] = MappingProxyType({})
-    _options: Mapping[str, str] = MappingProxyType({})
+    _resolve_option: Mapping[str, str] = MappingProxyType({})
 
     def __init__(
         self,
@@ -78,67 +102,90 @@ class Custom(Scheduler):
         resolve: str | None = None,
     ) -> None:
         super().__init__(scenario)
-        self.name, self._rows, self._dtype = recipe.name, recipe.memory, recipe.memory_dtype
-        self.function, self._values = recipe.rule, {**recipe.defaults, **values}
-        self.name += "".join(f":{name}={value}" for name, value in values.items())
-        self.action_options = {"choose_relay": recipe.options.get("choose_relay", False)}
+        self.name = recipe.name + "".join(f":{name}={value}" for name, value in values.items())
+        self.function, self._has_solver = recipe.rule, recipe.has_solver
+        self._rows, self._dtype = recipe.memory, recipe.memory_dtype
+        self._values = {**recipe.defaults, **values}
+        self.action_options = {"choose_relay": "choose_relay" in recipe.options}
         # Where only one link sends there is nothing to resolve: greedy is exact.
-        if resolve is not None and "resolve" in self.kind.interface.OPTIONS:
-            self._options = {"resolve": resolve}
-        self._gives = self.kind.interface(scenario, **{**recipe.options, **self._options})
+        if "resolve" in self.kind.interface.OPTIONS:
+            self._resolve_option = {} if resolve is None else {"resolve": resolve}
+        elif recipe.has_solver:
+            raise InputError(f"{recipe.name} has solver=True, so it needs a mesh")
+        options = {**recipe.options, **self._resolve_option}
+        self._action_interface = self.kind.interface(scenario, **options)
         self._update_rule()
         self._warn_of_cut_floats()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle. A pickle of release 0.1.0 has the user's function only inside its rule."""
+        if "_gives" in state:
+            state["_action_interface"] = state.pop("_gives")
+            state["action_options"] = {"choose_relay": state.pop("choose_relay")}
+            state["function"] = inspect.getclosurevars(state["rule"].py_func).nonlocals["function"]
+        vars(self).update(state)
+
     def _update_rule(self) -> None:
-        if self.function is not None:
-            version = bring_up_to_date(self.function)
-            self.rule = _decoded(self.function, self._gives.decode, tuple(self._values), version)
+        version, decode = recompile_if_stale(self.function), self._action_interface.decode
+        names = tuple(self._values)
+        self.rule = _compile_rule(self.function, decode, names, self._has_solver, version)
 
     def _warn_of_cut_floats(self) -> None:
-        own, space = self.new_memory(self.scenario, 2), self._gives.observation_space
-        view = self._gives.view_from(np.zeros((2, *space.shape), space.dtype))
-        arguments = [view, own.memory, new_streams(2), own.raw_actions]
+        runs, space = 2, self._action_interface.observation_space
+        state = self.new_memory(self.scenario, runs)
+        view = self._action_interface.view_from(np.zeros((runs, *space.shape), space.dtype))
+        arguments: list[object] = [view, state.memory, new_streams(runs), state.raw_actions]
         if self._values:
-            arguments.append(_named_tuple(tuple(self._values))(*own.settings))
-        for cut in cut_floats(self.function, arguments, {1: "memory", 3: "actions"}):
+            arguments.append(_settings_type(tuple(self._values))(*state.settings))
+        if self._has_solver:
+            arguments.append(state.decoder)
+        for cut in cut_floats(self.function, arguments, _WATCHED_ARGUMENTS):
             warnings.warn(
                 f"{self.name} stores a float in whole-number {cut.argument} ({cut.file}, line "
                 f"{cut.line}), which cuts off its fraction. {_REMEDIES[cut.argument]}",
                 stacklevel=4,
             )
 
-    def settings(self) -> dict[str, Any]:
-        return {**self._values, **self._options}
+    def settings(self) -> dict[str, object]:
+        """Return the values of its settings, and `resolve` if that was given as one."""
+        return {**self._values, **self._resolve_option}
 
     def deciders(self, scenario: Network, runs: int) -> list[Decider]:
+        """Return a decider for a batch, after compiling again if an outside value has changed."""
         self._update_rule()
-        return [_Watchful(self, self.new_memory(scenario, runs), runs)]
+        return [_CustomDecider(self, self.new_memory(scenario, runs), runs)]
 
-    def new_memory(self, scenario: Network, runs: int) -> Own:
+    def new_memory(self, scenario: Network, runs: int) -> CustomState:
+        """Return the state of a batch, with the user's memory at 0."""
         rows = self._rows(scenario) if callable(self._rows) else self._rows
         memory = np.zeros((checks.whole("memory", rows, 0), runs), self._dtype)
-        decoder, given = self._gives.new_action_buffers(runs)
-        return Own(memory, decoder, given, tuple(self._values.values()))
+        decoder, raw_actions = self._action_interface.new_action_buffers(runs)
+        return CustomState(memory, decoder, raw_actions, tuple(self._values.values()))
 
-    def clear(self, own: Own, runs: Ints) -> None:
-        own.memory[:, runs] = 0
+    def clear(self, state: CustomState, runs: Ints) -> None:
+        """Set these runs' memory to 0."""
+        state.memory[:, runs] = 0
 
-    def explain(self, own: Own) -> None:
-        self._gives.raise_for_actions(own.raw_actions, f"the actions of {self.name}")
+    def explain(self, state: CustomState) -> None:
+        """Raise the error that names the bad action which the function wrote."""
+        self._action_interface.raise_for_actions(state.raw_actions, f"the actions of {self.name}")
 
 
-class _Watchful(CompiledDecider):
-    """Warns once of a value that changes during play. One that changed in every slot would take
-    too long to compile each time."""
+class _CustomDecider(CompiledDecider):
+    """Warns once if an outside value changes during play.
 
-    def __init__(self, policy: Custom, memory: Own, runs: int) -> None:
-        super().__init__(policy, memory, runs)
+    It does not compile again, as a value that changed in every slot would make that too slow.
+    """
+
+    def __init__(self, policy: Custom, state: CustomState, runs: int) -> None:
+        super().__init__(policy, state, runs)
         self._function = policy.function
-        self._marks = marks_of(policy.function, quick=True)
+        self._watched = fingerprints_of(policy.function, quick=True)
 
     def decide(self, view: View, actions: Ints) -> None:
-        if self._marks and (marks := marks_of(self._function, quick=True)) != self._marks:
-            names, self._marks = changed_names(self._marks, marks), {}
+        current = fingerprints_of(self._function, quick=True) if self._watched else {}
+        if current != self._watched:
+            names, self._watched = changed_names(self._watched, current), {}
             warnings.warn(
                 f"{names} changed while {self.scheduler.name} was playing, and it keeps the "
                 "value that it was compiled with. Call its reset() to take the new one, or "
@@ -149,26 +196,31 @@ class _Watchful(CompiledDecider):
 
 
 class Recipe:
-    """A scheduler for any network. Calling it with a scenario gives the policy."""
+    """A user's scheduler before it has a network. Calling it with a scenario gives the policy.
+
+    Its arguments are those of `scheduler`, and `options` are those of them that an environment has.
+    """
 
     # Defaults for a pickle that lacks these.
     memory_dtype = "int64"
+    has_solver = False
     defaults: Mapping[str, Value] = MappingProxyType({})
 
     def __init__(
         self,
-        function: Any,
-        memory: Any,
+        function: UserFunction,
+        memory: int | Callable[..., int],
         check_bounds: bool,
         memory_dtype: DTypeLike = int,
         settings: Mapping[str, Value] | None = None,
-        **options: Any,
+        solver: bool = False,
+        **options: object,
     ) -> None:
         self.name, self.memory = function.__name__, memory
         self.memory_dtype, self.defaults = _dtype_name(memory_dtype), checked_defaults(settings)
+        self.has_solver = checks.flag("solver", solver)
         self.options = {name: value for name, value in options.items() if value}
-        if self.defaults:
-            _need_five_arguments(function)
+        _check_arguments(function, bool(self.defaults), self.has_solver)
         self.rule = numba.njit(function, nogil=True, boundscheck=check_bounds, error_model="numpy")
 
     @property
@@ -179,44 +231,50 @@ class Recipe:
         names = ["scenario", *self.defaults, *resolve]
         return inspect.Signature([inspect.Parameter(name, kind) for name in names])
 
-    def __call__(self, scenario: Network, **settings: Any) -> Custom:
-        """The policy, with these settings in place of the defaults.
+    def __call__(self, scenario: Network, **settings: object) -> Custom:
+        """Return the policy for a network, with these settings in place of the defaults.
 
         `resolve` is a setting too, unless the decorator has fixed it.
         """
         checks.keys(f"setting of {self.name}", settings, list(self.__signature__.parameters)[1:])
-        if (resolve := settings.pop("resolve", None)) is not None:
-            checks.choice("resolve", resolve, ("exact", "greedy"))
+        choice = settings.pop("resolve", None)
+        resolve = None if choice is None else checks.choice("resolve", choice, ("exact", "greedy"))
         values = {key: like_default(key, x, self.defaults[key]) for key, x in settings.items()}
         return Custom(scenario, self, values, resolve)
 
 
-def _dtype_name(given: Any) -> str:
+def _dtype_name(dtype: DTypeLike | None) -> str:
     for name in ("int64", "float64", "float32"):
         try:
-            if given is not None and np.dtype(given) == name:
+            if dtype is not None and np.dtype(dtype) == name:
                 return name
         except (TypeError, ValueError):
             break
-    raise InputError(f"memory_dtype must be int or float, got {checks.show(given)}")
+    raise InputError(f"memory_dtype must be int or float, got {checks.show(dtype)}")
 
 
-def _need_five_arguments(function: Callable[..., None]) -> None:
+def _check_arguments(function: UserFunction, has_settings: bool, has_solver: bool) -> None:
+    """Refuse a function that cannot take the further arguments that its decorator asks for."""
+    extras = ["settings"] * has_settings + ["solver"] * has_solver
+    if not extras:
+        return
+    names = ["view", "memory", "random", "actions", *extras]
     try:
-        inspect.signature(function).bind(*range(5))
+        inspect.signature(function).bind(*names)
     except TypeError:
         raise InputError(
-            f"{function.__name__} has settings, so it must take the five arguments "
-            "(view, memory, random, actions, settings)"
+            f"{function.__name__} has {' and '.join(extras)}, so it must take the "
+            f"{'five' if len(extras) == 1 else 'six'} arguments ({', '.join(names)})"
         ) from None
 
 
 def scheduler(
-    function: Callable[..., None] | None = None,
+    function: UserFunction | None = None,
     *,
-    memory: int | Callable[[Any], int] = 0,
+    memory: int | Callable[..., int] = 0,
     memory_dtype: DTypeLike = int,
     settings: Mapping[str, Value] | None = None,
+    solver: bool = False,
     choose_relay: bool = False,
     resolve: str | None = None,
     check_bounds: bool = False,
@@ -229,13 +287,17 @@ def scheduler(
 
     On a mesh `view.queues` is shaped (node, flow, run), `view.channels` (link, run), `view.graph`
     says how they are joined, and the function writes a score into `actions[link, flow, run]`.
+    `relay_gym.toolkit` has the arguments' types.
 
     Args:
+        function: The rule. Leave it out to get a decorator with the other arguments.
         memory: Rows of an array shaped (row, run) that lasts through an episode and starts at 0;
             or a function from the scenario to that number.
         memory_dtype: `int` or `float`. Storing a float in `int` memory gives a warning.
         settings: The names and defaults of its parameters, which are numbers or flags. The
             function then takes a fifth argument, a named tuple of their values.
+        solver: On a mesh, whether the function takes a last argument to pass to
+            `relay_gym.toolkit.best_schedule`, and so learn which links would be scheduled.
         choose_relay: Whether it uses the actions that name a relay.
         resolve: On a mesh, "exact" (the default) or "greedy".
         check_bounds: Raise on an index out of range, at some cost in speed. Use it to debug.
@@ -245,7 +307,8 @@ def scheduler(
         gives the policy with other values.
 
     Raises:
-        InputError: If `memory_dtype` or `settings` cannot be used.
+        InputError: If `memory_dtype` or `settings` cannot be used, or the function lacks the
+            argument for its settings or its solver.
 
     Example:
         >>> import relay_gym
@@ -256,8 +319,8 @@ def scheduler(
         {'node': 2}
     """
 
-    def decorate(function: Callable[..., None]) -> Recipe:
+    def decorate(function: UserFunction) -> Recipe:
         options = {"choose_relay": choose_relay, "resolve": resolve}
-        return Recipe(function, memory, check_bounds, memory_dtype, settings, **options)
+        return Recipe(function, memory, check_bounds, memory_dtype, settings, solver, **options)
 
     return decorate if function is None else decorate(function)

@@ -3,7 +3,6 @@
 import keyword
 import numbers
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +10,13 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 
 Value = bool | int | float
+"""What a setting can be."""
 RESERVED = ("scenario", "resolve", "guard", "name", "env", "seed")
 """Keywords of a recipe and of `baselines.make`, where a setting of that name could not be given."""
 
 
-def _plain(name: str, value: Any) -> Value:
+def _as_builtin(name: str, value: object) -> Value:
+    """Return a Python flag, a whole number that fits into int64, or else a finite float."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:
@@ -24,7 +25,7 @@ def _plain(name: str, value: Any) -> Value:
 
 
 def checked_defaults(settings: Mapping[str, Value] | None) -> dict[str, Value]:
-    """The decorator's `settings`, as plain numbers and flags."""
+    """Return the decorator's `settings` as plain numbers and flags, or refuse them."""
     if settings is None:
         return {}
     if not isinstance(settings, Mapping):
@@ -39,14 +40,14 @@ def checked_defaults(settings: Mapping[str, Value] | None) -> dict[str, Value]:
                 "a setting's name must be a Python name that starts with a letter, and none of "
                 f"{', '.join(RESERVED)}; got {name!r}"
             )
-    return {name: _plain(name, value) for name, value in settings.items()}
+    return {name: _as_builtin(name, value) for name, value in settings.items()}
 
 
-def like_default(name: str, value: Any, default: Value) -> Value:
-    """The value in its default's type, which is compiled already, unless that would cut it."""
+def like_default(name: str, value: object, default: Value) -> Value:
+    """Return the value in its default's type, which needs no compiling, unless that cuts it."""
     if isinstance(default, bool):
         return checks.flag(name, value)
     number = checks.number(name, value)
     if isinstance(default, int) and number.is_integer():
-        return _plain(name, int(value))
+        return _as_builtin(name, int(value))
     return number

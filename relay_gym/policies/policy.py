@@ -1,21 +1,26 @@
-"""A policy, and the deciders that apply it to a batch of runs."""
+"""A policy, and the deciders that apply it to a batch of runs.
+
+A `Policy` is a rule with its settings. To play, it makes `Decider`s, which hold the memory and the
+random streams of one batch. So one policy can serve many evaluations at once.
+"""
 
 import abc
 import copy
 import dataclasses
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, Generic
+from typing import Generic, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.interface import Interface
-from relay_gym.core.jit import Ints, Words
-from relay_gym.core.protocols import NetworkT, ViewT
+from relay_gym.core.jit import Flags, Ints, Words
+from relay_gym.core.protocols import NetworkT, Numbers, ViewT
 from relay_gym.core.streams import draw_keys, policy_generator
+from relay_gym.files import Document
 from relay_gym.scenarios.kinds import kind_of
 
 
@@ -28,10 +33,10 @@ class Decider(abc.ABC, Generic[ViewT]):
 
     @abc.abstractmethod
     def decide(self, view: ViewT, actions: Ints) -> None:
-        """Write this slot's action for every run."""
+        """Write this slot's action for every run into `actions`."""
 
     def counters(self) -> dict[str, Ints]:
-        """Events so far in each run, by name."""
+        """Return each run's counts of events so far, by name."""
         return {}
 
 
@@ -40,32 +45,35 @@ class _Session:
     """What `predict` remembers between calls."""
 
     deciders: list[Decider]
-    needs_restart: NDArray[np.bool_]
+    needs_restart: Flags
 
 
 class Policy(abc.ABC, Generic[NetworkT]):
-    """A rule for scheduling, with Stable-Baselines3's `predict`."""
+    """A rule for scheduling, with Stable-Baselines3's `predict`.
+
+    A subclass gives `deciders`, and sets those of the attributes below that apply to it.
+    """
 
     name = "policy"
     action_options: Mapping[str, bool] = MappingProxyType({})
     """The arguments that an environment needs if it is to offer all of this policy's actions."""
     uses_rates = False
-    """Whether it was built from this scenario's own ρ and λ."""
+    """Whether it was built from this scenario's own channel and arrival rates."""
     compiled = False
     """Whether all its deciders are kernels."""
     needs_channels = ""
     """Why it must see this slot's channels, if it must."""
-    training: dict[str, Any] | None = None
+    training: Document | None = None
     """The `slots` and `seconds` that a learned policy took, as far as they are known."""
     slow = False
     """Whether a slot can take milliseconds, so that it is played only when asked for."""
     window = 0
-    """W for a distributed policy, and 0 for a central one."""
+    """The mini-slots of a distributed policy's contention (W), and 0 for a central one."""
     default_guard: int | bool | None = None
     """The backlog above which `mws` takes over, unless the user says otherwise."""
     notes: tuple[str, ...] = ()
     """What a reader of its results should know."""
-    options: Mapping[str, Any] | None = None
+    options: Mapping[str, object] | None = None
     """The arguments of the environment that `predict` serves, where that is known."""
 
     def __init__(self, scenario: NetworkT) -> None:
@@ -75,27 +83,28 @@ class Policy(abc.ABC, Generic[NetworkT]):
 
     @abc.abstractmethod
     def deciders(self, scenario: NetworkT, runs: int) -> list[Decider]:
-        """New deciders for a batch. In each slot a later one may overrule an earlier one."""
+        """Return new deciders for a batch. In each slot a later one may overrule an earlier one."""
 
     @property
     def central(self) -> bool:
+        """Whether one scheduler decides for the whole network, without contention."""
         return not self.window
 
-    def named(self, name: str) -> "Policy":
-        """A copy under another name, which leaves the user's object as it was."""
+    def named(self, name: str) -> Self:
+        """Return a copy under another name, which leaves the user's object as it was."""
         renamed = copy.copy(self)
         renamed.name = name
         return renamed
 
-    def settings(self) -> dict[str, Any]:
-        """What to record beside its results."""
+    def settings(self) -> dict[str, object]:
+        """Return the settings to record beside its results."""
         return {}
 
     def overhead(self, scenario: NetworkT) -> float:
-        """The share of a slot that its contention takes."""
+        """Return the share of a slot that its contention takes."""
         return 0
 
-    def fit(self, options: Mapping[str, Any]) -> None:
+    def fit(self, options: Mapping[str, object]) -> None:
         """Prepare for an environment with these arguments, or refuse it."""
         if options["channels"] == "seen":
             raise InputError(f'{self.name} works from beliefs, so leave out channels="seen"')
@@ -104,10 +113,12 @@ class Policy(abc.ABC, Generic[NetworkT]):
             self.keep_to_basic_actions()
 
     def keep_to_basic_actions(self) -> None:
+        """Do without the actions that `action_options` asks for. By default, refuse to."""
         needed = ", ".join(f"{name}={value}" for name, value in self.action_options.items())
         raise InputError(f"{self.name} needs more actions, so make the environment with {needed}")
 
     def seed(self, seed: int | None) -> None:
+        """Seed the random streams of `predict`, and reset it. None gives a fresh seed."""
         self._keys = policy_generator(None if seed is None else checks.whole("seed", seed, 0))
         self.reset()
 
@@ -118,33 +129,53 @@ class Policy(abc.ABC, Generic[NetworkT]):
     def predict(
         self,
         observation: ArrayLike,
-        state: Any = None,
+        state: object = None,
         episode_start: ArrayLike | None = None,
         deterministic: bool = False,
-    ) -> tuple[NDArray[Any], Any]:
-        """The action for one observation, or the actions for a batch, and `state` as given.
+    ) -> tuple[Numbers, object]:
+        """Return the action for one observation, or the actions for a batch.
 
-        `deterministic` changes nothing: where a scheduler draws lots, that is its rule.
+        Args:
+            observation: One observation, or a row for each run.
+            state: Handed back unchanged, as the policy keeps its own memory.
+            episode_start: For all runs or for each, whether to forget the episode so far. A batch
+                of another size than the last begins afresh too.
+            deterministic: Changes nothing: where a scheduler draws lots, that is its rule.
+
+        Returns:
+            The action or actions, and `state`.
+
+        Raises:
+            InputError: If `observation` or `episode_start` does not fit the network or the batch.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> from relay_gym import baselines
+            >>> env = gym.make("RelayNetwork-v0")
+            >>> action, _ = baselines.make("mws", env).predict(env.reset(seed=0)[0])
+            >>> env.action_space.contains(action)
+            True
         """
-        given = np.asarray(observation)
-        # Under partial sensing counts are floating-point too, but wider than logarithms.
-        is_wide = given.dtype == np.float64 and not self.scenario.sees_all and not self.options
-        interface = self._interface("log" if given.dtype.kind == "f" and not is_wide else "counts")
+        array = np.asarray(observation)
+        interface = self._interface_for(array.dtype)
         (size,) = interface.observation_space.shape
-        if given.ndim not in (1, 2) or given.shape[-1] != size or given.size == 0:
+        if array.ndim not in (1, 2) or array.shape[-1] != size or array.size == 0:
             raise InputError(
                 f"observation must have the shape ({size},) or (batch, {size}) for a network of "
-                f"{self.scenario.size}, got {given.shape}"
+                f"{self.scenario.size}, got {array.shape}"
             )
-        batch = given.reshape(-1, size)
+        batch = array.reshape(-1, size)
         view, actions = interface.view_from(batch), self.kind.new_actions(self.scenario, len(batch))
         for decider in self._deciders_for(len(batch), episode_start):
             decider.decide(view, actions)
         rows = interface.encode(actions)
-        return rows.reshape(given.shape[:-1] + rows.shape[1:]), state
+        return rows.reshape(array.shape[:-1] + rows.shape[1:]), state
 
-    def _interface(self, observation: str) -> Interface:
-        """`observation` is the kind that the numbers' type suggests."""
+    def _interface_for(self, dtype: np.dtype[np.generic]) -> Interface:
+        """Return the interface for logarithms or for counts, as the observations' type suggests."""
+        # Under partial sensing counts are floating-point too, but wider than logarithms.
+        is_wide = dtype == np.float64 and not self.scenario.sees_all and not self.options
+        observation = "log" if dtype.kind == "f" and not is_wide else "counts"
         if observation not in self._interfaces:
             options = dict(self.options or {})
             if options.get("observation") != "counts":
@@ -153,6 +184,7 @@ class Policy(abc.ABC, Generic[NetworkT]):
         return self._interfaces[observation]
 
     def _deciders_for(self, runs: int, episode_start: ArrayLike | None) -> list[Decider]:
+        """Return the deciders of `predict`, after restarting the runs whose episode begins."""
         if self._session is None or len(self._session.needs_restart) != runs:
             self._session = _Session(self.deciders(self.scenario, runs), np.ones(runs, bool))
         session = self._session
