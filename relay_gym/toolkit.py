@@ -14,7 +14,7 @@ from relay_gym.core.streams import uniform
 from relay_gym.mesh.scheduling import ScheduleSolver, solve_schedules
 from relay_gym.mesh.state import END, STRIDE
 from relay_gym.mesh.state import View as MeshView
-from relay_gym.relay.state import View as RelayView
+from relay_gym.relay.state import SensedView, View
 
 __all__ = [
     "Floats",
@@ -27,7 +27,9 @@ __all__ = [
     "uniform",
 ]
 
-MAX_WEIGHT = 1e300
+RelayView = View | SensedView
+"""The view of a relay network, under full or partial sensing."""
+_WEIGHT_LIMIT = 1e300
 """Weights stay below this size, as scores do, so that their sums are finite."""
 
 
@@ -49,6 +51,7 @@ def best_schedule(solver: ScheduleSolver, weights: Numbers) -> Flags:
         InputError: If `weights` has another shape, or one of them is not finite.
 
     Example:
+        >>> import numpy as np
         >>> import relay_gym
         >>> from relay_gym.toolkit import best_schedule
         >>> @relay_gym.scheduler(solver=True)
@@ -61,7 +64,7 @@ def best_schedule(solver: ScheduleSolver, weights: Numbers) -> Flags:
     if weights.shape != (links, runs):
         raise InputError("best_schedule needs weights of the shape (link, run), as view.channels")
     for cell, weight in enumerate(weights.flat):
-        if not abs(weight) < MAX_WEIGHT:
+        if not abs(weight) < _WEIGHT_LIMIT:
             raise InputError("best_schedule needs finite weights, each of a size below 1e300")
         solver.weights.flat[cell] = weight
     schedule = np.empty((links + 1, runs), np.int64)

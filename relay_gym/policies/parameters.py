@@ -49,5 +49,5 @@ def like_default(name: str, value: object, default: Value) -> Value:
         return checks.flag(name, value)
     number = checks.number(name, value)
     if isinstance(default, int) and number.is_integer():
-        return _as_builtin(name, int(value))
+        return _as_builtin(name, int(value if isinstance(value, numbers.Integral) else number))
     return number
