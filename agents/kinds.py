@@ -1,7 +1,11 @@
-"""The kinds of saved agent. Kernels check no index, so each kind checks every shape here."""
+"""The kinds of saved agent: how each is checked, and how it becomes a policy.
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+Kernels check no index, so the shape of every array is checked here. A *fault* is the text that says
+what is wrong with an agent, or None if nothing is.
+"""
+
+from collections.abc import Callable, Container, Mapping
+from typing import Any, Generic, NamedTuple
 
 from relay_gym.agents.mesh import scorer
 from relay_gym.agents.mesh.scores import ScoresAgent
@@ -10,127 +14,123 @@ from relay_gym.agents.relay import generalist
 from relay_gym.agents.relay.backoff import BackoffAgent
 from relay_gym.agents.relay.central import CentralAgent
 from relay_gym.core.jit import Singles
-from relay_gym.core.kind import Kind
+from relay_gym.core.network import Network
+from relay_gym.core.protocols import NetworkT
+from relay_gym.files import Document
+from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.kind import MESH
 from relay_gym.policies.policy import Policy
+from relay_gym.relay.description import Scenario
 from relay_gym.relay.kind import RELAY
 from relay_gym.relay.local import local_size
 from relay_gym.relay.observation import observation_size
 from relay_gym.relay.rules import action_count
 
-Facts = Mapping[str, Any]
 Arrays = Mapping[str, Singles]
+BACKOFF_OUTPUTS = range(2, 2**20)
+"""A back-off agent has an output for each of at least one level, and one for silence."""
 
 
-class AgentKind(NamedTuple):
-    network: Kind
-    fault: Callable[[Facts, Arrays], str | None]
-    policy: Callable[[Any, Facts, Arrays], Policy]
-    sizes: Callable[[Any], dict[str, int]] | None  # of the networks that it fits; None for any
+class AgentKind(NamedTuple, Generic[NetworkT]):
+    """One kind of saved agent. Its functions take the agent's facts and arrays."""
+
+    network_kind: str  # the name of the kind of network that it plays on
+    fault: Callable[[Document, Arrays], str | None]
+    make_policy: Callable[[NetworkT, Document, Arrays], Policy[NetworkT]]
+    # The sizes that a network must share with the one it was trained on. A generalist has none.
+    sizes: Callable[[NetworkT], dict[str, int]] | None = None
 
 
 def layers_of(arrays: Arrays) -> list[Layer]:
+    """Return an MLP's layers, which are stored as weights0, biases0, weights1 and so on."""
     return [(arrays[f"weights{i}"], arrays[f"biases{i}"]) for i in range(len(arrays) // 2)]
 
 
-def _mlp_fault(facts: Facts, arrays: Arrays, size: int, outputs: Any) -> str | None:
+def _mlp_fault(facts: Document, arrays: Arrays, inputs: int, outputs: Container[int]) -> str | None:
     if facts["activation"] not in ACTIVATIONS or type(facts["masked"]) is not bool:
         return "its activation or masking is unknown"
-    for weights, biases in layers_of(arrays):
+    layers, size = layers_of(arrays), inputs
+    for weights, biases in layers:
         if biases.ndim != 1 or weights.shape != (size, len(biases)):
             return "the layers do not fit each other or the size of the network"
         size = len(biases)
-    return (
-        None if layers_of(arrays) and size in outputs else "the last layer does not fit the actions"
-    )
+    return None if layers and size in outputs else "the last layer does not fit the actions"
 
 
-def _central_fault(facts: Facts, arrays: Arrays) -> str | None:
+def _central_fault(facts: Document, arrays: Arrays) -> str | None:
     nodes = facts["relays"] + 1
     actions = [action_count(nodes, choose_relay) for choose_relay in (False, True)]
     return _mlp_fault(facts, arrays, observation_size(nodes), actions)
 
 
-def _scores_fault(facts: Facts, arrays: Arrays) -> str | None:
-    if not {*facts.get("on_top_of", {}), facts["resolve"]} <= {
-        "bias",
-        "lengths",
-        "resolve",
-        "exact",
-        "greedy",
-    }:
+def _backoff_fault(facts: Document, arrays: Arrays) -> str | None:
+    return _mlp_fault(facts, arrays, local_size(facts["relays"] + 1), BACKOFF_OUTPUTS)
+
+
+def _scores_fault(facts: Document, arrays: Arrays) -> str | None:
+    known_words = {"bias", "lengths", "resolve"} | {"exact", "greedy"}
+    if not {*facts.get("on_top_of", {}), facts["resolve"]} <= known_words:
         return "its rule is unknown"
     inputs = facts["nodes"] * facts["flows"] + facts["links"]
     return _mlp_fault(facts, arrays, inputs, [facts["links"] * facts["flows"]])
 
 
-def _has_shapes(arrays: Arrays, shapes: Mapping[str, tuple[int, ...]]) -> str | None:
+def _shape_fault(arrays: Arrays, shapes: Mapping[str, tuple[int, ...]]) -> str | None:
     is_right = {name: array.shape for name, array in arrays.items()} == shapes
     return None if is_right else "the arrays are not those of its kind"
 
 
-def _scorer_fault(facts: Facts, arrays: Arrays) -> str | None:
-    own: dict[str, Any] = {"offsets": (facts["links"] * facts["flows"], 2)}
-    own |= dict.fromkeys(("prices", "drops"), (facts["links"],))
-    if fault := _has_shapes(arrays, scorer.SHAPES | own):
+def _scorer_fault(facts: Document, arrays: Arrays) -> str | None:
+    links, pairs = facts["links"], facts["links"] * facts["flows"]
+    shapes = {"offsets": (pairs, scorer.OUTPUTS), "prices": (links,), "drops": (links,)}
+    if fault := _shape_fault(arrays, scorer.SHAPES | shapes):
         return fault
-    return (
-        None
-        if arrays["prices"].min() >= 0 < arrays["drops"].min()
-        else "its prices or drops are negative"
-    )
+    is_right = arrays["prices"].min() >= 0 and arrays["drops"].min() > 0
+    return None if is_right else "its prices or drops are negative"
 
 
-def _relays(scenario: Any) -> dict[str, int]:
+def _central(scenario: Scenario, facts: Document, arrays: Arrays) -> Policy[Scenario]:
+    return CentralAgent(scenario, layers_of(arrays), facts["activation"], facts["masked"])
+
+
+def _backoff(scenario: Scenario, facts: Document, arrays: Arrays) -> Policy[Scenario]:
+    return BackoffAgent(scenario, layers_of(arrays), facts["activation"])
+
+
+def _scores(mesh: Mesh, facts: Document, arrays: Arrays) -> Policy[Mesh]:
+    return ScoresAgent(mesh, layers_of(arrays), facts)
+
+
+def _scorer(mesh: Mesh, facts: Document, arrays: Arrays) -> Policy[Mesh]:
+    return scorer.Scorer(mesh, arrays)
+
+
+def _relay_sizes(scenario: Scenario) -> dict[str, int]:
     return {"relays": scenario.relays}
 
 
-def _mesh_sizes(mesh: Any) -> dict[str, int]:
+def _mesh_sizes(mesh: Mesh) -> dict[str, int]:
     return {"nodes": mesh.nodes, "links": len(mesh.links), "flows": len(mesh.flows)}
 
 
-KINDS = {
-    "central": AgentKind(
-        RELAY,
-        _central_fault,
-        lambda s, facts, arrays: CentralAgent(
-            s, layers_of(arrays), facts["activation"], facts["masked"]
-        ),
-        _relays,
-    ),
-    "backoff": AgentKind(
-        RELAY,
-        lambda facts, arrays: _mlp_fault(
-            facts, arrays, local_size(facts["relays"] + 1), range(2, 2**20)
-        ),
-        lambda s, facts, arrays: BackoffAgent(s, layers_of(arrays), facts["activation"]),
-        _relays,
-    ),
+KINDS: dict[str, AgentKind[Any]] = {
+    "central": AgentKind(RELAY.name, _central_fault, _central, _relay_sizes),
+    "backoff": AgentKind(RELAY.name, _backoff_fault, _backoff, _relay_sizes),
     "generalist": AgentKind(
-        RELAY,
-        lambda facts, arrays: _has_shapes(arrays, generalist.SHAPES),
-        lambda s, facts, arrays: generalist.Generalist(s, arrays),
-        None,
+        RELAY.name,
+        fault=lambda _, arrays: _shape_fault(arrays, generalist.SHAPES),
+        make_policy=lambda scenario, _, arrays: generalist.Generalist(scenario, arrays),
     ),
-    "scores": AgentKind(
-        MESH,
-        _scores_fault,
-        lambda s, facts, arrays: ScoresAgent(s, layers_of(arrays), facts),
-        _mesh_sizes,
-    ),
-    "scorer": AgentKind(
-        MESH, _scorer_fault, lambda s, facts, arrays: scorer.Scorer(s, arrays), _mesh_sizes
-    ),
+    "scores": AgentKind(MESH.name, _scores_fault, _scores, _mesh_sizes),
+    "scorer": AgentKind(MESH.name, _scorer_fault, _scorer, _mesh_sizes),
     "mesh-generalist": AgentKind(
-        MESH,
-        lambda facts, arrays: _has_shapes(arrays, scorer.SHAPES),
-        lambda s, facts, arrays: scorer.Scorer(s, arrays),
-        None,
+        MESH.name, fault=lambda _, arrays: _shape_fault(arrays, scorer.SHAPES), make_policy=_scorer
     ),
 }
+"""The keys are the values of "kind" in `agent.json`."""
 
 
-def facts_for(kind: str, network: Any) -> dict[str, Any]:
-    """What an agent for one network records of it."""
+def facts_for(kind: str, network: Network) -> Document:
+    """Return what an agent of this kind records of the network that it was trained on."""
     sizes = KINDS[kind].sizes
     return {"kind": kind, **(sizes(network) if sizes else {}), "scenario": network.to_dict()}

@@ -1,4 +1,4 @@
-"""A small neural network as a kernel, so that agents run fast and without torch."""
+"""A multilayer perceptron (MLP) as a kernel, so that agents run fast and without torch."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,13 +13,16 @@ Layer = tuple[Singles, Singles]
 
 
 class Mlp(NamedTuple):
+    """An MLP's parameters, and room for one forward pass. Its last layer is linear."""
+
     parameters: Singles  # each layer's biases, then its weights
     sizes: Ints  # of the input, then of each layer
-    relu: bool
+    relu: bool  # or else the hidden layers use tanh
     signals: Singles  # (layer + 1, unit): the caller fills the first row and reads the last
 
 
 def new_mlp(layers: Sequence[Layer], activation: str) -> Mlp:
+    """Return an MLP with these layers, and one of `ACTIVATIONS` between them."""
     sizes = np.array([len(layers[0][0]), *(len(biases) for _, biases in layers)])
     parts = [part.ravel() for weights, biases in layers for part in (biases, weights)]
     signals = np.zeros((len(sizes), sizes.max()), np.float32)
@@ -28,8 +31,10 @@ def new_mlp(layers: Sequence[Layer], activation: str) -> Mlp:
 
 @inlined
 def tanh(x: np.float32) -> np.float32:
-    """Lambert's continued fraction at x / 4, doubled twice. It is as exact as float32, and unlike
-    the C library's it vectorises."""
+    """Return the hyperbolic tangent, by Lambert's continued fraction at x / 4, doubled twice.
+
+    It is as exact as float32, and unlike the C library's it vectorises.
+    """
     single = np.float32
     y = min(max(x, single(-9)), single(9)) * single(0.25)
     z = y * y
@@ -41,18 +46,19 @@ def tanh(x: np.float32) -> np.float32:
 
 @fused
 def forward(network: Mlp) -> None:
-    at, layers = 0, len(network.sizes) - 1
+    """Compute every later row of `network.signals` from its first row, which is the input."""
+    start, layers = 0, len(network.sizes) - 1
     for layer in range(layers):
         inputs, outputs = network.sizes[layer], network.sizes[layer + 1]
-        out, biases = network.signals[layer + 1], network.parameters[at:]
+        out, biases = network.signals[layer + 1], network.parameters[start:]
         for unit in range(outputs):
             out[unit] = biases[unit]
         for index in range(inputs):
             signal = network.signals[layer, index]
-            weights = network.parameters[at + (index + 1) * outputs :]
+            weights = network.parameters[start + (index + 1) * outputs :]
             for unit in range(outputs):
                 out[unit] += signal * weights[unit]
-        at += (inputs + 1) * outputs
+        start += (inputs + 1) * outputs
         if layer < layers - 1 and network.relu:
             for unit in range(outputs):
                 out[unit] = max(out[unit], np.float32(0))
@@ -63,7 +69,11 @@ def forward(network: Mlp) -> None:
 
 @inlined
 def best_action(network: Mlp, allowed: Flags) -> int:
-    """The allowed action of the greatest output, the lowest on a tie."""
+    """Return the allowed action with the greatest output, the lowest on a tie.
+
+    The input is the first row of `network.signals`. The forward pass is skipped if there is no
+    choice.
+    """
     best, choices = 0, 0
     for action in range(len(allowed) - 1, -1, -1):
         if allowed[action]:

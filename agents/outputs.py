@@ -1,16 +1,14 @@
 """An MLP's outputs, for callers in Python."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from relay_gym.agents.mlp import Mlp, forward
 from relay_gym.core.jit import Floats
+from relay_gym.core.protocols import Numbers
 
 
-def outputs_for(network: Mlp, observations: NDArray[Any]) -> Floats:
-    """A row for each observation."""
+def outputs_for(network: Mlp, observations: Numbers) -> Floats:
+    """Return the MLP's outputs, with a row for each row of `observations`."""
     outputs = np.empty((len(observations), network.sizes[-1]))
     for index, observation in enumerate(observations):
         network.signals[0, : len(observation)] = observation

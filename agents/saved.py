@@ -5,7 +5,6 @@ import hashlib
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from relay_gym.agents.mlp import Layer
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Singles
 from relay_gym.core.network import FULL_SENSING, Network
-from relay_gym.files import PathLike, atomic, make_folder, read_versioned, write_json
+from relay_gym.files import Document, PathLike, atomic, make_folder, read_versioned, write_json
 from relay_gym.policies.policy import Policy
 from relay_gym.scenarios.kinds import kind_of
 
@@ -23,24 +22,36 @@ FACTS, WEIGHTS, MODEL, CHECKPOINT = "agent.json", "weights.npz", "model.zip", "c
 FILES = (FACTS, WEIGHTS, MODEL, CHECKPOINT)
 CURVE = ("learning-curve.csv", "learning-curve.png", "learning-curve.pdf")
 MAX_BYTES = 2**28
+"""The most that an agent's arrays may hold when unpacked."""
 UNREADABLE = (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+"""What reading a missing or damaged zip file can raise."""
 
 
 @dataclasses.dataclass(frozen=True)
 class SavedAgent:
-    facts: dict[str, Any]
+    """The contents of an agent's folder.
+
+    Attributes:
+        facts: What `agent.json` holds: the agent's kind, its network, and how it was trained.
+        arrays: What `weights.npz` holds.
+    """
+
+    facts: Document
     arrays: dict[str, Singles]
 
     def write(self, folder: Path) -> None:
+        """Write the agent's two files into a folder that exists."""
         with atomic(folder / WEIGHTS) as scratch:
             # No `allow_pickle`, which NumPy before 2.2 would store as one more array.
             np.savez(scratch, **self.arrays)  # type: ignore[arg-type]
         write_json(folder / FACTS, {"format_version": FORMAT_VERSION, **self.facts})
 
     def layers(self) -> list[Layer]:
+        """Return the layers of an agent that is an MLP."""
         return layers_of(self.arrays)
 
     def fault(self) -> str | None:
+        """Return what is wrong with the agent, or None if it is safe to run."""
         if not all(a.dtype == np.float32 and np.isfinite(a).all() for a in self.arrays.values()):
             return "the weights are not all finite float32 numbers"
         if (kind := KINDS.get(self.facts["kind"])) is None:
@@ -50,17 +61,23 @@ class SavedAgent:
         return kind.fault(self.facts, self.arrays)
 
     def policy(self, scenario: Network, name: str = "the agent") -> Policy:
+        """Return the agent as a policy for this network. Messages call it `name`.
+
+        Raises:
+            InputError: If the agent is for another kind or size of network.
+        """
         facts, kind = self.facts, KINDS[self.facts["kind"]]
-        if kind.network is not kind_of(scenario):
-            raise InputError(f"{name} is for a {kind.network.name}, not a {kind_of(scenario).name}")
+        if kind.network_kind != kind_of(scenario).name:
+            raise InputError(f"{name} is for a {kind.network_kind}, not a {kind_of(scenario).name}")
         for what, count in (kind.sizes(scenario) if kind.sizes else {}).items():
             if facts[what] != count:
                 raise InputError(
                     f"{name} was trained for {facts[what]} {what}, but this network has {count}"
                 )
-        policy = kind.policy(scenario, facts, self.arrays)
-        policy.training = _training(facts)
+        policy = kind.make_policy(scenario, facts, self.arrays)
+        policy.training = _training_cost(facts)
         if kind.sizes:
+            # A stored scenario has sensing settings only if its sensing is partial.
             if not facts["scenario"].keys() & FULL_SENSING.keys():
                 policy.needs_channels = "it was trained with full sensing"
             if other := scenario.differences(facts["scenario"]):
@@ -68,8 +85,8 @@ class SavedAgent:
         return policy
 
 
-def _training(facts: dict[str, Any]) -> dict[str, Any] | None:
-    """What it took up to the saved checkpoint, with any agent that it started from."""
+def _training_cost(facts: Document) -> Document | None:
+    """Return the slots and seconds that training took, with any agent that it started from."""
     stages = [facts, facts.get("start", {})]
     try:
         steps, seconds = (sum(each.get(key, 0) for each in stages) for key in ("steps", "seconds"))
@@ -92,6 +109,11 @@ def _read_arrays(path: Path) -> dict[str, Singles]:
 
 
 def read(path: Path) -> SavedAgent:
+    """Return the agent in a folder. The path may also be that of its `agent.json`.
+
+    Raises:
+        InputError: If there is no agent, or it is damaged.
+    """
     folder = path.parent if path.name == FACTS else path
     if not (folder / FACTS).is_file():
         hint = ""
@@ -110,11 +132,12 @@ def read(path: Path) -> SavedAgent:
 
 
 def load_for(scenario: Network, path: Path) -> Policy:
+    """Return the agent that is saved at `path` as a policy for this network."""
     return read(path).policy(scenario, str(path))
 
 
 def fingerprint(path: Path) -> str:
-    """A hash of the agent, which training may change under the same name."""
+    """Return a hash of all that decides a saved agent's actions, which training may change."""
     agent = read(path)
     rule = [agent.facts.get(name) for name in ("kind", "activation", "masked")]
     optional = ("resolve", "on_top_of", "scale", "output")
@@ -124,7 +147,11 @@ def fingerprint(path: Path) -> str:
 
 
 def claim_folder(out: PathLike, overwrite: bool) -> Path:
-    """A folder to save an agent in. One that is there already is never replaced unasked."""
+    """Make a folder to save an agent in, and return it.
+
+    Raises:
+        InputError: If it holds an agent already, and `overwrite` is false.
+    """
     folder = make_folder(out)
     if not overwrite and any((folder / name).exists() for name in FILES):
         raise InputError(
@@ -135,7 +162,10 @@ def claim_folder(out: PathLike, overwrite: bool) -> Path:
 
 
 def remove_training(folder: Path, *also: str) -> None:
-    """Remove what the training of a replaced agent left, which would pass for the new one's."""
+    """Delete a replaced agent's checkpoint, curve and logs, and the files named in `also`.
+
+    They would otherwise pass for the new agent's.
+    """
     stale = [folder / name for name in (CHECKPOINT, *CURVE)]
     if any(path.exists() for path in stale):  # or else any logs are the user's own
         stale += folder.glob("tensorboard/events.out.tfevents.*")

@@ -16,40 +16,44 @@ BEST = {
     "one-relay-c": "ppo-one-relay-c",
     "three-relay": "generalist",
 }
-"""Where the best agent is one that has another name."""
+"""The best agent for each task whose best is not called `learned-` and the task's name."""
 
 
-def _for_named(name: str, scenario: Scenario, advice: str) -> Policy:
+def _agent_for_rates(name: str, scenario: Scenario, advice: str) -> Policy:
+    """Return the agent that was trained on these rates, or raise an error that ends in `advice`."""
     if not scenario.sees_all:
         raise InputError(
             f"{name} was trained with full sensing, and this network has partial sensing"
         )
-    rates = {
+    labels = {
         (each.on_probs, each.arrival_rates): label for label, each in NAMED.items() if each.sees_all
     }
-    if (label := rates.get((scenario.on_probs, scenario.arrival_rates))) is None:
+    if (label := labels.get((scenario.on_probs, scenario.arrival_rates))) is None:
         raise InputError(
-            f"{name} is shipped for {', '.join(rates.values())}, with their own on_probs and "
+            f"{name} is shipped for {', '.join(labels.values())}, with their own on_probs and "
             f"arrival_rates. These differ, so {advice}"
         )
     return read(FOLDER / f"{name}-{label}").policy(scenario, name)
 
 
 def ppo(scenario: Scenario) -> Policy:
-    return _for_named("ppo", scenario, "use generalist, or run relay-gym train")
+    """Return the central PPO agent for one of the named relay networks."""
+    return _agent_for_rates("ppo", scenario, "use generalist, or run relay-gym train")
 
 
 def learned_backoff(scenario: Scenario) -> Policy:
+    """Return the decentralised back-off agent for one of the named relay networks."""
     advice = "use priority-backoff, or run relay-gym train --decentralised"
-    return _for_named("learned-backoff", scenario, advice)
+    return _agent_for_rates("learned-backoff", scenario, advice)
 
 
 def mesh_generalist(scenario: Network) -> Policy:
+    """Return the scorer that was trained on random meshes, for any mesh."""
     return read(FOLDER / "mesh-generalist").policy(scenario)
 
 
 def learned(scenario: Network) -> Policy:
-    """The best shipped central agent for a task of the suite."""
+    """Return the best shipped central agent for a task of the suite."""
     name = name_of(scenario)
     folder = FOLDER / BEST.get(name or "", f"learned-{name}")
     if not folder.is_dir():
@@ -61,4 +65,5 @@ def learned(scenario: Network) -> Policy:
 
 
 def generalist(scenario: Scenario) -> Policy:
+    """Return the agent that was trained on random relay networks, for 1 to 16 relays."""
     return read(FOLDER / "generalist").policy(scenario)

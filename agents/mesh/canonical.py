@@ -1,9 +1,8 @@
-"""An order of a mesh's nodes, links and flows that does not depend on how they were numbered."""
+"""A canonical labelling of a mesh, so that the scorer does not depend on how it was numbered."""
 
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,35 +13,39 @@ from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.load import solution
 from relay_gym.mesh.scheduling import is_quick
 
-BIASES = (0.5, 32)
-"""Beyond these a bias changes little."""
+BIAS_RANGE = (0.5, 32)
+"""Outside this range, a change of the bias changes little."""
+LINK, FLOW = 0, 1
+OUTGOING, INCOMING = 0, 1
 
 
-def _ranks(keys: Sequence[Any]) -> list[int]:
+def _ranks(keys: Sequence[tuple[object, ...]]) -> list[int]:
+    """Return each key's place among the distinct keys, in sorted order."""
     places = {key: place for place, key in enumerate(sorted(set(keys)))}
     return [places[key] for key in keys]
 
 
-def _places(mesh: Mesh) -> Ints:
-    """Colour refinement: nodes are told apart by their links and flows, then by their neighbours'.
-    Where that leaves some alike, one is singled out, and it goes on."""
-    graph, clashes = mesh.graph, mesh.conflicts().sum(axis=1).tolist()
+def _node_labels(mesh: Mesh) -> Ints:
+    """Return each node's new number, by colour refinement (the Weisfeiler-Leman algorithm).
+
+    Links and flows are the edges. Nodes are told apart by their edges, and then by their
+    neighbours' colours. Where that leaves some alike, one is singled out, and refinement goes on.
+    """
+    graph, conflict_degrees = mesh.graph, mesh.conflicts().sum(axis=1).tolist()
     links = [
-        (0, x.level_probs, x.capacity, x.success_prob, n)
-        for x, n in zip(mesh.links, clashes, strict=True)
+        (LINK, link.level_probs, link.capacity, link.success_prob, degree)
+        for link, degree in zip(mesh.links, conflict_degrees, strict=True)
     ]
-    kinds = _ranks([*links, *((1, flow.rate) for flow in mesh.flows)])
-    tails, heads = (
-        np.append(*ends).tolist()
-        for ends in ((graph.senders, graph.sources), (graph.receivers, graph.destinations))
-    )
+    edge_colours = _ranks([*links, *((FLOW, flow.rate) for flow in mesh.flows)])
+    tails = np.append(graph.senders, graph.sources).tolist()
+    heads = np.append(graph.receivers, graph.destinations).tolist()
     colours = [0] * mesh.nodes
     while max(colours) < mesh.nodes - 1:
-        met: list[list[tuple[int, ...]]] = [[] for _ in colours]
-        for kind, tail, head in zip(kinds, tails, heads, strict=True):
-            met[tail].append((0, kind, colours[head]))
-            met[head].append((1, kind, colours[tail]))
-        finer = _ranks([(colour, *sorted(each)) for colour, each in zip(colours, met, strict=True)])
+        edges: list[list[tuple[int, ...]]] = [[] for _ in colours]
+        for edge_colour, tail, head in zip(edge_colours, tails, heads, strict=True):
+            edges[tail].append((OUTGOING, edge_colour, colours[head]))
+            edges[head].append((INCOMING, edge_colour, colours[tail]))
+        finer = _ranks([(colour, *sorted(edges[node])) for node, colour in enumerate(colours)])
         if max(finer) == max(colours):
             chosen = finer.index(int(np.argmax(np.bincount(finer) > 1)))
             finer = _ranks([(colour, node != chosen) for node, colour in enumerate(finer)])
@@ -52,37 +55,46 @@ def _places(mesh: Mesh) -> Ints:
 
 @functools.lru_cache(maxsize=256)
 def canonical(mesh: Mesh) -> tuple[Mesh, Ints]:
-    """The mesh in that order, and each link's place in it. Of a trace only its ON share is kept."""
-    graph, places = mesh.graph, _places(mesh)
-    ends = np.column_stack([places[graph.senders], places[graph.receivers]])
-    order = np.lexsort(ends.T[::-1])
+    """Return the mesh with its nodes, links and flows renumbered, and each link's new number.
+
+    Of a measured channel's trace, only the share of ON slots is kept.
+    """
+    graph, labels = mesh.graph, _node_labels(mesh)
+    senders, receivers = labels[graph.senders], labels[graph.receivers]
+    sources, destinations = labels[graph.sources], labels[graph.destinations]
+    link_order = np.lexsort([receivers, senders])
+    flow_order = np.lexsort([mesh.arrival_rates, destinations, sources])
     links = [
-        dataclasses.replace(mesh.links[n], sender=ends[n, 0], receiver=ends[n, 1]) for n in order
+        dataclasses.replace(mesh.links[n], sender=senders[n], receiver=receivers[n])
+        for n in link_order
     ]
-    flow_ends = np.column_stack([places[graph.sources], places[graph.destinations]])
-    turns = np.lexsort([mesh.arrival_rates, *flow_ends.T[::-1]])
     flows = [
-        dataclasses.replace(mesh.flows[n], source=flow_ends[n, 0], destination=flow_ends[n, 1])
-        for n in turns
+        dataclasses.replace(mesh.flows[n], source=sources[n], destination=destinations[n])
+        for n in flow_order
     ]
-    ranks, interference = np.argsort(order), mesh.interference
+    link_labels, interference = np.argsort(link_order), mesh.interference
     if not isinstance(interference, str):
-        interference = [ranks[list(pair)] for pair in interference]
+        interference = [link_labels[list(pair)] for pair in interference]
     on_bursts, bursts = None if mesh.traces else mesh.on_burst_lengths, mesh.arrival_burst_lengths
-    settings = {"links": links, "flows": flows, "interference": interference, "node_names": None}
-    settings |= {"traces": (), "on_burst_lengths": on_bursts and [on_bursts[n] for n in order]}
-    settings["arrival_burst_lengths"] = bursts and [bursts[n] for n in turns]
-    return dataclasses.replace(mesh, **settings), ranks
+    changes = {"links": links, "flows": flows, "interference": interference, "node_names": None}
+    changes |= {"traces": (), "on_burst_lengths": on_bursts and [on_bursts[n] for n in link_order]}
+    changes["arrival_burst_lengths"] = bursts and [bursts[n] for n in flow_order]
+    return dataclasses.replace(mesh, **changes), link_labels
 
 
 def footing(mesh: Mesh) -> dict[str, Singles]:
-    """What the scorer builds on: each link's price, and its length times the bias of `tuned`.
+    """Return each link's price, and its length times the bias of `tuned`.
 
-    Both could change with the numbering, so they are found for the mesh in that order. A mesh that
-    is too large to tune quickly gets a usual setting.
+    The keys are "prices" and "drops", as in a saved agent. Both could change with the numbering,
+    so they are found under the canonical one. A mesh that is too large to tune quickly gets a
+    usual setting.
     """
-    ordered, ranks = canonical(mesh)
-    picked = (tune(ordered) if is_quick(ordered) else None) or {"bias": 2, "metric": "price"}
-    drops = np.clip(picked["bias"], *BIASES) * lengths(ordered, picked.get("metric", "time"))
-    found = {"prices": solution(ordered).prices, "drops": np.nan_to_num(drops, posinf=1)}
-    return {name: np.array(values, np.float32)[ranks] for name, values in found.items()}
+    relabelled, link_labels = canonical(mesh)
+    setting = (tune(relabelled) if is_quick(relabelled) else None) or {"bias": 2, "metric": "price"}
+    bias = np.clip(setting["bias"], *BIAS_RANGE)
+    biased_lengths = bias * lengths(relabelled, setting.get("metric", "time"))
+    found = {
+        "prices": solution(relabelled).prices,
+        "drops": np.nan_to_num(biased_lengths, posinf=1),
+    }
+    return {name: np.array(values, np.float32)[link_labels] for name, values in found.items()}

@@ -1,4 +1,4 @@
-"""What the scorer knows of a mesh before it starts: distances, prices and likely traffic."""
+"""What the scorer knows of a mesh before the first slot: distances, prices and expected traffic."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,94 +6,114 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.agents.mesh.canonical import canonical
+from relay_gym.agents.mesh.feature_table import FixedFeatures
 from relay_gym.baselines.mesh.sp_bp import distances, lengths
 from relay_gym.core.jit import Floats, Ints, Singles
 from relay_gym.core.sensing import LASTING, MEMORY, SIZE, laws_of
 from relay_gym.mesh.description import Mesh
 
-FIXED = 23
+DETOUR_PENALTY = 3
+"""The random walk takes a link with odds of exp(−penalty × detour), in mean link lengths."""
 
 
 class MeshFeatures(NamedTuple):
-    inputs: Singles  # (link * flows + flow, FIXED)
-    distance_bias: Floats  # (link, flow)
-    level: float  # the unit of pressure, which grows with the bias
-    onward: Ints  # (node, flow): the first link of the shortest way, or -1
-    means: Floats  # (link,): the mean capacity
-    sizes: Floats  # (link,): the same when ON
+    """The fixed features of a mesh, and the tables from which the changing ones are computed."""
+
+    fixed: Singles  # (link * flows + flow, feature): the fields of `FixedFeatures`
+    distance_bias: Floats  # (link, flow): the sender's distance less the receiver's
+    pressure_per_packet: float  # it falls as the bias grows
+    next_links: Ints  # (node, flow): the first link of the shortest route, or -1
+    mean_capacities: Floats  # (link,)
+    on_capacities: Floats  # (link,): the mean capacity when ON
 
 
-def _visits(mesh: Mesh, appeal: Floats) -> tuple[Floats, Floats]:
-    """The share of a flow on each link and at each node, if packets pick links by their appeal."""
-    graph, flows = mesh.graph, np.arange(len(mesh.flows))
-    total, visits, here = np.zeros((3, *graph.hops.shape))
-    np.add.at(total, graph.senders, appeal)
-    chances, here[graph.sources, flows] = appeal / np.maximum(total[graph.senders], 1e-300), 1
-    while here.any():
-        visits, moving, here = visits + here, here[graph.senders] * chances, np.zeros_like(here)
-        np.add.at(here, graph.receivers, moving)
-    return visits[graph.senders] * chances, visits
+def _walk_shares(mesh: Mesh, odds: Floats) -> tuple[Floats, Floats]:
+    """Return each flow's share on each link and at each node, if packets pick links by these odds.
+
+    The links with positive odds must form no cycle.
+    """
+    graph = mesh.graph
+    total_odds, node_shares, arriving = np.zeros((3, *graph.hops.shape))
+    np.add.at(total_odds, graph.senders, odds)
+    probs = odds / np.maximum(total_odds[graph.senders], 1e-300)
+    arriving[graph.sources, np.arange(len(mesh.flows))] = 1
+    while arriving.any():
+        node_shares += arriving
+        moving, arriving = arriving[graph.senders] * probs, np.zeros_like(arriving)
+        np.add.at(arriving, graph.receivers, moving)
+    return node_shares[graph.senders] * probs, node_shares
 
 
-def _squashed(values: Floats) -> Floats:
+def _next_links(mesh: Mesh, detours: Floats, gains: Floats) -> Ints:
+    """Return each node's link of least detour for each flow. The canonical order breaks ties."""
+    next_links = np.full(mesh.graph.hops.shape, -1)
+    for flow, detour in enumerate(detours.T):
+        links = np.lexsort([canonical(mesh)[1], detour])
+        links = links[np.isfinite(detour[links]) & (gains[links, flow] > 0)]
+        nodes, first = np.unique(mesh.graph.senders[links], return_index=True)
+        next_links[nodes, flow] = links[first]
+    return next_links
+
+
+def _softsign(values: Floats) -> Floats:
     return values / (1 + np.abs(values))
 
 
-def mesh_features(mesh: Mesh, footing: Mapping[str, Singles]) -> MeshFeatures:
-    graph, rates, laws = mesh.graph, mesh.mean_rates(), laws_of(mesh)
-    senders, receivers, demand = graph.senders, graph.receivers, np.array(mesh.arrival_rates)
-    times, alive = lengths(mesh, "time"), rates > 0
-    prices, length = (
-        footing["prices"].astype(float),
-        np.where(alive, footing["drops"].astype(float), np.inf),
+def mesh_features(mesh: Mesh, link_arrays: Mapping[str, Singles]) -> MeshFeatures:
+    """Return the features of a mesh, from the arrays that `footing` gives for it."""
+    graph, rates, laws, conflicts = mesh.graph, mesh.mean_rates(), laws_of(mesh), mesh.conflicts()
+    senders, receivers, hops = graph.senders, graph.receivers, graph.hops
+    demands, alive = np.array(mesh.arrival_rates), rates > 0
+
+    # Three measures of a link, and by each the distances to the destinations, as (node, flow).
+    length = np.where(alive, link_arrays["drops"].astype(float), np.inf)
+    prices, times = link_arrays["prices"].astype(float), lengths(mesh, "time")
+    distance_left = distances(mesh, length)
+    time_left = distances(mesh, times / times[alive].mean())
+    cost_left = distances(mesh, np.where(alive, prices + 1e-9, np.inf))
+
+    mean_length, gains = length[alive].mean(), distance_left[senders] - distance_left[receivers]
+    usable = alive[:, None] & (hops[receivers] >= 0)
+    detours = np.where(usable, length[:, None] - gains, np.inf).round(4) / mean_length
+    reduced_costs = prices[:, None] - cost_left[senders] + cost_left[receivers]
+    link_shares, node_shares = _walk_shares(
+        mesh, np.exp(-DETOUR_PENALTY * detours) * (gains > 1e-9)
     )
-    unit, far, soon = (
-        length[alive].mean(),
-        distances(mesh, length),
-        distances(mesh, times / times[alive].mean()),
+    airtimes = link_shares @ demands / np.where(alive, rates, 1)
+    inflows = (node_shares @ demands)[receivers]
+    load = cost_left[graph.sources, np.arange(len(demands))] @ demands
+
+    table = FixedFeatures(
+        hop_gain=np.clip(hops[senders] - hops[receivers], -1, 1).astype(float),
+        distance_gain=np.clip(gains / mean_length, -2, 2),
+        time_gain=np.clip(time_left[senders] - time_left[receivers], -2, 2),
+        detour=2 * _softsign(np.minimum(detours, 100)) - 0.5,
+        reduced_cost=2 * _softsign(4 * reduced_costs * demands.sum()),
+        hops_left=np.log1p(np.maximum(hops[receivers], 0)) - 1,
+        is_last_hop=hops[receivers] == 0,
+        cost_left=2 * _softsign(cost_left[receivers] * demands.sum()) - 0.5,
+        link_share=2 * link_shares - 0.5,
+        receiver_share=node_shares[receivers] - 0.5,
+        price=2 * _softsign(2 * prices * demands.sum())[:, None] - 0.5,
+        on_prob=3 * np.array(mesh.on_probs)[:, None] - 2,
+        rate_when_on=np.log(np.clip(laws[SIZE] * graph.success_probs, 0.1, 10))[:, None],
+        channel_correlation=laws[MEMORY][:, None],
+        report_quality=(laws[LASTING][:, None] * (1 - 2 * mesh.sensing_error) - 1) * 2,
+        conflict_degree=np.log(conflicts.sum(axis=1))[:, None] / 2 - 1,
+        conflict_airtime=2 * _softsign(conflicts @ airtimes)[:, None] - 1,
+        receiver_traffic=2 * _softsign(2 * inflows / rates[alive].mean())[:, None] - 1,
+        constant=1,
+        senses_by_ack=mesh.sensing == "ack",
+        conflict_density=2 * conflicts.mean() - 1,
+        load=4 * (min(load, 1.1) - 0.8),
+        mean_length=np.log(mean_length) / 2 - 1,
     )
-    cost = distances(mesh, np.where(alive, prices + 1e-9, np.inf))
-    gain, usable = far[senders] - far[receivers], alive[:, None] & (graph.hops[receivers] >= 0)
-    detour = np.where(usable, length[:, None] - gain, np.inf).round(4) / unit
-    share, visits = _visits(mesh, np.exp(-3 * detour) * (gain > 1e-9))
-    conflicts, busy = mesh.conflicts(), share @ demand / np.where(alive, rates, 1)
-    onward = np.full(graph.hops.shape, -1)
-    for flow, column in enumerate(detour.T):
-        links = np.lexsort([canonical(mesh)[1], column])
-        links = links[np.isfinite(column[links]) & (gain[links, flow] > 0)]
-        nodes, first = np.unique(senders[links], return_index=True)
-        onward[nodes, flow] = links[first]
-    by_pair = [
-        np.clip(graph.hops[senders] - graph.hops[receivers], -1, 1),
-        np.clip(gain / unit, -2, 2),
-        np.clip(soon[senders] - soon[receivers], -2, 2),
-        2 * _squashed(np.minimum(detour, 100)) - 0.5,
-        2 * _squashed(4 * (prices[:, None] - cost[senders] + cost[receivers]) * demand.sum()),
-        np.log1p(np.maximum(graph.hops[receivers], 0)) - 1,
-        graph.hops[receivers] == 0,
-        2 * _squashed(cost[receivers] * demand.sum()) - 0.5,
-        2 * share - 0.5,
-        visits[receivers] - 0.5,
-    ]
-    by_link = [
-        2 * _squashed(2 * prices * demand.sum()) - 0.5,
-        3 * np.array(mesh.on_probs) - 2,
-        np.log(np.clip(laws[SIZE] * graph.success_probs, 0.1, 10)),
-        laws[MEMORY],
-        (laws[LASTING] * (1 - 2 * mesh.sensing_error) - 1) * 2,
-        np.log(conflicts.sum(axis=1)) / 2 - 1,
-        2 * _squashed(conflicts @ busy) - 1,
-        2 * _squashed(2 * (visits @ demand)[receivers] / rates[alive].mean()) - 1,
-    ]
-    load = cost[graph.sources, np.arange(len(demand))] @ demand
-    overall = [
-        1,
-        mesh.sensing == "ack",
-        2 * conflicts.mean() - 1,
-        4 * (min(load, 1.1) - 0.8),
-        np.log(unit) / 2 - 1,
-    ]
-    columns = np.broadcast_arrays(*by_pair, *(each[:, None] for each in by_link), *overall)
-    inputs = np.stack(columns, axis=-1).reshape(-1, FIXED).astype(np.float32)
-    distance_bias, means = np.ascontiguousarray(gain), np.array(mesh.mean_capacities())
-    return MeshFeatures(inputs, distance_bias, 1 + unit / 8, onward, means, laws[SIZE].copy())
+    fixed = np.stack(np.broadcast_arrays(*table), axis=-1)
+    return MeshFeatures(
+        fixed=fixed.reshape(-1, len(table)).astype(np.float32),
+        distance_bias=np.ascontiguousarray(gains),
+        pressure_per_packet=1 / (1 + mean_length / 8),
+        next_links=_next_links(mesh, detours, gains),
+        mean_capacities=np.array(mesh.mean_capacities()),
+        on_capacities=laws[SIZE].copy(),
+    )

@@ -1,84 +1,104 @@
-"""A trained MLP that gives a mesh's scores: as they are, or added to `sp-bp`'s pressures."""
+"""A trained MLP that sees a whole mesh, and has an output for each pair of link and flow.
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+The outputs are either the scores themselves, or are added to the pressures of `sp-bp`.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from relay_gym import checks
 from relay_gym.agents.mlp import Layer, Mlp, forward, new_mlp
-from relay_gym.baselines.mesh.pressure import weigh
+from relay_gym.baselines.mesh.pressure import PressureState, weigh
 from relay_gym.baselines.mesh.sp_bp import ShortestPathBackPressure
 from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, inlined
+from relay_gym.core.protocols import DecoderT
+from relay_gym.files import Document
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.observation import fill_observations
-from relay_gym.mesh.scheduling import decode, new_solver, solve_schedules
+from relay_gym.mesh.scheduling import ScheduleSolver, decode, new_solver, solve_schedules
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
 
 OUTPUTS = ("clipped", "plain", "tanh")
+"""What follows the last layer. SB3 clips a model's actions, and nothing clips a torch module's."""
 
 
-class Brain(NamedTuple):
+class ScoresMemory(NamedTuple, Generic[DecoderT]):
+    """The MLP, room for its inputs and outputs, and what turns its outputs into a schedule."""
+
     network: Mlp
-    scale: float
-    limit: float  # of an output, either way
-    squashes: bool  # whether a Tanh ends the network
+    scale: float  # of the outputs
+    limit: float  # outputs are clipped to ± this
+    ends_in_tanh: bool
     observations: Singles  # (run, feature)
     scores: Floats  # (link, flow, run)
-    beneath: Any  # a `ScheduleSolver`, or the `PressureState` of `sp-bp`
+    decoder: DecoderT
 
 
 @inlined
-def _think(view: View, brain: Brain) -> None:
-    (links, flows, runs), signals = brain.scores.shape, brain.network.signals
-    fill_observations(view, brain.observations)
+def _fill_scores(view: View, memory: ScoresMemory[DecoderT]) -> None:
+    (links, flows, runs), signals = memory.scores.shape, memory.network.signals
+    fill_observations(view, memory.observations)
     for run in range(runs):
-        for feature in range(brain.observations.shape[1]):
-            signals[0, feature] = brain.observations[run, feature]
-        forward(brain.network)
+        for feature in range(memory.observations.shape[1]):
+            signals[0, feature] = memory.observations[run, feature]
+        forward(memory.network)
         for link in range(links):
             for flow in range(flows):
                 output = signals[len(signals) - 1, link * flows + flow]
-                output = np.tanh(output) if brain.squashes else output
-                output = min(max(output, -brain.limit), brain.limit)
-                brain.scores[link, flow, run] = brain.scale * output
+                output = np.tanh(output) if memory.ends_in_tanh else output
+                output = min(max(output, -memory.limit), memory.limit)
+                memory.scores[link, flow, run] = memory.scale * output
 
 
 @entry
-def plain_rule(view: View, brain: Brain, random: Words, schedule: Ints) -> None:
-    _think(view, brain)
-    decode(view, brain.beneath, brain.scores, schedule)
+def plain_rule(
+    view: View, memory: ScoresMemory[ScheduleSolver], random: Words, schedule: Ints
+) -> None:
+    """Write the schedule for the MLP's scores into `schedule`."""
+    _fill_scores(view, memory)
+    decode(view, memory.decoder, memory.scores, schedule)
 
 
 @entry
-def on_top_rule(view: View, brain: Brain, random: Words, schedule: Ints) -> None:
-    _think(view, brain)
-    weigh(view, brain.beneath, brain.scores)
-    solve_schedules(brain.beneath.solver, schedule)
+def on_top_rule(
+    view: View, memory: ScoresMemory[PressureState], random: Words, schedule: Ints
+) -> None:
+    """Write the schedule of `sp-bp` into `schedule`, with the MLP's outputs added to pressures."""
+    _fill_scores(view, memory)
+    weigh(view, memory.decoder, memory.scores)
+    solve_schedules(memory.decoder.solver, schedule)
 
 
-class ScoresAgent(Scheduler):
+class ScoresAgent(Scheduler[Mesh, View, ScoresMemory[Any]]):
+    """The MLP as a scheduler. It corrects `sp-bp` if the agent's `facts` have "on_top_of"."""
+
     default_guard = True
 
-    def __init__(self, scenario: Mesh, layers: Sequence[Layer], facts: Mapping[str, Any]) -> None:
+    def __init__(self, scenario: Mesh, layers: Sequence[Layer], facts: Document) -> None:
         super().__init__(scenario)
         self.layers, self.activation, self.resolve = layers, facts["activation"], facts["resolve"]
-        # SB3 clips a model's actions to the space, and nothing clips a torch module's.
         self.output = checks.choice("output", facts.get("output", "clipped"), OUTPUTS)
         self.base, self.scale, self.rule = None, 1.0, plain_rule
-        if (beneath := facts.get("on_top_of")) is not None:
-            self.base = ShortestPathBackPressure(scenario, **beneath)
+        if (base_settings := facts.get("on_top_of")) is not None:
+            self.base = ShortestPathBackPressure(scenario, **base_settings)
             self.scale, self.rule = checks.positive("scale", facts["scale"]), on_top_rule
 
-    def new_memory(self, scenario: Mesh, runs: int) -> Brain:
-        beneath = (
-            self.base.new_memory(scenario, runs)
-            if self.base
-            else new_solver(scenario, self.resolve, runs)
+    def new_memory(self, scenario: Mesh, runs: int) -> ScoresMemory[ScheduleSolver | PressureState]:
+        """Return the MLP and its buffers for a batch of runs."""
+        base, network = self.base, new_mlp(self.layers, self.activation)
+        return ScoresMemory(
+            network=network,
+            scale=self.scale,
+            limit=1.0 if self.output == "clipped" else np.inf,
+            ends_in_tanh=self.output == "tanh",
+            observations=np.zeros((runs, network.sizes[0]), np.float32),
+            scores=np.zeros((len(scenario.links), len(scenario.flows), runs)),
+            decoder=(
+                base.new_memory(scenario, runs)
+                if base
+                else new_solver(scenario, self.resolve, runs)
+            ),
         )
-        observations = np.zeros((runs, len(self.layers[0][0])), np.float32)
-        scores = np.zeros((len(scenario.links), len(scenario.flows), runs))
-        network = new_mlp(self.layers, self.activation)
-        limit, squashes = 1.0 if self.output == "clipped" else np.inf, self.output == "tanh"
-        return Brain(network, self.scale, limit, squashes, observations, scores, beneath)

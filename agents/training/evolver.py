@@ -1,43 +1,45 @@
-"""One training run by evolution strategies: the scorer, fitted to one mesh.
+"""Fitting the scorer to one mesh by evolution strategies, which `strategy` explains.
 
-Beside the scorer's weights it learns a shift and a factor for each pair of link and flow, and
-a height for each queue. Each generation has a seed of its own, so resuming changes no draw.
+Beside the scorer's weights it learns offsets of the shift and the factor for each pair of link and
+flow, and a potential for each queue, which acts like extra packets in it. Each generation has a
+seed of its own, so resuming changes no draw.
 """
 
 import concurrent.futures
 import contextlib
 import importlib.util
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, cast
 
 import numpy as np
 
 from relay_gym.agents.kinds import facts_for
 from relay_gym.agents.mesh.canonical import footing
 from relay_gym.agents.mesh.features import mesh_features
-from relay_gym.agents.mesh.scorer import SHAPES
+from relay_gym.agents.mesh.scorer import OUTPUTS, SHAPES, SHIFT
 from relay_gym.agents.saved import SavedAgent, read
 from relay_gym.agents.shipped import FOLDER
 from relay_gym.agents.training import checkpoints
 from relay_gym.agents.training.journal import Journal
-from relay_gym.agents.training.strategy import Strategy, named
-from relay_gym.agents.training.trials import PAIRS, both_ways, first_weights, losses
+from relay_gym.agents.training.settings import EPISODE_SEEDS, MODEL_SEEDS
+from relay_gym.agents.training.strategy import EvolutionStrategy, unflatten
+from relay_gym.agents.training.trials import PAIRS, initial_weights, play_pairs
 from relay_gym.core.jit import Floats, Singles, Words
 from relay_gym.core.streams import draw_keys
 from relay_gym.evaluation.workers import Progress, job_count
-from relay_gym.files import versions
+from relay_gym.files import Document, versions
 from relay_gym.mesh.description import Mesh
 
-BATCHES = 2
-"""In a generation. It is fixed, so that the result is the same on any number of cores."""
-OWN_SCALE = 2.5
-"""The mesh's own numbers act alone, not in sums, so they take greater steps."""
+TRIALS = 2
+"""The trials in a generation. It is fixed, so the result is the same on any number of cores."""
+OFFSET_SCALE = 2.5
+"""An offset acts alone, where a weight acts in a sum, so offsets take greater steps."""
+LogScalar = Callable[[str, float, int], None]
 
 
 @contextlib.contextmanager
-def _tensorboard(folder: Path) -> Iterator[Callable[..., None]]:
-    """A function that logs a name, a value and a step. The logs need the extra `train`."""
+def _tensorboard(folder: Path) -> Iterator[LogScalar]:
+    """Yield a function that logs a name, a value and a step, if TensorBoard is installed."""
     if importlib.util.find_spec("tensorboard") is None:
         yield lambda *_: None
         return
@@ -47,41 +49,51 @@ def _tensorboard(folder: Path) -> Iterator[Callable[..., None]]:
 
 
 class Evolver:
+    """One training run by evolution strategies, on the journal's mesh and with its settings."""
+
     def __init__(self, journal: Journal, progress: Progress | None) -> None:
         self.journal, self.settings, self.progress = journal, journal.settings, progress
-        self.mesh = cast(Mesh, journal.scenario)
-        self.footing = footing(self.mesh)
-        self.features = mesh_features(self.mesh, self.footing)
-        self.start: dict[str, Any] = {}
-        weights: Any = first_weights(np.random.default_rng(self.settings.seed_for(0)))
+        assert isinstance(journal.scenario, Mesh)
+        self.mesh = journal.scenario
+        self.link_arrays = footing(self.mesh)
+        self.features = mesh_features(self.mesh, self.link_arrays)
+        self.start_facts: Document = {}
+        weights: Mapping[str, Floats | Singles]
         if self.settings.start == "generalist":
             generalist = read(FOLDER / "mesh-generalist")
             weights = {name: generalist.arrays[name] for name in SHAPES}
-            self.start = {"start": {key: generalist.facts[key] for key in ("steps", "seconds")}}
-        own = {"pairs": (len(self.features.inputs), 2), "heights": self.mesh.graph.hops.shape}
-        self.shapes = SHAPES | own
-        self.strategy = Strategy.at(weights | {name: np.zeros(own[name]) for name in own})
+            self.start_facts["start"] = {key: generalist.facts[key] for key in ("steps", "seconds")}
+        else:
+            weights = initial_weights(np.random.default_rng(self.settings.seed_for(MODEL_SEEDS)))
+        extras = {
+            "offsets": np.zeros((len(self.features.fixed), OUTPUTS)),
+            "potentials": np.zeros(self.mesh.graph.hops.shape),  # (node, flow)
+        }
+        self.shapes = SHAPES | {name: array.shape for name, array in extras.items()}
+        self.strategy = EvolutionStrategy({**weights, **extras})
 
     def _arrays(self, vectors: Floats) -> dict[str, Singles]:
-        arrays, graph = named(vectors, self.shapes), self.mesh.graph
-        offsets, heights = arrays.pop("pairs"), arrays.pop("heights")
-        slopes = heights[..., graph.senders, :] - heights[..., graph.receivers, :]
-        offsets[..., 0] += slopes.reshape(offsets.shape[:-1])
-        return arrays | {"offsets": OWN_SCALE * offsets} | self.footing
+        """Return the scorer's arrays for flat weights, with potentials folded into the offsets."""
+        arrays, graph = unflatten(vectors, self.shapes), self.mesh.graph
+        offsets, potentials = arrays.pop("offsets"), arrays.pop("potentials")
+        differences = potentials[..., graph.senders, :] - potentials[..., graph.receivers, :]
+        offsets[..., SHIFT] += differences.reshape(offsets.shape[:-1])
+        return arrays | {"offsets": OFFSET_SCALE * offsets} | self.link_arrays
 
     def _trial(self, noise: Floats, keys: Words) -> Floats:
-        arrays = self._arrays(both_ways(self.strategy.vector, self.settings.noise * noise))
-        return losses(self.mesh, self.features, arrays, keys, self.settings.episode_steps)
+        arrays = self._arrays(self.strategy.antithetic(self.settings.noise * noise))
+        return play_pairs(self.mesh, self.features, arrays, keys, self.settings.episode_steps)
 
-    def _checkpoint(self, steps: int, log: Callable[..., None]) -> None:
-        facts = facts_for("scorer", self.mesh) | {"steps": steps, **self.start}
-        agent = SavedAgent(facts | {"versions": versions()}, self._arrays(self.strategy.vector))
-        figures = self.journal.record(agent, steps)
+    def _checkpoint(self, steps: int, log: LogScalar) -> None:
+        facts = facts_for("scorer", self.mesh) | {"steps": steps, **self.start_facts}
+        agent = SavedAgent(facts | {"versions": versions()}, self._arrays(self.strategy.weights))
+        metrics = self.journal.record(agent, steps)
         checkpoints.write(self.journal.folder, self.strategy, self.journal.state())
-        for name, value in figures.items():
+        for name, value in metrics.items():
             log(name, value, steps)
 
     def run(self) -> None:
+        """Train up to the settings' number of steps, writing checkpoints into the folder."""
         journal, settings, strategy = self.journal, self.settings, self.strategy
         if journal.resumed:
             checkpoints.restore(journal.folder, strategy)
@@ -89,19 +101,19 @@ class Evolver:
             journal.clear_folder()
         steps = journal.steps
         with contextlib.ExitStack() as stack:
-            stack.callback(journal.draw)
+            stack.callback(journal.plot_curve)
             log = stack.enter_context(_tensorboard(journal.folder))
             pool = stack.enter_context(concurrent.futures.ThreadPoolExecutor(job_count(None)))
             if not journal.resumed:
                 self._checkpoint(0, log)
             while steps < settings.steps:
-                generator = np.random.default_rng(settings.seed_for(1, steps))
-                noise = generator.normal(size=(BATCHES, PAIRS, len(strategy.vector)))
-                found = pool.map(self._trial, noise, [draw_keys(generator, PAIRS) for _ in noise])
-                rate = settings.rate_at(steps)
-                strategy.update(np.vstack(list(noise)), np.concatenate(list(found)), rate)
-                steps += BATCHES * 2 * PAIRS * settings.episode_steps
-                if journal.is_due(steps) or steps >= settings.steps:
+                generator = np.random.default_rng(settings.seed_for(EPISODE_SEEDS, steps))
+                noise = generator.normal(size=(TRIALS, PAIRS, len(strategy.weights)))
+                keys = [draw_keys(generator, PAIRS) for _ in noise]
+                differences = np.concatenate(list(pool.map(self._trial, noise, keys)))
+                strategy.update(np.vstack(list(noise)), differences, settings.rate_at(steps))
+                steps += TRIALS * 2 * PAIRS * settings.episode_steps
+                if journal.checkpoint_is_due(steps) or steps >= settings.steps:
                     self._checkpoint(steps, log)
                 if self.progress is not None:
                     self.progress(min(1, steps / settings.steps))

@@ -1,70 +1,87 @@
-"""What every training run keeps: its judged checkpoints, its best agent and its learning curve."""
+"""What every training run keeps: its best agent, and its learning curve."""
 
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from relay_gym.agents.saved import FILES, SavedAgent, remove_training
-from relay_gym.agents.training.settings import TrainSettings
+from relay_gym.agents.training.settings import EVALUATION_SEEDS, TrainSettings
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.statistics import Estimate
-from relay_gym.files import write_csv
+from relay_gym.files import Document, write_csv
+from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import fitting, make_policy
 from relay_gym.reports.curves import learning_curve
 from relay_gym.reports.style import save_figure
 from relay_gym.theory.dynamic_programming import optimum_at_hand
 
 EVALUATION_RUNS = 16
+DUE_SHARE = 0.98
+"""Steps come in whole rollouts, so a checkpoint may be slightly early and not a rollout late."""
 
 
 class Journal:
-    """`state` is that of the checkpoint to go on from, if any."""
+    """The record of a training run, which evaluates each checkpoint and saves the best.
+
+    All checkpoints, and the classical schedulers in `references`, play the same sample paths.
+
+    Args:
+        scenario: The network to train on.
+        settings: The settings of the run.
+        folder: Where the agent and its learning curve go.
+        state: What `state` returned at the checkpoint to resume from, or None for a new run.
+    """
 
     def __init__(
-        self, scenario: Network, settings: TrainSettings, folder: Path, state: dict[str, Any] | None
+        self, scenario: Network, settings: TrainSettings, folder: Path, state: Document | None
     ) -> None:
         self.scenario, self.settings, self.folder = scenario, settings, folder
         self.resumed, state = state is not None, state or {}
-        self.curve: list[dict[str, Any]] = state.get("curve", [])
+        self.curve: list[Document] = state.get("curve", [])
         self.steps: int = state.get("steps", 0)
-        slots = settings.evaluation_slots
-        self.plan = Plan(slots, EVALUATION_RUNS, settings.seed_for(2), warmup=slots // 10)
+        slots, seed = settings.evaluation_slots, settings.seed_for(EVALUATION_SEEDS)
+        self.plan = Plan(slots, EVALUATION_RUNS, seed, warmup=slots // 10)
         names = ["mws", "tuned", *(["optimal"] if optimum_at_hand(scenario) else [])]
-        rivals = fitting(names, scenario, {}) or fitting(["tuned:resolve=greedy"], scenario, {})
-        self.references = {name: self._judge(rival).mean for name, rival in rivals.items()}
+        rules = fitting(names, scenario, {}) or fitting(["tuned:resolve=greedy"], scenario, {})
+        self.references = {name: self._backlog(rule).mean for name, rule in rules.items()}
         self._began = time.perf_counter() - state.get("seconds", 0)
 
-    def _judge(self, policy: Any, guard: int | None = None) -> Estimate:
-        made = make_policy(policy, self.scenario, {"guard": guard})
-        return measure(made, self.scenario, self.plan).mean_backlog
+    def _backlog(self, policy: Policy, guard: int | None = None) -> Estimate:
+        guarded = make_policy(policy, self.scenario, {"guard": guard})
+        return measure(guarded, self.scenario, self.plan).mean_backlog
 
     def clear_folder(self) -> None:
+        """Delete any earlier agent in the folder, and what its training left."""
         remove_training(self.folder, *FILES)
 
-    def is_due(self, steps: int) -> bool:
-        return steps - self.steps >= self.settings.checkpoint_steps * 0.98
+    def checkpoint_is_due(self, steps: int) -> bool:
+        """Return whether enough steps have passed since the last checkpoint."""
+        return steps - self.steps >= self.settings.checkpoint_steps * DUE_SHARE
 
     def record(
-        self, agent: SavedAgent, steps: int, keep_model: Callable[[], None] = lambda: None
+        self, agent: SavedAgent, steps: int, save_model: Callable[[], None] = lambda: None
     ) -> dict[str, float]:
-        """Judge the agent, and save it if it is the best so far. Returns the figures to log."""
+        """Evaluate the agent, add it to the learning curve, and return the metrics to log.
+
+        If it is the best so far, its facts are completed, it is saved, and `save_model` is called.
+        """
         policy = agent.policy(self.scenario)
-        backlog, self.steps = self._judge(policy, policy.default_guard), steps
+        backlog, self.steps = self._backlog(policy, policy.default_guard), steps
         if all(backlog.mean < earlier["mean_backlog"] for earlier in self.curve):
             selection = {**vars(self.plan), "mean_backlog": backlog.mean, **self.references}
             agent.facts.update(settings=vars(self.settings), selection=selection)
             agent.facts["seconds"] = self.state()["seconds"]
-            keep_model()
+            save_model()
             agent.write(self.folder)
         point = {"steps": steps, "mean_backlog": backlog.mean}
         self.curve.append({**point, "low": backlog.low, "high": backlog.high})
         write_csv(self.folder / "learning-curve.csv", self.curve)
-        figures = {"mean": backlog.mean, **self.references}
-        return {f"eval/{name}_backlog": value for name, value in figures.items()}
+        backlogs = {"mean": backlog.mean, **self.references}
+        return {f"eval/{name}_backlog": value for name, value in backlogs.items()}
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> Document:
+        """Return what a checkpoint must store for a later journal to go on from here."""
         return {
             "scenario": self.scenario.to_dict(),
             "settings": vars(self.settings),
@@ -73,6 +90,7 @@ class Journal:
             "curve": self.curve,
         }
 
-    def draw(self) -> None:
+    def plot_curve(self) -> None:
+        """Save the learning curve as pictures, if it has a point."""
         if self.curve:
             save_figure(learning_curve(self.curve, self.references), self.folder / "learning-curve")

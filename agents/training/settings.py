@@ -1,19 +1,25 @@
 """The settings of a training run, which are saved with its agent."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.observing import REWARDS
+from relay_gym.files import Document
 
 ALGORITHMS = ("maskable-ppo", "ppo", "dqn", "es")
 MAX_ROLLOUT = 2**22
+MIN_RATE_SHARE = 0.02
+"""The learning rate falls no lower than this share of its first value."""
+SEED_STREAM = 2
+"""Keeps training's random draws apart from all others that use the same seed."""
+MODEL_SEEDS, EPISODE_SEEDS, EVALUATION_SEEDS = range(3)
+"""The purposes that `TrainSettings.seed_for` keeps apart."""
 # Without masks a learner must find out that a wasted slot is bad, which a long horizon hides.
-SUITED: dict[str, dict[str, dict[str, Any]]] = {
+METHOD_DEFAULTS: dict[str, dict[str, Document]] = {
     "relay network": {
         "maskable-ppo": {},
         "ppo": {"gamma": 0.99, "n_envs": 64, "rollout_steps": 128, "batch_size": 1024},
@@ -27,83 +33,127 @@ SUITED: dict[str, dict[str, dict[str, Any]]] = {
         | {"reward": "progress", "learning_rate": 3e-4, "evaluation_slots": 10_000},
     },
 }
-"""The ways to train on each kind of network, the default first, and the defaults that suit each."""
+"""The training methods for each kind of network, the default first, and the settings of each."""
 
 
 @dataclasses.dataclass(frozen=True)
 class TrainSettings:
+    """The settings of a training run, which `train` takes as keyword arguments.
+
+    The defaults here are those of MaskablePPO on the relay network. `train` changes some of them
+    to suit another algorithm or a mesh.
+
+    Args:
+        algorithm: "maskable-ppo", "ppo", "dqn", or "es" for evolution strategies.
+        steps: The decisions to train on, rounded up to whole rollouts or generations.
+        seed: The seed from which all of the run's seeds are derived.
+        decentralised: Whether to learn a back-off rule that every node runs on its own view.
+        choose_relay: Whether the agent picks the relay to forward to.
+        reward: The environment's reward. Evolution strategies use the backlog itself.
+        n_envs: The networks that step together.
+        episode_steps: The slots in an episode.
+        hidden: The units in each hidden layer of an SB3 model.
+        learning_rate: The first learning rate. It falls through the second half of the steps.
+        gamma: The discount factor.
+        batch_size: The transitions in a minibatch.
+        rollout_steps: For PPO, the slots between updates.
+        epochs: For PPO, the passes over each rollout.
+        gae_lambda: For PPO, the λ of generalised advantage estimation.
+        entropy: For PPO, the weight of the entropy bonus.
+        levels: For decentralised training, the back-off levels to choose from.
+        checkpoint_steps: The steps between checkpoints.
+        evaluation_slots: The slots in each of the 16 runs that evaluate a checkpoint.
+        noise: For evolution strategies, the standard deviation of a perturbation.
+        start: For evolution strategies, the policy to start from: "tuned" or "generalist".
+
+    Raises:
+        InputError: If a setting is out of range, or two do not go together.
+
+    Example:
+        >>> settings = TrainSettings(algorithm="PPO", steps=1000, hidden=[32, 32])
+        >>> settings.algorithm, settings.hidden, settings.rate_at(750)
+        ('ppo', (32, 32), 0.0005)
+    """
+
     algorithm: str = "maskable-ppo"
-    steps: int = 1_000_000  # decisions in all; PPO rounds it up to whole rollouts
+    steps: int = 1_000_000
     seed: int = 0
-    decentralised: bool = False  # learn a back-off rule that every node runs on its own view
+    decentralised: bool = False
     choose_relay: bool = False
     reward: str = "drift"
-    n_envs: int = 128  # networks that step together
+    n_envs: int = 128
     episode_steps: int = 4000
-    hidden: Sequence[int] = (64, 64)  # units in each hidden layer
-    learning_rate: float = 1e-3  # it falls through the second half of the steps
+    hidden: Sequence[int] = (64, 64)
+    learning_rate: float = 1e-3
     gamma: float = 0.998
     batch_size: int = 2048
-    rollout_steps: int = 256  # PPO: slots between updates
-    epochs: int = 4  # PPO
-    gae_lambda: float = 0.9  # PPO
-    entropy: float = 0.0  # PPO: the entropy bonus
-    levels: int = 8  # decentralised: back-off levels to choose from
+    rollout_steps: int = 256
+    epochs: int = 4
+    gae_lambda: float = 0.9
+    entropy: float = 0.0
+    levels: int = 8
     checkpoint_steps: int = 100_000
-    evaluation_slots: int = 40_000  # in each of the 16 runs that judge a checkpoint
-    noise: float = 0.04  # es: the size of the changes that are tried
-    start: str = "tuned"  # es: or "generalist"
+    evaluation_slots: int = 40_000
+    noise: float = 0.04
+    start: str = "tuned"
 
     def __post_init__(self) -> None:
-        def settle(name: str, check: Any, *allowed: Any) -> None:
+        def validate(name: str, check: Callable[..., object], *allowed: object) -> None:
             object.__setattr__(self, name, check(name, getattr(self, name), *allowed))
 
         if isinstance(self.algorithm, str):
-            spelt = self.algorithm.lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
-            object.__setattr__(self, "algorithm", spelt)
-        settle("algorithm", checks.choice, ALGORITHMS)
-        settle("reward", checks.choice, (*REWARDS, "progress"))
-        settle("start", checks.choice, ("tuned", "generalist"))
-        settle("noise", checks.positive)
-        settle("seed", checks.whole, 0)
-        settle("learning_rate", checks.positive)
-        settle("hidden", _layer_sizes)
-        settle("levels", checks.whole, 1, 1000)
+            spelling = (
+                self.algorithm.lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
+            )
+            object.__setattr__(self, "algorithm", spelling)
+        validate("algorithm", checks.choice, ALGORITHMS)
+        validate("reward", checks.choice, (*REWARDS, "progress"))
+        validate("start", checks.choice, ("tuned", "generalist"))
+        validate("noise", checks.positive)
+        validate("seed", checks.whole, 0)
+        validate("learning_rate", checks.positive)
+        validate("hidden", _layer_sizes)
+        validate("levels", checks.whole, 1, 1000)
         for name in ("decentralised", "choose_relay"):
-            settle(name, checks.flag)
+            validate(name, checks.flag)
         for name in ("steps", "n_envs", "episode_steps", "epochs", "checkpoint_steps"):
-            settle(name, checks.whole, 1)
+            validate(name, checks.whole, 1)
         for name in ("batch_size", "rollout_steps", "evaluation_slots"):
-            settle(name, checks.whole, 2, 10**8)
+            validate(name, checks.whole, 2, 10**8)
         for name in ("gamma", "gae_lambda", "entropy"):
-            settle(name, checks.number, 0, 1)
+            validate(name, checks.number, 0, 1)
         if self.n_envs * self.rollout_steps > MAX_ROLLOUT:
             raise InputError(f"n_envs times rollout_steps must be at most {MAX_ROLLOUT:,}")
         if self.decentralised and (self.algorithm != "maskable-ppo" or self.choose_relay):
             raise InputError("decentralised training uses maskable-ppo, and no choose_relay")
 
     def rate_at(self, steps: int) -> float:
-        return self.learning_rate * max(0.02, min(1, 2 * (1 - steps / self.steps)))
+        """Return the learning rate after this many steps: constant, then falling linearly."""
+        return self.learning_rate * max(MIN_RATE_SHARE, min(1, 2 * (1 - steps / self.steps)))
 
     def seed_for(self, *purpose: int) -> int:
-        """A 63-bit seed, far from other purposes' and from any that a person would type."""
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(2, *purpose))
+        """Return a 63-bit seed, far from other purposes' and from any that a person would type."""
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(SEED_STREAM, *purpose))
         return int(sequence.generate_state(1, np.uint64)[0]) >> 1
 
 
-def _layer_sizes(name: str, sizes: Any) -> tuple[int, ...]:
-    sizes = sizes if checks.is_list(sizes) else [sizes]
-    return tuple(checks.whole(f"each of {name}", size, 1, 4096) for size in sizes)
+def _layer_sizes(name: str, sizes: object) -> tuple[int, ...]:
+    listed = checks.listed(name, sizes) if checks.is_list(sizes) else [sizes]
+    return tuple(checks.whole(f"each of {name}", size, 1, 4096) for size in listed)
 
 
-def with_defaults(given: dict[str, Any], kind: str = "relay network") -> TrainSettings:
-    """The settings, with the defaults that suit the network and the way of training."""
-    checks.keys("training setting", given, vars(TrainSettings()))
-    ways = SUITED[kind]
-    given = {
-        "algorithm": "maskable-ppo" if given.get("decentralised") else next(iter(ways))
-    } | given
-    first = TrainSettings(**given)
-    if (way := "decentralised" if first.decentralised else first.algorithm) not in ways:
-        raise InputError(f"{way} cannot train on a {kind}. These can: {', '.join(ways)}")
-    return TrainSettings(**ways[way] | given)
+def with_defaults(chosen: Document, kind: str = "relay network") -> TrainSettings:
+    """Return the chosen settings, with the defaults that suit the kind of network and the method.
+
+    Raises:
+        InputError: If a setting is unknown or out of range, or the method does not suit the kind.
+    """
+    checks.keys("training setting", chosen, vars(TrainSettings()))
+    methods = METHOD_DEFAULTS[kind]
+    algorithm = "maskable-ppo" if chosen.get("decentralised") else next(iter(methods))
+    chosen = {"algorithm": algorithm, **chosen}
+    checked = TrainSettings(**chosen)
+    method = "decentralised" if checked.decentralised else checked.algorithm
+    if method not in methods:
+        raise InputError(f"{method} cannot train on a {kind}. These can: {', '.join(methods)}")
+    return TrainSettings(**methods[method] | chosen)

@@ -1,4 +1,4 @@
-"""One training run with Stable-Baselines3."""
+"""One training run with Stable-Baselines3. `models` describes the recipe."""
 
 import contextlib
 from collections.abc import Iterator
@@ -15,11 +15,17 @@ from relay_gym.agents.training.sb3_export import export
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import atomic
 
+PROGRESS_CALLS = 32
+"""The steps of the vector environment between reports of progress."""
+
 
 @contextlib.contextmanager
-def _lean_torch() -> Iterator[None]:
-    """For networks this small, more threads and torch's checks of each distribution only cost
-    time. One thread also makes the result the same on any number of cores."""
+def _fast_torch_settings() -> Iterator[None]:
+    """Run torch on one thread and without its checks of each distribution, inside this block.
+
+    For networks this small both only cost time. One thread also makes the result the same on any
+    number of cores.
+    """
     distribution = torch.distributions.Distribution
     threads, validates = torch.get_num_threads(), distribution._validate_args
     torch.set_num_threads(1)
@@ -32,13 +38,16 @@ def _lean_torch() -> Iterator[None]:
 
 
 class Trainer(BaseCallback):
+    """A training run, which is also the callback that sets the learning rate and checkpoints."""
+
     def __init__(self, journal: Journal, progress: Progress | None) -> None:
         super().__init__()
         self.journal, self.settings, self.progress = journal, journal.settings, progress
 
     def run(self) -> None:
+        """Train up to the settings' number of steps, writing checkpoints into the folder."""
         journal, folder = self.journal, self.journal.folder
-        with _lean_torch():
+        with _fast_torch_settings():
             self.model = new_model(journal.scenario, self.settings, journal.steps)
             if journal.resumed:
                 checkpoints.restore(folder, self.model)
@@ -55,28 +64,28 @@ class Trainer(BaseCallback):
                     self._checkpoint()
             finally:
                 self.logger.close()
-                journal.draw()
+                journal.plot_curve()
 
     def _on_rollout_start(self) -> None:
         rate = self.settings.rate_at(self.model.num_timesteps)
         self.model.lr_schedule = lambda _: rate
-        if self.journal.is_due(self.model.num_timesteps):
+        if self.journal.checkpoint_is_due(self.model.num_timesteps):
             self._checkpoint()
 
     def _on_step(self) -> bool:
-        if self.progress is not None and self.n_calls % 32 == 0:
+        if self.progress is not None and self.n_calls % PROGRESS_CALLS == 0:
             self.progress(min(1, self.num_timesteps / self.settings.steps))
         return True
 
-    def _keep_model(self) -> None:
+    def _save_model(self) -> None:
         with atomic(self.journal.folder / MODEL) as scratch:
             self.model.save(scratch)
 
     def _checkpoint(self) -> None:
         journal = self.journal
         agent = export(self.model, journal.scenario, self.settings.decentralised)
-        figures = journal.record(agent, self.model.num_timesteps, self._keep_model)
+        metrics = journal.record(agent, self.model.num_timesteps, self._save_model)
         checkpoints.write(journal.folder, self.model, journal.state())
-        for name, value in figures.items():
+        for name, value in metrics.items():
             self.logger.record(name, value)
         self.logger.dump(journal.steps)

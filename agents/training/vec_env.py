@@ -1,77 +1,92 @@
-"""The batch kernel as a Stable-Baselines3 `VecEnv`."""
+"""A batch of networks as a Stable-Baselines3 `VecEnv`."""
 
 import abc
 import functools
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from relay_gym import checks
+from relay_gym.core.jit import Flags
+from relay_gym.core.network import Network
+from relay_gym.core.protocols import Numbers
 from relay_gym.envs.batch import RENDER_MODES, Batch
 from relay_gym.envs.changes import changes_in
 from relay_gym.envs.episodes import Episodes
 from relay_gym.wrappers.on_top_of import SCALE, Shifter
 
+METHODS = ("action_masks", "render")
+"""The methods that every sub-environment has."""
+
 
 class KernelVecEnv(VecEnv):
-    """Answers SB3's questions about sub-environments, which are no objects here."""
+    """A `VecEnv` whose sub-environments are runs of one kernel, and not Python objects."""
 
     @abc.abstractmethod
-    def attribute(self, name: str) -> list[Any]:
-        """Its value in every sub-environment."""
+    def attribute_values(self, name: str) -> list[object]:
+        """Return an attribute's value in every sub-environment, or raise `AttributeError`."""
 
     @abc.abstractmethod
-    def masks(self) -> NDArray[np.bool_]:
-        """A row for every sub-environment."""
+    def masks(self) -> Flags:
+        """Return the action masks, with a row for every sub-environment."""
 
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
+        """Return an attribute or a method of each of these sub-environments."""
         runs = self._get_indices(indices)
-        if attr_name in ("action_masks", "render"):
+        if attr_name in METHODS:
             return [functools.partial(self._call_one, attr_name, run) for run in runs]
-        values = self.attribute(attr_name)
+        values = self.attribute_values(attr_name)
         return [values[run] for run in runs]
 
-    def _call_one(self, name: str, run: int) -> Any:
+    def _call_one(self, name: str, run: int) -> object:
         return self.env_method(name, indices=run)[0]
 
     def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
-        if method_name not in ("action_masks", "render"):
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
+    ) -> list[object]:
+        """Return the result of one of `METHODS` in each of these sub-environments."""
+        if method_name not in METHODS:
             raise AttributeError(f"sub-environments have action_masks and render, no {method_name}")
         values = self.masks() if method_name == "action_masks" else self.get_images()
         return [values[run] for run in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
+        """Raise `AttributeError`, as no attribute can be set."""
         raise AttributeError(f"sub-environments share one kernel, so {attr_name} cannot be set")
 
-    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """Return False for each of these sub-environments."""
         return [False for _ in self._get_indices(indices)]
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Do nothing, as there is nothing to release."""
 
 
 class RelayVecEnv(KernelVecEnv):
-    """Equal to `DummyVecEnv` of single environments in `Monitor`s, except that `info` has
-    `TimeLimit.truncated` only when it is true."""
+    """Relay networks or meshes with a central agent, as `make_vec_env` returns them.
+
+    It equals a `DummyVecEnv` of single environments in `Monitor`s, except that `info` has
+    `TimeLimit.truncated` only when it is true.
+    """
 
     def __init__(self, batch: Batch, max_episode_steps: int | None) -> None:
         self._batch = batch
         self._episodes = Episodes(batch, max_episode_steps)
         self._returns, self._made_at = np.zeros(batch.runs), time.time()
         super().__init__(batch.runs, batch.observation_space, batch.action_space)
-        self.metadata = dict[str, Any](render_modes=list(RENDER_MODES), render_fps=2)
+        self.metadata = dict[str, object](render_modes=list(RENDER_MODES), render_fps=2)
 
-    def seed(self, seed: int | None = None) -> Any:
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Give sub-environment i the seed `seed + i` at the next `reset`, and return the seeds."""
         return super().seed(None if seed is None else checks.whole("seed", seed, 0))
 
-    def reset(self) -> NDArray[Any]:
+    def reset(self) -> Numbers:
+        """Start new episodes, with any seeds and options that were set, and return observations."""
         runs = np.arange(self.num_envs)
         if any(self._options):
             self._reset_with_options()
@@ -84,17 +99,17 @@ class RelayVecEnv(KernelVecEnv):
         return self._batch.observe()
 
     def _reset_with_options(self) -> None:
-        """The networks change all at once, as only together may they take another layout."""
-        batch, networks = self._batch, dict[int, Any]()
+        """Reset each run with its options. Networks change first, since a new layout needs all."""
+        batch, networks = self._batch, dict[int, Network]()
         for run, options in enumerate(self._options):
             networks |= batch.asked_for([run], options)
         if networks:
             batch.adopt(networks)
         for run, options in enumerate(self._options):
-            done = dict.fromkeys(changes_in(batch.kind, options))
-            self._episodes.reset(np.array([run]), self._seeds, (options or {}) | done)
+            applied = dict.fromkeys(changes_in(batch.kind, options))
+            self._episodes.reset(np.array([run]), self._seeds, (options or {}) | applied)
 
-    def _infos(self) -> list[dict[str, Any]]:
+    def _infos(self) -> list[dict[str, object]]:
         infos = [
             {"backlog": backlog, "delivered": delivered, "arrived": arrived}
             for backlog, delivered, arrived in zip(*self._batch.counts.tolist(), strict=True)
@@ -104,10 +119,15 @@ class RelayVecEnv(KernelVecEnv):
                 info["action_mask"] = mask
         return infos
 
-    def step_async(self, actions: NDArray[Any]) -> None:
+    def step_async(self, actions: Numbers) -> None:
+        """Store an action for each sub-environment."""
         self._batch.take(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Play one slot, and return observations, rewards, dones and infos.
+
+        An episode that ends is reset at once, and its last observation goes into its `info`.
+        """
         observations, rewards = self._batch.step()
         infos, dones = self._infos(), np.zeros(self.num_envs, bool)
         self._returns += rewards
@@ -115,7 +135,7 @@ class RelayVecEnv(KernelVecEnv):
             ended = self._episodes.ended()
             dones[ended] = True
             self._episodes.reset(ended)
-            firsts, seconds = self._infos(), round(time.time() - self._made_at, 6)
+            first_infos, seconds = self._infos(), round(time.time() - self._made_at, 6)
             for run in ended:
                 infos[run]["episode"] = {
                     "r": float(self._returns[run]),
@@ -124,12 +144,12 @@ class RelayVecEnv(KernelVecEnv):
                 }
                 infos[run]["terminal_observation"] = observations[run]
                 infos[run]["TimeLimit.truncated"] = True
-                self.reset_infos[run] = firsts[run]
+                self.reset_infos[run] = first_infos[run]
             self._returns[ended] = 0
             observations = self._batch.observe()
         return observations, rewards.astype(np.float32), dones, infos
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         """Set `scenario`, `on_probs` or `arrival_rates` from each one's next episode on."""
         self._batch.plan(self._runs(indices), attr_name, value)
 
@@ -137,8 +157,9 @@ class RelayVecEnv(KernelVecEnv):
         return [range(self.num_envs)[index] for index in self._get_indices(indices)]
 
     def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: object
+    ) -> list[object]:
+        """Return the result of a single environment's method in each of these sub-environments."""
         runs = self._runs(indices)
         if method_name == "transmissions":
             return [self._batch.transmissions(run) for run in runs]
@@ -147,7 +168,7 @@ class RelayVecEnv(KernelVecEnv):
         if method_name == "set_wrapper_attr":
             self.set_attr(args[0], args[1], runs)
             return [True] * len(runs)
-        if method_name in ("action_masks", "render"):
+        if method_name in METHODS:
             return super().env_method(method_name, indices=runs)
         raise AttributeError(
             "sub-environments have action_masks, transmissions, render, get_wrapper_attr and "
@@ -155,31 +176,38 @@ class RelayVecEnv(KernelVecEnv):
             'set_attr("scenario", s), or set_options({"scenario": s}) and reset()'
         )
 
-    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """Return True only for `Monitor`, whose episode statistics this class gives itself."""
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
-    def attribute(self, name: str) -> list[Any]:
+    def attribute_values(self, name: str) -> list[object]:
+        """Return an attribute's value in every sub-environment."""
         return self._episodes.attribute(name)
 
-    def masks(self) -> NDArray[np.bool_]:
+    def masks(self) -> Flags:
+        """Return the action masks, with a row for every sub-environment."""
         return self._batch.masks()
 
     def get_images(self) -> list[Any]:
+        """Return each sub-environment's rendering."""
         return [self._batch.render(run) for run in range(self.num_envs)]
 
 
 class OnTopOfVecEnv(VecEnvWrapper):
-    """`wrappers.OnTopOf`, for a `RelayVecEnv`."""
+    """`wrappers.OnTopOf` for a `RelayVecEnv`: actions are added to the pressures of a rule."""
 
-    def __init__(self, envs: Any, rule: str) -> None:
+    def __init__(self, envs: RelayVecEnv, rule: str) -> None:
         super().__init__(envs)
         self.shifter = Shifter(envs._batch, rule, SCALE)
 
-    def reset(self) -> Any:
+    def reset(self) -> VecEnvObs:
+        """Reset the wrapped environments, and return their observations."""
         return self.venv.reset()
 
-    def step_async(self, actions: NDArray[Any]) -> None:
+    def step_async(self, actions: Numbers) -> None:
+        """Store the schedule that the rule makes with these corrections."""
         self.venv.step_async(self.shifter(actions))
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Play one slot in the wrapped environments."""
         return self.venv.step_wait()
