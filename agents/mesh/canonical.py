@@ -63,7 +63,7 @@ def canonical(mesh: Mesh) -> tuple[Mesh, Ints]:
     senders, receivers = labels[graph.senders], labels[graph.receivers]
     sources, destinations = labels[graph.sources], labels[graph.destinations]
     link_order = np.lexsort([receivers, senders])
-    flow_order = np.lexsort([mesh.arrival_rates, destinations, sources])
+    flow_order = np.lexsort([np.array(mesh.arrival_rates), destinations, sources])
     links = [
         dataclasses.replace(mesh.links[n], sender=senders[n], receiver=receivers[n])
         for n in link_order

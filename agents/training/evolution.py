@@ -93,7 +93,7 @@ def _initial_weights(generator: np.random.Generator) -> dict[str, Floats]:
 
 
 def _log_backlog(vector: Floats, scenario: Scenario, keys: Words, slots: int) -> float:
-    """Return the loss of a vector of weights: the logarithm of its total backlog, with the guard."""
+    """Return the loss of a vector of weights: the logarithm of its backlog, with the guard."""
     policy = with_guard(Generalist(scenario, unflatten(vector, SHAPES)), True)
     simulation = Simulation(policy, [scenario] * len(keys), keys, keys, slots // len(keys))
     simulation.advance(simulation.slots)

@@ -79,7 +79,7 @@ class RelayVecEnv(KernelVecEnv):
         self._episodes = Episodes(batch, max_episode_steps)
         self._returns, self._made_at = np.zeros(batch.runs), time.time()
         super().__init__(batch.runs, batch.observation_space, batch.action_space)
-        self.metadata = dict[str, object](render_modes=list(RENDER_MODES), render_fps=2)
+        self.metadata = dict[str, Any](render_modes=list(RENDER_MODES), render_fps=2)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Give sub-environment i the seed `seed + i` at the next `reset`, and return the seeds."""
