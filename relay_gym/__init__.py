@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from relay_gym.checks import InputError as InputError
     from relay_gym.core.streams import uniform as uniform
     from relay_gym.envs.parallel import parallel_env as parallel_env
-    from relay_gym.evaluation.evaluate import evaluate as evaluate
     from relay_gym.evaluation.result import Result as Result
     from relay_gym.evaluation.statistics import Estimate as Estimate
     from relay_gym.mesh.description import Mesh as Mesh
@@ -37,6 +36,7 @@ if TYPE_CHECKING:
     from relay_gym.relay.fading import rayleigh_on_prob as rayleigh_on_prob
     from relay_gym.scenarios.resolve import load_scenario as load_scenario
     from relay_gym.studies.benchmark import benchmark as benchmark
+    from relay_gym.studies.evaluate import evaluate as evaluate
     from relay_gym.studies.suite.run import suite as suite
     from relay_gym.studies.sweeps.sweep import sweep as sweep
     from relay_gym.traces.trace import Trace as Trace
@@ -51,7 +51,7 @@ _HOMES = {
     "Scenario": "relay.description",
     "Trace": "traces.trace",
     "benchmark": "studies.benchmark",
-    "evaluate": "evaluation.evaluate",
+    "evaluate": "studies.evaluate",
     "load_scenario": "scenarios.resolve",
     "parallel_env": "envs.parallel",
     "rayleigh_on_prob": "relay.fading",

@@ -5,6 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from relay_gym import checks
+from relay_gym.adapters import InferenceOptions
+from relay_gym.adapters.per_node import is_per_node
+from relay_gym.adapters.sb3 import is_algorithm
+from relay_gym.adapters.torch_modules import is_module
 from relay_gym.agents.saved import MODEL, claim_folder, remove_training
 from relay_gym.agents.training import checkpoints
 from relay_gym.agents.training.settings import TrainSettings, with_defaults
@@ -12,21 +16,17 @@ from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import PathLike, atomic
-from relay_gym.policies.inference import InferenceOptions
-from relay_gym.policies.per_node import is_per_node
-from relay_gym.policies.tensors import is_module
-from relay_gym.policies.wrapper_stacks import is_a
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
 
-def _resumed(
-    state: dict[str, Any], scenario: ScenarioLike, given: dict[str, Any]
+def _resume(
+    state: dict[str, Any], scenario: ScenarioLike, overrides: dict[str, Any]
 ) -> tuple[Network, TrainSettings]:
-    """A run goes on as it began. Only its number of steps may change."""
-    checks.keys("training setting", given, vars(TrainSettings()))
+    """Return a stored run's network and settings, of which only `steps` may change."""
+    checks.keys("training setting", overrides, vars(TrainSettings()))
     before = TrainSettings(**state["settings"])
-    settings = dataclasses.replace(before, **given)
+    settings = dataclasses.replace(before, **overrides)
     changed = [name for name, value in vars(before).items() if value != getattr(settings, name)]
     stored = dict(state["scenario"])
     network = load_scenario(stored if scenario is None else scenario)
@@ -43,26 +43,39 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Path:
-    """Train an agent, keep the best checkpoint in the folder `out`, and return that.
+    """Train an agent, and keep its best checkpoint in a folder.
 
     Args:
+        scenario: A name, a file, a `Scenario` or a `Mesh`. By default "three-relay".
+        out: The folder for the agent and its training's records.
         resume: Go on from the last checkpoint in `out`, with its scenario and settings. With SB3,
             episodes and random streams start anew, so the weights differ from an unbroken run's.
         overwrite: Replace an agent that is in `out`.
         progress: Called with the share of the steps done.
-        settings: Fields of `TrainSettings`, such as `algorithm`, `steps` and `seed`.
+        **settings: Fields of `TrainSettings`, such as `algorithm`, `steps` and `seed`.
+
+    Returns:
+        The folder, which `evaluate` takes as a policy.
+
+    Raises:
+        InputError: If a setting is bad, `out` already holds an agent, or a resumed run's settings
+            other than `steps` have changed.
+
+    Example:
+        >>> from relay_gym import agents
+        >>> folder = agents.train("one-relay-a", "runs/mine", steps=100_000)  # doctest: +SKIP
     """
-    given = {name: value for name, value in settings.items() if value is not None}
+    overrides = {name: value for name, value in settings.items() if value is not None}
     if resume and overwrite:
         raise InputError("give resume or overwrite, not both")
     state = checkpoints.read_state(Path(out)) if resume else None
     if state is None:
         network = load_scenario(scenario)
-        chosen = with_defaults(given, kind_of(network).name)
+        chosen = with_defaults(overrides, kind_of(network).name)
     else:
-        network, chosen = _resumed(state, scenario, given)
+        network, chosen = _resume(state, scenario, overrides)
     if chosen.algorithm != "es":
         checks.extra("train", "stable_baselines3", "sb3_contrib", "tensorboard")
     folder = claim_folder(out, overwrite or resume)
@@ -82,7 +95,7 @@ def train(
 
 
 def save(
-    model: Any,
+    model: object,
     out: PathLike,
     scenario: ScenarioLike = None,
     overwrite: bool = False,
@@ -93,16 +106,35 @@ def save(
     """Save an SB3 model with an `MlpPolicy`, or a torch MLP, as an agent that runs compiled.
 
     Args:
+        model: A PPO, MaskablePPO, A2C or DQN model, or a `torch.nn.Sequential` of `Linear` layers
+            with `Tanh` or `ReLU` between them.
+        out: The folder for the agent.
+        scenario: The network that it was trained on. By default "three-relay".
+        overwrite: Replace an agent that is in `out`.
         masked: For a torch module, whether it chooses only among the actions that masks allow.
         resolve: On a mesh, "exact" or "greedy", as in training. By default that of an SB3 model's
             environment. A loaded model has none, and is saved as "exact" with a warning.
+
+    Returns:
+        The folder, which `evaluate` takes as a policy.
+
+    Raises:
+        InputError: If the saved agent would not act as the model does, or `out` already holds one.
+
+    Example:
+        >>> import tempfile, torch
+        >>> from relay_gym import agents
+        >>> mlp = torch.nn.Sequential(torch.nn.Linear(5, 3))
+        >>> with tempfile.TemporaryDirectory() as scratch:
+        ...     (agents.save(mlp, scratch, "one-relay-a") / "weights.npz").exists()
+        True
     """
     network, inference = load_scenario(scenario), InferenceOptions(masked=masked, resolve=resolve)
     if is_module(model):
         from relay_gym.agents.training.export import export_module
 
         agent = export_module(model, network, inference)
-    elif not is_a(model, "BaseAlgorithm"):
+    elif not is_algorithm(model):
         raise InputError(
             "only an SB3 model or a torch Sequential can be saved, not "
             f"{checks.show(model)}. evaluate takes other policies as they are"
@@ -116,7 +148,7 @@ def save(
 
         agent = faithful_export(model, network, resolve)
     folder = claim_folder(out, overwrite)
-    if not is_module(model):
+    if is_algorithm(model):
         with atomic(folder / MODEL) as scratch:
             model.save(scratch)
     agent.write(folder)

@@ -7,20 +7,23 @@ from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.torch_layers import FlattenExtractor
 
+from relay_gym.adapters import InferenceOptions
+from relay_gym.adapters.central import CentralPolicy
+from relay_gym.adapters.env_options import likely_env_options
+from relay_gym.adapters.model_checks import needs_wrap_error
 from relay_gym.agents.kinds import facts_for
 from relay_gym.agents.saved import SavedAgent
-from relay_gym.agents.training.export import agent_of, check_alike, layers_in
+from relay_gym.agents.training.export import agent_of, check_acts_alike, layers_in
 from relay_gym.agents.training.models import Centred
 from relay_gym.checks import InputError
+from relay_gym.core.network import Network
 from relay_gym.files import versions
-from relay_gym.policies.foreign import Foreign, env_options
-from relay_gym.policies.inference import InferenceOptions
-from relay_gym.policies.model_checks import refusal
 from relay_gym.relay.local import local_size
 from relay_gym.scenarios.kinds import kind_of
 
 
-def _actor(model: Any) -> tuple[Any, list[torch.nn.Module]]:
+def _actor(model: Any) -> tuple[torch.nn.Module, list[torch.nn.Module]]:
+    """Return a model's features extractor, and the layers from there to its actions."""
     policy = model.policy
     if hasattr(policy, "q_net"):
         return policy.q_net.features_extractor, list(policy.q_net.q_net)
@@ -32,12 +35,19 @@ def _actor(model: Any) -> tuple[Any, list[torch.nn.Module]]:
 
 
 def export(
-    model: Any, scenario: Any, decentralised: bool = False, resolve: str | None = None
+    model: Any, scenario: Network, decentralised: bool = False, resolve: str | None = None
 ) -> SavedAgent:
-    """The model's deterministic policy."""
+    """Return a model's deterministic policy as an agent.
+
+    Args:
+        model: A PPO, MaskablePPO, A2C or DQN model with an `MlpPolicy`.
+        scenario: The network that it was trained on.
+        decentralised: Whether it is a back-off rule, which sees one node's observation.
+        resolve: On a mesh, how its scores become schedules. By default as in its environment.
+    """
     features, modules = _actor(model)
-    others = {type(module) for module in modules} - {torch.nn.Linear}
-    plain_mlp = others <= {torch.nn.Tanh} or others == {torch.nn.ReLU}
+    activations = {type(module) for module in modules} - {torch.nn.Linear}
+    plain_mlp = activations <= {torch.nn.Tanh} or activations == {torch.nn.ReLU}
     if not plain_mlp or type(features) not in (Centred, FlattenExtractor):
         raise InputError("only an MlpPolicy with Tanh or ReLU can be saved as plain arrays")
     if (
@@ -46,18 +56,21 @@ def export(
     ):
         raise InputError(f'the model must take observation="log", with beliefs, of {scenario.size}')
     layers = layers_in(modules)
-    if isinstance(features, Centred):
+    if isinstance(features, Centred):  # fold the centring into the first layer
         weights = layers[0][0] * features.scale.cpu()[:, None]
         biases = layers[0][1] - features.centre.cpu().double() @ weights
         layers[0] = weights[: local_size(scenario.nodes)] if decentralised else weights, biases
-    kind, own = "backoff" if decentralised else "central", {}
+    kind, kind_facts = "backoff" if decentralised else "central", {}
     if isinstance(model.action_space, spaces.Box):
-        resolve = env_options(model, scenario, InferenceOptions(resolve=resolve))[0]["resolve"]
-        kind, own = "scores", {"resolve": resolve, **getattr(model, "beneath", {})}
+        options = likely_env_options(model, scenario, InferenceOptions(resolve=resolve))[0]
+        kind, kind_facts = (
+            "scores",
+            {"resolve": options["resolve"], **getattr(model, "beneath", {})},
+        )
     facts = {
         **facts_for(kind, scenario),
-        **own,
-        "activation": "relu" if torch.nn.ReLU in others else "tanh",
+        **kind_facts,
+        "activation": "relu" if torch.nn.ReLU in activations else "tanh",
         "masked": isinstance(model, MaskablePPO),
         "steps": model.num_timesteps,
         "versions": versions(("stable-baselines3", "sb3-contrib", "torch")),
@@ -65,15 +78,15 @@ def export(
     return agent_of(facts, layers)
 
 
-def faithful_export(model: Any, scenario: Any, resolve: str | None = None) -> SavedAgent:
-    """`export` for a user's model, which is refused unless the agent would act as it does."""
-    bare = Foreign(model, scenario, InferenceOptions(resolve=resolve))
-    if bare.needs_channels and not scenario.sees_all:
+def faithful_export(model: object, scenario: Network, resolve: str | None = None) -> SavedAgent:
+    """Return a user's model as an agent, or refuse it if the agent would act differently."""
+    policy = CentralPolicy(model, scenario, InferenceOptions(resolve=resolve))
+    if policy.needs_channels and not scenario.sees_all:
         raise InputError(
             "the model is trained with full sensing, and this network has partial sensing"
         )
-    if bare.normaliser is not None:
-        raise refusal(model, "cannot be saved, as VecNormalize scales its observations")
+    if policy.normaliser is not None:
+        raise needs_wrap_error(model, "cannot be saved, as VecNormalize scales its observations")
     agent = export(model, scenario, resolve=resolve)
-    check_alike(agent, bare)
+    check_acts_alike(agent, policy)
     return agent

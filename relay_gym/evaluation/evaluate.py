@@ -1,24 +1,20 @@
 """Measuring one policy on one scenario."""
 
-import contextlib
+import abc
 import dataclasses
 import warnings
-from typing import Any
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from relay_gym import checks
 from relay_gym.core.jit import Words
 from relay_gym.core.network import Network
 from relay_gym.core.streams import draw_keys, network_keys, policy_generator
 from relay_gym.evaluation.result import Result, result_of
-from relay_gym.evaluation.workers import Progress, job_count, play
-from relay_gym.evaluation.wrapped import Wrapped, single_runs, with_wrappers
-from relay_gym.keywords import bundles
-from relay_gym.policies.foreign import Foreign
-from relay_gym.policies.inference import InferenceOptions, seeded
-from relay_gym.policies.per_node import PerNode
+from relay_gym.evaluation.simulation import Simulation
+from relay_gym.evaluation.workers import Progress, Totals, play
+from relay_gym.policies.guard import Guarded
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import make_policy
-from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
 MAX_SLOTS = 10**9
 MAX_RUNS = 100_000
@@ -26,7 +22,15 @@ MAX_RUNS = 100_000
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
-    """How much to simulate, and on which sample paths."""
+    """How much to simulate, and on which sample paths.
+
+    Attributes:
+        slots: The slots that are measured in each run.
+        runs: The number of independent runs.
+        seed: It fixes the sample paths, and the policy's own random draws.
+        warmup: The slots that are played before the measured ones.
+        delays: Whether to follow every packet, to measure its delay.
+    """
 
     slots: int = 100_000
     runs: int = 10
@@ -47,12 +51,12 @@ class Plan:
 
 
 def keys_for(seed: int, runs: int) -> tuple[Words, Words]:
-    """The keys of the networks' streams, and of the policy's."""
+    """Return the keys of the networks' random streams, and those of the policy's."""
     return network_keys(seed, runs), draw_keys(policy_generator(seed), runs)
 
 
 def trace_notes(scenario: Network, plan: Plan) -> tuple[str, ...]:
-    """A warning if the runs need more slots than a trace has."""
+    """Return a note if the runs need more slots than a trace has."""
     length = min(map(len, scenario.traces), default=0)
     each = plan.warmup + plan.slots
     if not 0 < length < each * plan.runs:
@@ -64,6 +68,43 @@ def trace_notes(scenario: Network, plan: Plan) -> tuple[str, ...]:
     )
 
 
+class Evaluation(NamedTuple):
+    """The runs that one policy is to play."""
+
+    policy: Policy  # with its guard, if it has one
+    scenario: Network
+    plan: Plan
+    jobs: int | None
+    progress: Progress | None
+
+    def play_in_step(self) -> Totals:
+        """Play the runs in batches, a slot at a time, and return their counts."""
+        policy, scenario, plan, jobs, progress = self
+        scenarios, keys = [scenario] * plan.runs, keys_for(plan.seed, plan.runs)
+        return play(policy, scenarios, *keys, plan.slots, plan.warmup, jobs, progress, plan.delays)
+
+    def separate_runs(self) -> list[Simulation]:
+        """Return a new simulation for each run, for a caller that advances each at its own pace."""
+        policy, scenario, plan, *_ = self
+        slots, delays_from = plan.warmup + plan.slots, plan.warmup if plan.delays else None
+        return [
+            Simulation(policy, [scenario], network_key[None], policy_key[None], slots, delays_from)
+            for network_key, policy_key in zip(*keys_for(plan.seed, plan.runs), strict=True)
+        ]
+
+
+class SelfPlayingPolicy(Policy):
+    """A policy that takes charge of playing its runs, to prepare for them or to set their pace."""
+
+    @abc.abstractmethod
+    def play(self, evaluation: Evaluation) -> Totals:
+        """Play all the runs, and return their counts."""
+
+    def caveats(self, plan: Plan) -> Iterable[str]:
+        """Return the reasons to distrust this policy's results under this plan."""
+        return ()
+
+
 def measure(
     policy: Policy,
     scenario: Network,
@@ -71,67 +112,15 @@ def measure(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    keys = keys_for(plan.seed, plan.runs)
+    """Play a policy's runs from empty queues, and return their statistics."""
+    evaluation = Evaluation(policy, scenario, plan, jobs, progress)
     notes = (*trace_notes(scenario, plan), *policy.notes)
-    inner = getattr(policy, "inner", policy)  # beneath any guard
-    if isinstance(inner, Wrapped):
-        slots = plan.warmup + plan.slots
-        runs = single_runs(policy, scenario, keys, slots, plan.warmup if plan.delays else None)
-        for doubt in inner.doubts(slots):
-            warnings.warn(doubt, stacklevel=3)
-            notes += (doubt,)
-        with seeded(inner.agent, plan.seed):
-            totals = inner.play(runs, plan.warmup, plan.seed, progress)
+    unguarded = policy.inner if isinstance(policy, Guarded) else policy
+    if isinstance(unguarded, SelfPlayingPolicy):
+        for caveat in unguarded.caveats(plan):
+            warnings.warn(caveat, stacklevel=3)
+            notes += (caveat,)
+        totals = unguarded.play(evaluation)
     else:
-        scenarios = [scenario] * plan.runs
-        with contextlib.ExitStack() as context:
-            if isinstance(inner, Foreign | PerNode) and not inner.inference.deterministic:
-                agents = inner.agents if isinstance(inner, PerNode) else [inner.agent]
-                for index, agent in enumerate(agents):  # or all nodes would explore alike
-                    context.enter_context(seeded(agent, plan.seed + (index << 64)))
-            totals = play(
-                policy, scenarios, *keys, plan.slots, plan.warmup, jobs, progress, plan.delays
-            )
+        totals = evaluation.play_in_step()
     return result_of(policy, scenario, totals, plan.slots, plan.warmup, notes)
-
-
-@bundles(plan=Plan, inference=InferenceOptions)
-def evaluate(
-    policy: Any,
-    scenario: ScenarioLike = None,
-    *,
-    plan: Plan,
-    jobs: int | None = None,
-    guard: int | bool | None = None,
-    progress: Progress | None = None,
-    inference: InferenceOptions,
-) -> Result:
-    """Run a policy from empty queues, and give its figures with 90% intervals across runs.
-
-    Run i has the sample path of the i-th episode after `env.reset(seed=seed)`, for any policy.
-
-    Args:
-        policy: A name, with any settings as in "rq-csma:beta=1"; a saved agent's folder; an
-            object with `predict`; a torch module; a function from an observation to an action;
-            or a dictionary of the last three by the agents of `parallel_env`.
-        scenario: A name, a file or a `Scenario`. By default the policy's own, or "three-relay".
-        slots: Slots measured in each run.
-        warmup: Slots played before those.
-        jobs: Threads for a compiled policy; all cores by default. It changes no result.
-        guard: A backlog above which `mws` takes over; False for no guard. True stands for
-            300, or on a mesh 20 × nodes × flows × the greatest `batch` if that is more. By
-            default saved agents have one, and other policies do not.
-        delays: Follow every packet, for `packet_delays`.
-        progress: Called with the share of the work done.
-
-    The rest say how to call a function or another library's object: `policies.inference.InferenceOptions`.
-    """
-    jobs = job_count(jobs)
-    if scenario is None and isinstance(policy, Policy):
-        scenario = policy.scenario
-    network = load_scenario(scenario)
-    policy = with_wrappers(policy, network, inference)
-    made = make_policy(policy, network, {} if guard is None else {"guard": guard}, inference)
-    for note in trace_notes(network, plan):
-        warnings.warn(note, stacklevel=2)
-    return measure(made, network, plan, jobs, progress)

@@ -9,48 +9,67 @@ from pathlib import Path
 from typing import Any
 
 from relay_gym import checks
+from relay_gym.adapters import InferenceOptions, adapt, is_foreign
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.policies.catalogue import BUILT_IN, SAVED_AGENT
 from relay_gym.policies.custom import Recipe
-from relay_gym.policies.foreign import Foreign
 from relay_gym.policies.guard import with_guard
-from relay_gym.policies.inference import InferenceOptions
-from relay_gym.policies.per_node import PerNode, is_per_node
 from relay_gym.policies.policy import Policy
 from relay_gym.scenarios.kinds import kind_of
 
+PolicyFactory = Callable[..., object]
+"""`factory(scenario, **settings)`, which returns a `Policy` or a foreign agent."""
+Setting = bool | int | float | str
+"""The value of a setting that was written after a policy's name."""
+
 ENTRY_POINT_GROUP = "relay_gym.policies"
 _BUILT_IN = list(dict.fromkeys(name for names in BUILT_IN.values() for name in names))
-_registry: dict[str, str | Callable[..., Any]] = {}
+_registry: dict[str, str | PolicyFactory] = {}
 
 
-def register_policy(name: str, factory: str | Callable[..., Any]) -> None:
-    """Give a policy a name. `factory(scenario, **settings)` makes it, and may be "module:name"."""
+def register_policy(name: str, factory: str | PolicyFactory) -> None:
+    """Give a policy a name, by which `evaluate`, `benchmark`, `sweep` and `suite` find it.
+
+    Args:
+        name: The new name. Registering it again replaces the factory.
+        factory: A function `factory(scenario, **settings)` that returns the policy, or its import
+            string, "module:name". A compiled scheduler is such a function.
+
+    Raises:
+        InputError: If the name is empty, is a built-in policy's, or holds a colon, comma or slash.
+
+    Example:
+        >>> import relay_gym
+        >>> relay_gym.register_policy("source-only", lambda scenario: lambda observation: 0)
+        >>> relay_gym.evaluate("source-only", "three-relay", slots=10, runs=2).policy
+        'source-only'
+    """
     if name in _BUILT_IN or not name or set(name) & set(":,/\\"):
         raise InputError(f"name must not be a built-in policy's or hold : , / or \\, got {name!r}")
     _registry[name] = factory
 
 
 def policy_names() -> list[str]:
-    """The names of the built-in policies, and of those that other packages have added."""
+    """Return the names of the built-in policies, and of those that others have added."""
     for point in importlib.metadata.entry_points(group=ENTRY_POINT_GROUP):
         _registry.setdefault(point.name, point.value)
     return list(dict.fromkeys([*_BUILT_IN, *_registry]))
 
 
-def value_of(text: str) -> Any:
-    for kind in (int, float):
+def value_of(text: str) -> Setting:
+    """Return the number or flag that a text spells, or else the text."""
+    for number in (int, float):
         try:
-            return kind(text)
+            return number(text)
         except ValueError:
             continue
     return {"true": True, "on": True, "false": False, "off": False}.get(text.lower(), text)
 
 
-def split_settings(text: str) -> tuple[str, dict[str, Any]]:
+def split_settings(text: str) -> tuple[str, dict[str, Setting]]:
     """Split "rq-csma:beta=1:window=8" into the name and its settings."""
-    parts, settings = text.split(":"), dict[str, Any]()
+    parts, settings = text.split(":"), dict[str, Setting]()
     while len(parts) > 1 and "=" in parts[-1] and not os.path.exists(":".join(parts)):
         key, _, value = parts.pop().partition("=")
         settings.setdefault(key.strip(), value_of(value.strip()))
@@ -58,17 +77,19 @@ def split_settings(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def is_named(name: str) -> bool:
+    """Return whether this is the name of a built-in or registered policy."""
     return name in _BUILT_IN or name in _registry or name in policy_names()
 
 
 def is_registered(policy: object) -> bool:
-    """Whether it is the name, with any settings, of a factory that a user or a package added."""
+    """Return whether this names, with any settings, a factory that others have added."""
     name = split_settings(policy)[0] if isinstance(policy, str) else ""
     return bool(name) and name not in _BUILT_IN and is_named(name)
 
 
-def _factory(name: str, named: bool, scenario: Network) -> Callable[..., Any]:
-    if named:
+def _factory(name: str, is_name: bool, scenario: Network) -> PolicyFactory:
+    """Return what makes the policy of this name, or the saved agent at this path."""
+    if is_name:
         kind = kind_of(scenario).name
         if name in _BUILT_IN and name not in BUILT_IN[kind]:
             raise InputError(f"{name} is not for a {kind}, which has {', '.join(BUILT_IN[kind])}")
@@ -79,99 +100,104 @@ def _factory(name: str, named: bool, scenario: Network) -> Callable[..., Any]:
     raise checks.unknown("policy", name, policy_names(), ", or a saved agent's folder")
 
 
-def _settings(factory: Callable[..., Any]) -> list[str]:
+def _setting_names(factory: PolicyFactory) -> list[str]:
     return [*list(inspect.signature(factory).parameters)[1:], "guard"]
 
 
 def settings_of(policy: str | Recipe, scenario: Network) -> list[str]:
-    """The names of the settings that a policy takes."""
+    """Return the names of the settings that a policy takes."""
     if isinstance(policy, Recipe):
-        return _settings(policy)
+        return _setting_names(policy)
     name, _ = split_settings(policy)
-    return _settings(_factory(name, is_named(name), scenario))
+    return _setting_names(_factory(name, is_named(name), scenario))
 
 
-def defaults_of(name: str, scenario: Network) -> Mapping[str, Any]:
-    """The default settings of a registered compiled scheduler. Other policies give none."""
+def defaults_of(name: str, scenario: Network) -> Mapping[str, Setting]:
+    """Return the default settings of a registered compiled scheduler. Other policies have none."""
     factory = _factory(name, True, scenario)
     return factory.defaults if isinstance(factory, Recipe) else {}
 
 
-def _from_text(name: str, scenario: Network, settings: dict[str, Any], named: bool) -> Any:
-    factory = _factory(name, named, scenario)
+def _call_factory(
+    name: str, is_name: bool, scenario: Network, settings: Mapping[str, object]
+) -> object:
+    factory = _factory(name, is_name, scenario)
     if not any(p.kind is p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values()):
-        checks.keys(f"setting of {name}", settings, _settings(factory))
+        checks.keys(f"setting of {name}", settings, _setting_names(factory))
     return factory(scenario, **settings)
 
 
-def is_foreign(policy: Any) -> bool:
-    """Whether it is the user's own function or model, or a dictionary of them by agent."""
-    ours = isinstance(policy, Recipe | Policy)
-    return not ours and (
-        hasattr(policy, "predict") or callable(policy) or isinstance(policy, Mapping)
-    )
-
-
-def _from_object(policy: Any, scenario: Network, inference: InferenceOptions) -> Policy:
-    if isinstance(policy, Recipe):
-        return policy(scenario)
-    if isinstance(policy, Policy):
-        if policy.scenario.size != scenario.size:
+def _from_object(source: object, scenario: Network, inference: InferenceOptions) -> Policy:
+    if isinstance(source, Recipe):
+        return source(scenario)
+    if isinstance(source, Policy):
+        if source.scenario.size != scenario.size:
             raise InputError(
-                f"{policy.name} was made for {policy.scenario.size}, "
+                f"{source.name} was policies for {source.scenario.size}, "
                 f"but the network has {scenario.size}"
             )
-        return policy
-    if is_foreign(policy):
-        return (PerNode if is_per_node(policy, scenario, inference) else Foreign)(
-            policy, scenario, inference
-        )
+        return source
+    if is_foreign(source):
+        return adapt(source, scenario, inference)
     raise InputError(
         "policy must be a name, a saved agent's folder, an object with predict, or a function, "
-        f"got {checks.show(policy)}"
+        f"got {checks.show(source)}"
     )
 
 
 def make_policy(
-    policy: Any,
+    source: object,
     scenario: Network,
-    settings: dict[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     inference: InferenceOptions | None = None,
 ) -> Policy:
-    """Whatever stands for a policy, as a `Policy`. `inference` says how to call a foreign one."""
-    settings, inference = dict(settings or {}), inference or InferenceOptions()
-    if isinstance(policy, str | os.PathLike):
-        name, written = split_settings(os.fspath(policy))
-        settings = written | settings
-        guard = settings.pop("guard", None)
-        # A Path is always a folder, even one that is named like a policy.
-        named = isinstance(policy, str) and is_named(name)
-        made = _from_object(_from_text(name, scenario, settings, named), scenario, inference)
-        made.name = os.fspath(policy)
-        guard = made.default_guard if guard is None else guard
-    else:
-        guard = settings.pop("guard", None)
-        if isinstance(policy, Recipe):
-            policy = policy(scenario, **settings)
-        elif settings:
-            raise InputError(f"settings go with a name, not an object: {', '.join(settings)}")
-        made = _from_object(policy, scenario, inference)
-    if made.needs_channels and not scenario.sees_all:
+    """Return whatever stands for a policy as a `Policy` for this network.
+
+    Args:
+        source: Anything that `relay_gym.evaluate` takes as its policy.
+        scenario: The network.
+        settings: They override those written after a name. `guard` suits any policy.
+        inference: How to call a foreign agent.
+    """
+    inference = inference or InferenceOptions()
+    if inference.wrap is not None and not is_foreign(source):
         raise InputError(
-            f"{made.name} needs this slot's channels, as {made.needs_channels}. This network has "
-            "partial sensing"
+            "wrap= is for your own model or function. Named, saved and compiled policies see the "
+            f"network itself, so give no wrap for {checks.show(getattr(source, 'name', source))}"
         )
-    return made if guard is None else with_guard(made, guard)
+    keywords: dict[str, Any] = dict(settings or {})
+    if isinstance(source, str | os.PathLike):
+        name, written = split_settings(os.fspath(source))
+        keywords = written | keywords
+        guard = keywords.pop("guard", None)
+        # A Path is always a folder, even one that is named like a policy.
+        is_name = isinstance(source, str) and is_named(name)
+        policy = _from_object(_call_factory(name, is_name, scenario, keywords), scenario, inference)
+        policy.name = os.fspath(source)
+        guard = policy.default_guard if guard is None else guard
+    else:
+        guard = keywords.pop("guard", None)
+        if isinstance(source, Recipe):
+            source = source(scenario, **keywords)
+        elif keywords:
+            raise InputError(f"settings go with a name, not an object: {', '.join(keywords)}")
+        policy = _from_object(source, scenario, inference)
+    if policy.needs_channels and not scenario.sees_all:
+        raise InputError(
+            f"{policy.name} needs this slot's channels, as {policy.needs_channels}. This network "
+            "has partial sensing"
+        )
+    return policy if guard is None else with_guard(policy, guard)
 
 
 def fitting(names: Iterable[str], scenario: Network, refusals: dict[str, str]) -> dict[str, Policy]:
-    """Those of our own policies that can play here. `refusals` gets the others' reasons."""
-    made = {}
+    """Return the named policies that can play here, and add why others cannot to `refusals`."""
+    policies = {}
     for name in names:
         try:
             if name in ("mws", "sp-bp", "tuned") and make_policy("mws", scenario).slow:
                 raise InputError("exact schedules are slow here, so they are played only if named")
-            made[name] = make_policy(name, scenario)
+            policies[name] = make_policy(name, scenario)
         except InputError as reason:
             refusals[name] = str(reason)
-    return made
+    return policies

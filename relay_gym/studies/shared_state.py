@@ -12,13 +12,15 @@ from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any
 
+from relay_gym.adapters import AdaptedPolicy
 from relay_gym.core.network import Network
+from relay_gym.policies.guard import Guarded
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import is_registered
 
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 _LOCKS = type(threading.Lock()), type(threading.RLock())
-_NO_WEIGHTS = (Network, io.IOBase, logging.Logger, *_LOCKS)
+_HOLD_NO_WEIGHTS = (Network, io.IOBase, logging.Logger, *_LOCKS)
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
@@ -28,21 +30,25 @@ def _names_in(code: CodeType) -> Iterator[str]:
             yield from _names_in(constant)
 
 
-class _Reader(pickle.Pickler):
-    """Pickle keeps only the name of a function, class or module. This follows the user's own into
-    their variables. What it writes is hashed, and never loaded."""
+class _StatePickler(pickle.Pickler):
+    """Follows the user's own functions, classes and modules into their variables.
+
+    Plain pickle keeps only their names. What this writes is hashed, and never loaded.
+    """
 
     own_package = ""
 
     def _is_users(self, module: str | None) -> bool:
+        """Return whether a module is the user's code, and not ours or a library's."""
         package = (module or "").partition(".")[0]
         if package == "relay_gym" or package in sys.stdlib_module_names - {"__main__"}:
             return False
         file = getattr(sys.modules.get(package), "__file__", None) or ""
         return package == self.own_package or _LIBRARY_FOLDERS.isdisjoint(Path(file).parts)
 
-    def _held_by(self, function: FunctionType) -> list[Any]:
-        held = [function.__defaults__, function.__kwdefaults__]
+    def _variables_of(self, function: FunctionType) -> list[object]:
+        """Return a function's defaults and closure, and if it is the user's, its globals."""
+        held: list[object] = [function.__defaults__, function.__kwdefaults__]
         for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # a variable that has no value yet
                 held.append(cell.cell_contents)
@@ -50,21 +56,23 @@ class _Reader(pickle.Pickler):
             held += [vars(function), *map(function.__globals__.get, _names_in(function.__code__))]
         return held
 
+    def _members_of(self, owner: type | ModuleType) -> list[object]:
+        """Return the members and bases of a class or module, if it is the user's."""
+        if not self._is_users(owner.__module__ if isinstance(owner, type) else owner.__name__):
+            return []
+        members = [
+            value
+            for name, value in vars(owner).items()
+            if name == "__call__" or not name.startswith(("__", "_abc"))
+        ]
+        return [*members, *owner.__bases__] if isinstance(owner, type) else members
+
     def reducer_override(self, thing: Any) -> Any:
-        held: Any
+        held: object
         if isinstance(thing, FunctionType):
-            held = self._held_by(thing)
+            held = self._variables_of(thing)
         elif isinstance(thing, type | ModuleType):
-            is_class = isinstance(thing, type)
-            own = (
-                vars(thing)
-                if self._is_users(thing.__module__ if is_class else thing.__name__)
-                else {}
-            )
-            held = [
-                v for k, v in own.items() if k == "__call__" or not k.startswith(("__", "_abc"))
-            ]
-            held += thing.__bases__ if is_class and own else ()
+            held = self._members_of(thing)
         elif isinstance(thing, staticmethod | classmethod):
             held = thing.__func__
         elif isinstance(thing, property):
@@ -73,7 +81,7 @@ class _Reader(pickle.Pickler):
             held = dict(thing)
         elif hasattr(type(thing), "recompile"):  # Numba's, which gathers compiled code
             held = thing.py_func
-        elif isinstance(thing, _NO_WEIGHTS):
+        elif isinstance(thing, _HOLD_NO_WEIGHTS):
             held = None
         else:
             return NotImplemented
@@ -81,12 +89,15 @@ class _Reader(pickle.Pickler):
 
 
 def state_hash(thing: object, factory: object) -> str | None:
-    """None if some of it cannot be read. The factory's package is read even if it is installed."""
+    """Return a hash of all that `thing` holds, or None if some of it cannot be read.
+
+    The package of `factory` counts as the user's own code, even if it is installed.
+    """
     digest = hashlib.sha256()
-    reader = _Reader(SimpleNamespace(write=digest.update))
-    reader.own_package = (getattr(factory, "__module__", None) or "").partition(".")[0]
+    pickler = _StatePickler(SimpleNamespace(write=digest.update))
+    pickler.own_package = (getattr(factory, "__module__", None) or "").partition(".")[0]
     try:
-        reader.dump(thing)
+        pickler.dump(thing)
     except Exception:  # an object may refuse with any error
         return None
     return digest.hexdigest()
@@ -94,8 +105,8 @@ def state_hash(thing: object, factory: object) -> str | None:
 
 def held_by(policy: Policy) -> object:
     """Return the user's own object beneath any guard and adapter."""
-    policy = getattr(policy, "inner", policy)
-    return getattr(policy, "agent", getattr(policy, "agents", policy))
+    policy = policy.inner if isinstance(policy, Guarded) else policy
+    return policy.agents if isinstance(policy, AdaptedPolicy) else policy
 
 
 def make_and_watch(making: Iterable[tuple[object, Policy]]) -> tuple[list[Policy], bool]:

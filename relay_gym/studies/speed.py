@@ -13,12 +13,12 @@ import gymnasium
 import numpy as np
 
 from relay_gym.core.jit import Ints, Words
-from relay_gym.evaluation.evaluate import evaluate
 from relay_gym.evaluation.workers import Progress, job_count
 from relay_gym.mesh.description import Mesh
 from relay_gym.policies.custom import scheduler
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.state import View
+from relay_gym.studies.evaluate import evaluate
 from relay_gym.theory.capacity import scale_to_load
 
 ENV, MESH = "RelayNetwork-v0", "RelayMesh-v0"

@@ -4,8 +4,8 @@ import pytest
 
 import relay_gym
 from relay_gym import agents
+from relay_gym.adapters import InferenceOptions
 from relay_gym.checks import InputError
-from relay_gym.policies.inference import InferenceOptions
 from relay_gym.studies.suite.entrant import Entrant
 from relay_gym.studies.suite.tasks import chosen
 

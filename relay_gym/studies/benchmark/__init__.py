@@ -2,17 +2,15 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 from relay_gym import checks
+from relay_gym.adapters import InferenceOptions, options_for_each
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.workers import Progress, job_count, part_of
-from relay_gym.evaluation.wrapped import each_with_wrappers
 from relay_gym.keywords import bundles
 from relay_gym.policies.catalogue import COMPARED, SHIPPED
-from relay_gym.policies.inference import InferenceOptions
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import fitting, make_policy
 from relay_gym.reports.text import as_text
@@ -26,28 +24,39 @@ from relay_gym.theory.dynamic_programming import solving
 
 
 class Benchmark(Comparison):
+    """The results of `benchmark`. Printing it gives the table."""
+
     def __str__(self) -> str:
         return as_text(sections_of(self))
 
 
-def _labelled(given: Any) -> list[tuple[str | None, Any]]:
-    if isinstance(given, Mapping):
-        return [(str(label), policy) for label, policy in given.items()]
-    return [(None, policy) for policy in (given if checks.is_list(given) else [given])]
+def _labelled(policies: object) -> list[tuple[str | None, object]]:
+    """Return each policy as the user gave it, after its label or None."""
+    if isinstance(policies, Mapping):
+        return [(str(label), source) for label, source in policies.items()]
+    if isinstance(policies, Iterable) and checks.is_list(policies):
+        return [(None, source) for source in policies]
+    return [(None, policies)]
 
 
-def _policies(
-    wanted: list[tuple[str | None, Any]], scenario: Network, inference: InferenceOptions
+def _make_each(
+    sources: list[tuple[str | None, object]], scenario: Network, inference: InferenceOptions
 ) -> Iterator[tuple[object, Policy]]:
-    """Make the policies one by one, and give each with what the user gave for it."""
-    if not wanted:
+    """Make the policies one by one, and yield each after what the user gave for it."""
+    if not sources:
         raise InputError("policies must name at least one policy")
-    labels, given = zip(*wanted, strict=True)
-    for label, each in zip(
-        labels, each_with_wrappers(given, labels, scenario, inference), strict=True
-    ):
-        policy = make_policy(each, scenario, inference=inference)
-        yield each, policy if label is None else policy.named(label)
+    each_options = options_for_each(sources, scenario, inference)
+    for (label, source), options in zip(sources, each_options, strict=True):
+        policy = make_policy(source, scenario, inference=options)
+        yield source, policy if label is None else policy.named(label)
+
+
+def _notes_on(refusals: Mapping[str, str]) -> tuple[str, ...]:
+    """Return a sentence for each reason why some policies were left out."""
+    return tuple(
+        f"Left out, {', '.join(name for name in refusals if refusals[name] == reason)}: {reason}."
+        for reason in dict.fromkeys(refusals.values())
+    )
 
 
 def _check_names(made: list[Policy]) -> None:
@@ -58,7 +67,7 @@ def _check_names(made: list[Policy]) -> None:
 
 @bundles(plan=Plan, inference=InferenceOptions)
 def benchmark(
-    policies: Iterable[Any] | Mapping[str, Any] | None = None,
+    policies: Iterable[object] | Mapping[str, object] | None = None,
     scenario: ScenarioLike = None,
     *,
     plan: Plan,
@@ -66,47 +75,71 @@ def benchmark(
     progress: Progress | None = None,
     inference: InferenceOptions,
 ) -> Benchmark:
-    """Compare policies. `print` the result for the table. Other arguments are `evaluate`'s.
+    """Compare policies on the same sample paths, and with `mws`, `tuned` and the optimum.
 
     Args:
         policies: A list of what `evaluate` takes, or a dictionary of them by label. By default
             the classical ones, and a shipped agent on a named scenario.
-        wrap: One function for all your own models, or a dictionary of functions by label.
-            Named and saved policies are never wrapped.
+        scenario: A name, a file, a `Scenario` or a `Mesh`. By default "three-relay".
+        slots: The slots that are measured in each run.
+        runs: The number of independent runs of each policy.
+        seed: It fixes the sample paths, which all policies share.
+        warmup: The slots that are played before the measured ones.
+        delays: Whether to follow every packet, for `packet_delays`.
+        jobs: The number of threads; all cores by default. It changes no result.
+        progress: Called with the share of the work done.
+        wrap: One function for all your own models, as in `evaluate`, or a dictionary of functions
+            by label. Named and saved policies are never wrapped.
+        observation: As in `evaluate`.
+        choose_relay: As in `evaluate`.
+        resolve: As in `evaluate`.
+        channels: As in `evaluate`.
+        deterministic: As in `evaluate`.
+        batched: As in `evaluate`.
+        masked: As in `evaluate`.
+        per_node: As in `evaluate`.
+
+    Returns:
+        Each policy's result, in `results`, and those of the references. Print it for the table.
+
+    Raises:
+        InputError: If `evaluate` would refuse a policy, or two have the same name.
+
+    Example:
+        >>> import relay_gym
+        >>> table = relay_gym.benchmark(["mws", "ub"], "one-relay-a", slots=1000, runs=4)
+        >>> [result.policy for result in table.results]
+        ['mws', 'ub']
     """
     jobs, network = job_count(jobs), load_scenario(scenario)
     refusals: dict[str, str] = {}
     if policies is None:
         usual = [n for n in COMPARED[kind_of(network).name] if n not in SHIPPED or name_of(network)]
         policies = list(fitting(usual, network, refusals))
-    wanted = _labelled(policies)
-    made, share_state = make_and_watch(_policies(wanted, network, inference))
+    sources = _labelled(policies)
+    made, share_state = make_and_watch(_make_each(sources, network, inference))
     _check_names(made)
     # A label may give a reference's name to any policy, so only the name as given counts.
-    places = {given: place for place, (_, given) in enumerate(wanted) if isinstance(given, str)}
+    places = {name: place for place, (_, name) in enumerate(sources) if isinstance(name, str)}
     with solving(network, in_background=jobs > 1) as optimum:
-        at_once = ["mws", "tuned", *(["optimal"] if name_of(network) and optimum() else [])]
-        added = fitting([name for name in at_once if name not in places], network, refusals)
+        references = ["mws", "tuned", *(["optimal"] if name_of(network) and optimum() else [])]
+        added = fitting([name for name in references if name not in places], network, refusals)
         everyone = [*made, *added.values()]
         if share_state:
-            anew = (policy for _, policy in _policies(wanted, network, inference))
-            played = [
+            remade = (policy for _, policy in _make_each(sources, network, inference))
+            measured = [
                 measure(policy, network, plan, jobs, part_of(progress, index, len(everyone)))
-                for index, policy in enumerate(itertools.chain(anew, added.values()))
+                for index, policy in enumerate(itertools.chain(remade, added.values()))
             ]
         else:
-            played = measure_all(everyone, network, plan, jobs, progress)
+            measured = measure_all(everyone, network, plan, jobs, progress)
         best = optimum()
     places |= {name: place for place, name in enumerate(added, len(made))}
     mws, tuned, optimal = (
-        played[places[n]] if n in places else None for n in ("mws", "tuned", "optimal")
+        measured[places[n]] if n in places else None for n in ("mws", "tuned", "optimal")
     )
     if best and optimal is None:
         optimal = measure(make_policy("optimal", network), network, plan, jobs)
-    results = tuple(played[: len(made)])
-    left_out = tuple(
-        f"Left out, {', '.join(name for name in refusals if refusals[name] == reason)}: {reason}."
-        for reason in dict.fromkeys(refusals.values())
-    )
+    results = tuple(measured[: len(made)])
     load = getattr(known_load(network), "value", None)
-    return Benchmark(network, plan, load, best, results, mws, tuned, optimal, left_out)
+    return Benchmark(network, plan, load, best, results, mws, tuned, optimal, _notes_on(refusals))

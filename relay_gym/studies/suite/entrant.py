@@ -5,35 +5,38 @@ import functools
 import hashlib
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeGuard
 
 from relay_gym import agents, baselines, checks
+from relay_gym.adapters import InferenceOptions, is_foreign, name_of
+from relay_gym.adapters.torch_modules import is_module
 from relay_gym.agents.saved import FACTS, WEIGHTS
 from relay_gym.checks import InputError
+from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
-from relay_gym.evaluation.wrapped import with_wrappers
 from relay_gym.policies.catalogue import BUILT_IN
-from relay_gym.policies.inference import InferenceOptions, name_of
 from relay_gym.policies.policy import Policy
 from relay_gym.policies.registry import (
-    is_foreign,
+    Setting,
     is_named,
     make_policy,
     settings_of,
     split_settings,
 )
-from relay_gym.policies.tensors import is_module
 from relay_gym.studies.shared_state import held_by, state_hash
 from relay_gym.studies.suite.tasks import TASKS, Task
 
 SLOW_TO_MAKE = ("optimal", "tuned")
 """These solve or tune, so they are made only once no task has been refused."""
 TRIAL = Plan(slots=200, runs=2)
+"""The short evaluation whose result goes into the fingerprint of a user's object."""
 
 
 class CannotPlayError(InputError):
+    """The policy cannot play every task. `playable` names those that it can play."""
+
     def __init__(self, message: str, playable: Sequence[str] = ()) -> None:
         super().__init__(message)
         self.playable = list(playable)
@@ -41,6 +44,8 @@ class CannotPlayError(InputError):
 
 @dataclasses.dataclass(frozen=True)
 class Entry:
+    """An entrant's policy for one task, and a text that identifies it in stored results."""
+
     policy: Policy
     fingerprint: str
     reusable: bool  # whether the fingerprint changes whenever the policy does
@@ -53,7 +58,7 @@ def _hash(files: Iterable[Path]) -> str:
 
 @functools.cache
 def package_hash() -> str:
-    """Of our code and shipped agents, which can change in a checkout under one version."""
+    """Return a hash of our code and shipped agents, which can change under one version."""
     roots = [Path(__file__).parents[2], Path(agents.__path__[0]), Path(baselines.__path__[0])]
     files = (file for root in roots for file in sorted(root.rglob("*")))
     return _hash(file for file in files if file.suffix in (".py", ".json", ".npz"))
@@ -63,44 +68,50 @@ def _is_built_in(name: str) -> bool:
     return any(name in names for names in BUILT_IN.values())
 
 
-def _split(given: Any) -> tuple[str, dict[str, Any]]:
-    """The name or path and the written settings. An object has neither."""
-    return split_settings(os.fspath(given)) if isinstance(given, str | os.PathLike) else ("", {})
+def _split(source: object) -> tuple[str, dict[str, Setting]]:
+    """Return the name or path, and the settings written after it. An object has neither."""
+    return split_settings(os.fspath(source)) if isinstance(source, str | os.PathLike) else ("", {})
 
 
-def _folder(given: Any) -> Path | None:
-    name = _split(given)[0]
-    return Path(name) if name and not (isinstance(given, str) and is_named(name)) else None
+def _folder(source: object) -> Path | None:
+    """Return the path that `source` is, or None for a policy's name or an object."""
+    name = _split(source)[0]
+    return Path(name) if name and not (isinstance(source, str) and is_named(name)) else None
 
 
-def _is_factory(source: Any) -> bool:
+def _is_factory(source: object) -> TypeGuard[Callable[[Network], object]]:
     return callable(source) and not hasattr(source, "predict") and not is_module(source)
 
 
 @dataclasses.dataclass(frozen=True)
 class Entrant:
-    source: Any
+    """What is to be scored. `source` is the `policy` of `suite`, whose arguments the rest are."""
+
+    source: object
     guard: int | bool | None
     inference: InferenceOptions
     revision: str | None
 
     @property
     def name(self) -> str:
+        """What to call it in results and messages."""
         if isinstance(self.source, str | os.PathLike):
             return os.fspath(self.source)
         return str(getattr(self.source, "name", None) or name_of(self.source))
 
     def entries(self, tasks: Sequence[Task]) -> list[Entry]:
-        """One for each task, or an error before any long work."""
+        """Return an entry for each task, or raise `CannotPlayError` before any long work."""
         if (folder := _folder(self.source)) and not folder.exists():
             make_policy(self.source, tasks[0].scenario)  # says which names there are
         made, states, refusals = {}, {}, {}
         for task in tasks:
             try:
-                given = self._given(task)
-                entry = None if self._can_wait(given, task) else self._entry(given, task)
-                made[task] = given, entry
-                if entry and task is not tasks[-1] and self._is_made_by_user(given):
+                task_source = self._source_for(task)
+                entry = (
+                    None if self._can_wait(task_source, task) else self._entry(task_source, task)
+                )
+                made[task] = task_source, entry
+                if entry and task is not tasks[-1] and self._is_made_by_user(task_source):
                     states[task] = entry, self._state(entry)
             except InputError as reason:
                 refusals[task.name] = str(reason)
@@ -109,14 +120,16 @@ class Entrant:
         for task, (entry, state) in states.items():
             if state is None or state != self._state(entry):
                 made[task] = None, dataclasses.replace(entry, overwritten=True)
-        return [entry or self._entry(given, task) for task, (given, entry) in made.items()]
+        return [
+            entry or self._entry(task_source, task) for task, (task_source, entry) in made.items()
+        ]
 
-    def made_again(self, task: Task) -> Entry:
-        """An entry to play at once, before the next task's is made."""
-        return self._entry(self._given(task), task)
+    def make_again(self, task: Task) -> Entry:
+        """Return a new entry, which must be played before the next task's is made."""
+        return self._entry(self._source_for(task), task)
 
     def notes(self, task: Task) -> tuple[str, ...]:
-        """Which agent is played, if a folder offers two for this task."""
+        """Return a note on which agent is played, if a folder offers two for this task."""
         folder = _folder(self.source)
         if not (folder and (folder / FACTS).exists() and (folder / task.name / FACTS).exists()):
             return ()
@@ -125,10 +138,10 @@ class Entrant:
             f"play the sub-folders, move {FACTS} and {WEIGHTS} out of {folder}.",
         )
 
-    def _is_made_by_user(self, given: Any) -> bool:
-        """Whether the user's code makes it for each task: a factory, or a registered name's."""
-        if name := _split(given)[0]:
-            return not (_folder(given) or _is_built_in(name))
+    def _is_made_by_user(self, task_source: object) -> bool:
+        """Return whether the user's factory, registered or not, makes it for each task."""
+        if name := _split(task_source)[0]:
+            return not (_folder(task_source) or _is_built_in(name))
         return _is_factory(self.source)
 
     def _state(self, entry: Entry) -> str | None:
@@ -144,51 +157,52 @@ class Entrant:
         lines.append(subset if playable else "It can play none of them.")
         return CannotPlayError("\n".join(lines), playable)
 
-    def _given(self, task: Task) -> Any:
-        """What `evaluate` would be given for this task."""
+    def _source_for(self, task: Task) -> object:
+        """Return what `evaluate` would be given for this task."""
         source, folder = self.source, _folder(self.source)
         if folder and not (folder / FACTS).exists() and any((folder / t).is_dir() for t in TASKS):
             if not (folder / task.name).is_dir():
                 raise InputError(f"{folder} has no sub-folder of that name")
-            written = os.fspath(source).removeprefix(_split(source)[0])
+            written = self.name.removeprefix(_split(source)[0])
             return Path(f"{folder / task.name}{written}")
         if not _is_factory(source):
             return source
-        given = source(task.scenario)
+        task_source = source(task.scenario)
         if not (
-            _split(given)[0] or callable(given) or isinstance(given, Policy) or is_foreign(given)
+            _split(task_source)[0]
+            or callable(task_source)
+            or isinstance(task_source, Policy)
+            or is_foreign(task_source)
         ):
             raise InputError(
                 "a function is called as factory(scenario) and must return a policy, got "
-                f"{checks.show(given)}. For a function of observations give lambda _: function"
+                f"{checks.show(task_source)}. For a function of observations give lambda _: function"
             )
-        return given
+        return task_source
 
-    def _can_wait(self, given: Any, task: Task) -> bool:
-        """Whether it is slow to make. If so, what would refuse it is checked here."""
-        name, written = _split(given)
-        if not isinstance(given, str) or name not in SLOW_TO_MAKE:
+    def _can_wait(self, task_source: object, task: Task) -> bool:
+        """Return whether it is slow to make, and if so raise now what making it would raise."""
+        name, written = _split(task_source)
+        if not isinstance(task_source, str) or name not in SLOW_TO_MAKE:
             return False
-        checks.keys(f"setting of {name}", written, settings_of(given, task.scenario))
+        checks.keys(f"setting of {name}", written, settings_of(task_source, task.scenario))
         if name == "optimal" and not task.scenario.sees_all:
             raise InputError("optimal is known only with full sensing")
         return True
 
-    def _entry(self, given: Any, task: Task) -> Entry:
-        (name, written), network = _split(given), task.scenario
+    def _entry(self, task_source: object, task: Task) -> Entry:
+        (name, written), network = _split(task_source), task.scenario
         guard = written.get("guard", False) if self.guard is None else self.guard
-        wrapped = with_wrappers(given, network, self.inference)
-        policy = make_policy(wrapped, network, {"guard": guard}, self.inference)
-        rests_on: list[Any] = [package_hash(), guard, written]
-        if folder := _folder(given):
+        policy = make_policy(task_source, network, {"guard": guard}, self.inference)
+        rests_on: list[object] = [package_hash(), guard, written]
+        if folder := _folder(task_source):
             folder = folder.parent if folder.name == FACTS else folder
             return Entry(policy, repr([*rests_on, _hash([folder / FACTS, folder / WEIGHTS])]), True)
         if _is_built_in(name):
             return Entry(policy, repr([*rests_on, name]), True)
         # Only its author knows whether an object has changed. A short trial shows its mistakes
         # early, and catches most changes that were made without a new revision.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             trial = measure(policy, network, TRIAL, jobs=1).mean_backlog.per_run
         rests_on += [self.name, self.revision, policy.settings(), trial]
         return Entry(policy, repr(rests_on), self.revision is not None)

@@ -5,14 +5,13 @@ import hashlib
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from relay_gym import checks
+from relay_gym.adapters import InferenceOptions
 from relay_gym.checks import InputError
 from relay_gym.evaluation.workers import Progress, job_count, part_of
 from relay_gym.files import PathLike, make_folder, plain, read_versioned
 from relay_gym.keywords import bundles
-from relay_gym.policies.inference import InferenceOptions
 from relay_gym.studies.suite.entrant import Entrant, Entry, package_hash
 from relay_gym.studies.suite.report import SUMMARY, write_files
 from relay_gym.studies.suite.scores import FORMAT_VERSION, Scores, score_of
@@ -21,7 +20,7 @@ from relay_gym.studies.sweeps.executors import connect, on_cluster, on_threads
 from relay_gym.studies.sweeps.grid import Cell
 from relay_gym.studies.sweeps.store import MANIFEST, Record, Store
 
-_classical: dict[str, Record] = {}
+_classical_records: dict[str, Record] = {}
 """The classical rules' results by their cells' keys, so that a process plays each once."""
 
 
@@ -29,7 +28,8 @@ def _cell(task: Task, role: str, entry: Entry) -> Cell:
     return Cell({}, task.scenario, role, {}, task.plan, entry.fingerprint)
 
 
-def _claim(out: PathLike, digest: str, overwrite: bool) -> Store:
+def _open_store(out: PathLike, digest: str, overwrite: bool) -> Store:
+    """Return the store in `out`, unless the folder holds other results than those of `digest`."""
     folder = make_folder(out)
     if (folder / MANIFEST).exists():
         raise InputError(f"{folder} holds a sweep: choose another folder")
@@ -44,6 +44,17 @@ def _claim(out: PathLike, digest: str, overwrite: bool) -> Store:
     return Store(folder)
 
 
+def _known_records(cells: Sequence[tuple[Cell, Entry]], store: Store | None) -> dict[str, Record]:
+    """Return the records that need no playing, and store those that only this process has."""
+    records = dict(_classical_records)
+    for cell, entry in cells:
+        if store and entry.reusable and (record := store.read(cell)):
+            records[cell.key] = record
+        elif store and cell.key in records:
+            store.write(cell.key, records[cell.key])
+    return records
+
+
 def _play(
     pending: Sequence[tuple[Cell, Entry]],
     store: Store | None,
@@ -51,6 +62,7 @@ def _play(
     scheduler: str | None,
     progress: Progress | None,
 ) -> dict[str, Record]:
+    """Play these cells, store each as it finishes, and return their records by key."""
     records: dict[str, Record] = {}
     work = [(entry.policy, cell.scenario, cell.plan) for cell, entry in pending]
 
@@ -78,7 +90,7 @@ def _play_in_turn(
     jobs: int,
     progress: Progress | None,
 ) -> dict[str, Record]:
-    """For policies that share their weights: each is played before the next is made."""
+    """Play policies that share their weights, each before the next is made."""
     records: dict[str, Record] = {}
     for index, (task, cell) in enumerate(overwritten):
         part = part_of(progress, index, len(overwritten))
@@ -88,7 +100,7 @@ def _play_in_turn(
 
 @bundles(inference=InferenceOptions)
 def suite(
-    policy: Any,
+    policy: object,
     tasks: Iterable[str] | None = None,
     *,
     out: PathLike | None = None,
@@ -113,40 +125,61 @@ def suite(
         guard: A backlog above which `mws` takes over, or True for the default. None unless asked.
         revision: Your word that your own object or function is the same whenever this text is.
             Without it, their tasks are always played anew.
+        jobs: The number of threads; all cores by default. It changes no result.
         scheduler: A Dask scheduler's address. By default the tasks run on this machine.
         overwrite: Replace other scores in `out`, keeping the cells that still apply.
+        progress: Called with the share of the work done.
+        wrap: As in `evaluate`.
+        observation: As in `evaluate`.
+        choose_relay: As in `evaluate`.
+        resolve: As in `evaluate`.
+        channels: As in `evaluate`.
+        deterministic: As in `evaluate`.
+        batched: As in `evaluate`.
+        masked: As in `evaluate`.
+        per_node: As in `evaluate`.
 
-    The rest say how to call a function or another library's object: `policies.inference.InferenceOptions`.
+    Returns:
+        Each task's score, in `tasks`. Print it for the table.
+
+    Raises:
+        InputError: If the policy cannot play one of the tasks, or `out` holds other results.
+
+    Example:
+        >>> import relay_gym
+        >>> scores = relay_gym.suite("mws", tasks=["three-relay"])
+        >>> list(scores.tasks)
+        ['three-relay']
     """
-    jobs, played = job_count(jobs), chosen(tasks)
+    jobs, chosen_tasks = job_count(jobs), chosen(tasks)
     if guard is not None and not isinstance(guard, bool):
         checks.whole("guard (or true or false)", guard, 0)
     if out is not None:
         make_folder(out)
     entrant = Entrant(policy, guard, inference, revision)
-    ours = [
+    entrant_cells = [
         (_cell(task, "entrant", entry), entry)
-        for task, entry in zip(played, entrant.entries(played), strict=True)
+        for task, entry in zip(chosen_tasks, entrant.entries(played), strict=True)
     ]
-    rules = [Entry(task.classical(), package_hash(), True) for task in played]
-    theirs = [(_cell(t, "classical", rule), rule) for t, rule in zip(played, rules, strict=True)]
-    digest = hashlib.sha256("".join(cell.key for cell, _ in ours).encode()).hexdigest()
-    store = None if out is None else _claim(out, digest, overwrite)
-    records = dict(_classical)
-    for cell, entry in ours + theirs:
-        if store and entry.reusable and (record := store.read(cell)):
-            records[cell.key] = record
-        elif store and cell.key in records:
-            store.write(cell.key, records[cell.key])
-    reused = sum(cell.key in records for cell, _ in ours)
-    left = [(cell, entry) for cell, entry in ours + theirs if cell.key not in records]
-    pending = [(cell, entry) for cell, entry in left if not entry.overwritten]
+    rules = [Entry(task.classical(), package_hash(), True) for task in chosen_tasks]
+    classical_cells = [
+        (_cell(t, "classical", rule), rule) for t, rule in zip(chosen_tasks, rules, strict=True)
+    ]
+    digest = hashlib.sha256("".join(cell.key for cell, _ in entrant_cells).encode()).hexdigest()
+    store = None if out is None else _open_store(out, digest, overwrite)
+    records = _known_records(entrant_cells + classical_cells, store)
+    reused = sum(cell.key in records for cell, _ in entrant_cells)
+    pending = [
+        (cell, entry)
+        for cell, entry in entrant_cells + classical_cells
+        if cell.key not in records and not entry.overwritten
+    ]
     overwritten = [
         (task, cell)
-        for task, (cell, entry) in zip(played, ours, strict=True)
+        for task, (cell, entry) in zip(chosen_tasks, entrant_cells, strict=True)
         if entry.overwritten and cell.key not in records
     ]
-    if scheduler is not None and any(entry.overwritten for _, entry in ours):
+    if scheduler is not None and any(entry.overwritten for _, entry in entrant_cells):
         # A worker imports the user's module anew, without what the factory has loaded into it.
         warnings.warn(
             f"The policies of {entrant.name} may share state, so they are played on this machine "
@@ -158,12 +191,14 @@ def suite(
     records |= _play(pending, store, jobs, scheduler, part_of(progress, 0, stages))
     last_stage = part_of(progress, stages - 1, stages)
     records |= _play_in_turn(entrant, overwritten, store, jobs, last_stage)
-    _classical.update({cell.key: records[cell.key] for cell, _ in theirs})
+    _classical_records.update({cell.key: records[cell.key] for cell, _ in classical_cells})
     by_task = {
         task.name: score_of(task, entry.policy, records[cell.key], records[rule.key])
-        for task, (cell, entry), (rule, _) in zip(played, ours, theirs, strict=True)
+        for task, (cell, entry), (rule, _) in zip(
+            chosen_tasks, entrant_cells, classical_cells, strict=True
+        )
     }
-    for task in played:
+    for task in chosen_tasks:
         for note in entrant.notes(task):
             warnings.warn(note, stacklevel=3)
             score = by_task[task.name]

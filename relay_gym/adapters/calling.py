@@ -1,0 +1,194 @@
+"""Getting actions from a foreign agent: its arguments, its batches and its recurrent state."""
+
+import copy
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from relay_gym.adapters.options import InferenceOptions
+from relay_gym.adapters.sb3 import VecNormalize
+from relay_gym.adapters.torch_modules import call_module, is_module, without_tensors
+from relay_gym.checks import InputError
+from relay_gym.core.jit import Flags, Floats
+from relay_gym.core.protocols import Numbers
+
+
+def is_agent(thing: object) -> bool:
+    """Return whether this can be asked for an action, through `predict` or by a call."""
+    return hasattr(thing, "predict") or callable(thing)
+
+
+def name_of(agent: object) -> str:
+    """Return what to call an agent in results and messages."""
+    if isinstance(agent, Mapping):
+        return "per-node"
+    return getattr(agent, "__name__", type(agent).__name__)
+
+
+def _parameters_of(agent: Any) -> set[str]:
+    function = agent.forward if is_module(agent) else getattr(agent, "predict", agent)
+    try:
+        return set(inspect.signature(function).parameters)
+    except ValueError:  # some built-in functions have no signature
+        return set()
+
+
+def takes_masks(agent: object) -> bool:
+    """Return whether the agent has a parameter called `action_masks`."""
+    return "action_masks" in _parameters_of(agent)
+
+
+def _stack(observations: Sequence[Any] | Numbers) -> object:
+    """Return the runs' observations as one batch. Wrappers may make them dictionaries or tuples."""
+    if isinstance(observations[0], Mapping):
+        return {key: _stack([each[key] for each in observations]) for key in observations[0]}
+    if isinstance(observations[0], tuple):
+        return tuple(map(_stack, zip(*observations, strict=True)))
+    return np.asarray(observations)
+
+
+class _Session:
+    """One agent, called with the arguments that it takes, and its recurrent state."""
+
+    def __init__(
+        self,
+        agent: Any,
+        inference: InferenceOptions,
+        action_space: spaces.Space[object],
+        normaliser: VecNormalize | None,
+    ) -> None:
+        self.agent, self.action_space, self.normaliser = agent, action_space, normaliser
+        self.deterministic, self.masked = inference.deterministic, inference.masked
+        self.is_module, self.has_predict = is_module(agent), hasattr(agent, "predict")
+        self.parameters = _parameters_of(agent)
+        self.state: object = None
+
+    def act(
+        self, observation: object, masks: Flags | None, starts: Flags, batched: bool = True
+    ) -> Any:
+        """Return the agent's actions for a batch, or else its action for one observation."""
+        output = without_tensors(self._call(observation, masks, starts))
+        space, batch_shape = self.action_space, starts.shape if batched else ()
+        if not isinstance(space, spaces.Discrete) or not isinstance(output, np.ndarray):
+            return output
+        if output.shape == (*batch_shape, 1):
+            return output[..., 0]
+        if output.dtype.kind != "f" or output.ndim != len(batch_shape) + 1:
+            return output
+        if output.shape != (*batch_shape, space.n):
+            raise InputError(
+                f"the policy's outputs have the shape {output.shape}, but a value for each action "
+                f"makes {(*batch_shape, int(space.n))}. See choose_relay= and per_node= for other "
+                "actions"
+            )
+        return space.start + self._choose(output, masks)
+
+    def _choose(self, values: Floats, masks: Flags | None) -> Numbers:
+        """Return the index of the action to take, from logits or Q-values along the last axis."""
+        if np.isnan(values).any():
+            raise InputError("the policy's outputs have a NaN")
+        if not self.deterministic:  # the Gumbel-max trick, which draws from the softmax
+            values = values + np.random.gumbel(size=values.shape)  # noqa: NPY002
+        if self.masked and masks is not None:
+            values = np.where(masks, np.maximum(values, np.finfo(values.dtype).min), -np.inf)
+        return values.argmax(axis=-1)
+
+    def _call(self, observation: object, masks: Flags | None, starts: Flags) -> object:
+        if self.has_predict and starts.all():
+            self.state = None
+            if hasattr(self.agent, "reset"):
+                self.agent.reset()
+        if self.normaliser is not None:
+            observation = self.normaliser.normalize_obs(observation)
+        if not self.has_predict:
+            keywords = {"action_masks": masks} if "action_masks" in self.parameters else {}
+            if self.is_module:
+                return call_module(self.agent, observation, **keywords)
+            return self.agent(observation, **keywords)
+        offered = {
+            "state": self.state,
+            "episode_start": starts,
+            "deterministic": self.deterministic,
+            "action_masks": masks,
+        }
+        accepted = {name: value for name, value in offered.items() if name in self.parameters}
+        output = self.agent.predict(observation, **accepted)
+        if isinstance(output, tuple):
+            output, self.state = output
+        return output
+
+
+class Actor:
+    """Gets an action for every run from one agent: all at once if it can, or else one by one.
+
+    Attributes:
+        needs_masks: Whether `act` must be given masks.
+    """
+
+    def __init__(
+        self,
+        agent: object,
+        inference: InferenceOptions,
+        action_space: spaces.Space[object],
+        normaliser: VecNormalize | None = None,
+    ) -> None:
+        self._session = session = _Session(agent, inference, action_space, normaliser)
+        self._run_sessions: list[_Session] = []
+        self.needs_masks = inference.masked or "action_masks" in session.parameters
+        self._batched = inference.batched
+        # Whether `predict` takes a batch is left open until the first slot shows it.
+        if self._batched is None and not session.has_predict:
+            self._batched = session.is_module
+
+    def act(
+        self, observations: Sequence[object] | Numbers, masks: Flags | None, starts: Flags
+    ) -> ArrayLike:
+        """Return the agent's action for each run, unchecked.
+
+        Args:
+            observations: An observation for each run.
+            masks: For each run, which actions are allowed.
+            starts: For each run, whether an episode begins with this observation.
+        """
+        if self._batched is None:
+            self._batched = self._takes_a_batch(observations, masks, starts)
+        if self._batched:
+            return self._session.act(_stack(observations), masks, starts)
+        if not self._run_sessions:
+            # An object may remember its run, so each run gets a copy of its own.
+            needs_copies = self._session.has_predict and len(starts) > 1
+            self._run_sessions = [
+                copy.deepcopy(self._session) if needs_copies else self._session for _ in starts
+            ]
+        return [
+            session.act(
+                observations[run], None if masks is None else masks[run], starts[run, None], False
+            )
+            for run, session in enumerate(self._run_sessions)
+        ]
+
+    def _takes_a_batch(
+        self, observations: Sequence[object] | Numbers, masks: Flags | None, starts: Flags
+    ) -> bool:
+        """Try a batch on a copy of the agent, so that the trial leaves no mark on its memory."""
+        if hasattr(self._session.agent, "observation_space"):
+            return True
+        # An answer to a square batch could be along the wrong axis and still have the shape.
+        size = len(starts)
+        while size in getattr(observations[0], "shape", ()):
+            size += 1
+        rows = np.arange(size) % len(starts)
+        try:
+            trial = copy.deepcopy(self._session)
+        except Exception:  # what cannot be copied cannot be called run by run either
+            return True
+        try:
+            batch = _stack([observations[row] for row in rows])
+            actions = trial.act(batch, None if masks is None else masks[rows], starts[rows])
+        except Exception:  # a real fault is raised again by the calls one at a time
+            return False
+        return np.shape(actions) == (size, *(self._session.action_space.shape or ()))

@@ -1,0 +1,82 @@
+"""Evaluating whatever a user gives as a policy, on one scenario."""
+
+import warnings
+
+from relay_gym.adapters import InferenceOptions
+from relay_gym.evaluation.evaluate import Plan, measure, trace_notes
+from relay_gym.evaluation.result import Result
+from relay_gym.evaluation.workers import Progress, job_count
+from relay_gym.keywords import bundles
+from relay_gym.policies.policy import Policy
+from relay_gym.policies.registry import make_policy
+from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
+
+
+@bundles(plan=Plan, inference=InferenceOptions)
+def evaluate(
+    policy: object,
+    scenario: ScenarioLike = None,
+    *,
+    plan: Plan,
+    jobs: int | None = None,
+    guard: int | bool | None = None,
+    progress: Progress | None = None,
+    inference: InferenceOptions,
+) -> Result:
+    """Run a policy from empty queues, and return its figures with 90% intervals across runs.
+
+    Run i has the sample path of the i-th episode after `env.reset(seed=seed)`, for any policy.
+    The arguments from `observation` on say how to call your own function, model or module.
+
+    Args:
+        policy: A name, with any settings as in "rq-csma:beta=1"; a saved agent's folder; an
+            object with `predict`; a torch module; a function from an observation to an action;
+            or a dictionary of the last three by the agents of `parallel_env`.
+        scenario: A name, a file, a `Scenario` or a `Mesh`. By default the policy's own, or
+            "three-relay".
+        slots: The slots that are measured in each run.
+        runs: The number of independent runs.
+        seed: It fixes the sample paths, and the policy's own random draws.
+        warmup: The slots that are played before the measured ones.
+        delays: Whether to follow every packet, for `packet_delays`.
+        jobs: Threads for a compiled policy; all cores by default. It changes no result.
+        guard: A backlog above which `mws` takes over; False for no guard. True stands for
+            300, or on a mesh 20 × nodes × flows × the greatest `batch` if that is more. By
+            default saved agents have one, and other policies do not.
+        progress: Called with the share of the work done.
+        observation: "log" (the default) or "counts", unless its `observation_space` tells.
+        choose_relay: Whether it names relays, unless its `action_space` or a module's width tells.
+        resolve: On a mesh, "exact" (the default) or "greedy", unless its own environment tells.
+            A loaded SB3 model has none, so leaving this out for one gives a warning.
+        channels: "beliefs" (the default) or "seen", unless its `observation_space` tells.
+        deterministic: Passed to `predict`. If False, logits are sampled, and `seed` also fixes
+            what the model draws.
+        batched: Whether it takes all runs' observations at once. By default a function does
+            not, a torch module does, and `predict` is tried.
+        wrap: A function from an environment to that environment inside the wrappers of training:
+            Gymnasium's, or SB3's around a `DummyVecEnv`. It is called anew for each run.
+        masked: Whether logits or Q-values choose only among the actions that the masks allow.
+        per_node: True if it acts for one node of `parallel_env`, unless its spaces tell. A number
+            is also that environment's `window`, unless its `action_space` or width tells.
+
+    Returns:
+        The estimates, such as `mean_backlog` and `throughput`, and a verdict on stability.
+
+    Raises:
+        InputError: If an argument is bad, the policy does not fit the network, or a model was
+            trained behind wrappers that `wrap` does not supply.
+
+    Example:
+        >>> import relay_gym
+        >>> result = relay_gym.evaluate("mws", "three-relay", slots=1000, runs=4)
+        >>> len(result.mean_backlog.per_run)
+        4
+    """
+    jobs = job_count(jobs)
+    if scenario is None and isinstance(policy, Policy):
+        scenario = policy.scenario
+    network = load_scenario(scenario)
+    made = make_policy(policy, network, {} if guard is None else {"guard": guard}, inference)
+    for note in trace_notes(network, plan):
+        warnings.warn(note, stacklevel=2)
+    return measure(made, network, plan, jobs, progress)
