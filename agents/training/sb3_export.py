@@ -18,6 +18,7 @@ from relay_gym.agents.training.models import Centred
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.files import versions
+from relay_gym.relay.description import Scenario
 from relay_gym.relay.local import local_size
 from relay_gym.scenarios.kinds import kind_of
 
@@ -59,7 +60,10 @@ def export(
     if isinstance(features, Centred):  # fold the centring into the first layer
         weights = layers[0][0] * features.scale.cpu()[:, None]
         biases = layers[0][1] - features.centre.cpu().double() @ weights
-        layers[0] = weights[: local_size(scenario.nodes)] if decentralised else weights, biases
+        if decentralised:
+            assert isinstance(scenario, Scenario)
+            weights = weights[: local_size(scenario.nodes)]
+        layers[0] = weights, biases
     kind, kind_facts = "backoff" if decentralised else "central", {}
     if isinstance(model.action_space, spaces.Box):
         options = likely_env_options(model, scenario, InferenceOptions(resolve=resolve))[0]

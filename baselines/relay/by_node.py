@@ -1,8 +1,8 @@
 """The rules that need no more than a node's observation in `parallel_env`.
 
 A node's observation begins with its queues, in nodes + 1 entries: its own packets, the source's
-packets that it holds as a relay, and then what it knows of the others. The channels follow.
-An action is a back-off mini-slot, or `window` for silence.
+packets that it holds as a relay, and, for the source alone, each relay's acknowledged count of
+those. The channels follow. An action is a back-off mini-slot, or `window` for silence.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from relay_gym.core.jit import Flags, Ints, Words
 from relay_gym.core.protocols import Numbers
 from relay_gym.policies.contending import NodeRule
 from relay_gym.policies.policy import Policy
+from relay_gym.relay.description import Scenario
 
 
 def has_packet(observations: Numbers) -> Flags:
@@ -39,11 +40,13 @@ class UniformBackoff(NodeRule[Policy]):
 class PriorityBackoff(NodeRule[priority_backoff.PriorityBackoff]):
     """The scheduler `priority-backoff`: the greater a node's pressure, the earlier its back-off."""
 
+    scenario: Scenario
+
     def __init__(
         self, compiled_form: priority_backoff.PriorityBackoff, window: int, observation: str
     ) -> None:
         super().__init__(compiled_form, window, observation)
-        self.thresholds = compiled_form.new_memory(compiled_form.scenario, 1).rungs
+        self.thresholds = compiled_form.new_memory(self.scenario, 1).rungs
 
     def rule(self, observations: Numbers, random: Words) -> Ints:
         """Return each node's own mini-slot within the group that its pressure falls into."""

@@ -187,7 +187,7 @@ class Actor:
         except Exception:  # what cannot be copied cannot be called run by run either
             return True
         try:
-            batch = _stack([observations[row] for row in rows])
+            batch = _stack([observations[row] for row in rows.tolist()])
             actions = trial.act(batch, None if masks is None else masks[rows], starts[rows])
         except Exception:  # a real fault is raised again by the calls one at a time
             return False

@@ -1,6 +1,5 @@
 """Finding out which spaces a torch module is for. It declares none, so it is tried on zeros."""
 
-import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -80,7 +79,7 @@ def fit_to_module(
     candidates, faults = [inference], []
     for name, values in kind_of(scenario).interface.OPTIONS.items():
         if values == (False, True) and getattr(inference, name) is None:
-            candidates.append(dataclasses.replace(inference, **{name: values[1]}))
+            candidates.append(InferenceOptions(**vars(inference) | {name: True}))
     for candidate in candidates:
         env = spaces_for(candidate)
         try:

@@ -57,7 +57,7 @@ def policy_names() -> list[str]:
     return list(dict.fromkeys([*_BUILT_IN, *_registry]))
 
 
-def value_of(text: str) -> Setting:
+def value_of(text: str) -> Any:
     """Return the number or flag that a text spells, or else the text."""
     for number in (int, float):
         try:

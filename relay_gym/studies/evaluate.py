@@ -13,7 +13,7 @@ from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
 
 @bundles(plan=Plan, inference=InferenceOptions)
-def evaluate(
+def evaluate(  # noqa: D417 (the docstring has the bundled keywords)
     policy: object,
     scenario: ScenarioLike = None,
     *,

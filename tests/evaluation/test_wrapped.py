@@ -370,3 +370,8 @@ import sys, gymnasium, relay_gym
 relay_gym.evaluate(lambda seen: 0, slots=5, wrap=gymnasium.wrappers.TimeAwareObservation)
 print({"torch", "stable_baselines3"} & set(sys.modules))"""
     assert python(script) == "set()"
+
+
+def test_a_wrap_that_is_no_function_is_refused():
+    with pytest.raises(ValueError, match="wrap must be a function"):
+        evaluate(lambda observation: 0, "one-relay-a", slots=1, wrap={"a": same})

@@ -66,7 +66,7 @@ def _check_names(made: list[Policy]) -> None:
 
 
 @bundles(plan=Plan, inference=InferenceOptions)
-def benchmark(
+def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
     policies: Iterable[object] | Mapping[str, object] | None = None,
     scenario: ScenarioLike = None,
     *,

@@ -181,7 +181,7 @@ class Entrant:
         return task_source
 
     def _can_wait(self, task_source: object, task: Task) -> bool:
-        """Return whether it is slow to make, and if so raise now what making it would raise."""
+        """Return whether it is slow to make, and if so make its quick checks now."""
         name, written = _split(task_source)
         if not isinstance(task_source, str) or name not in SLOW_TO_MAKE:
             return False

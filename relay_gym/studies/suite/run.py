@@ -94,12 +94,12 @@ def _play_in_turn(
     records: dict[str, Record] = {}
     for index, (task, cell) in enumerate(overwritten):
         part = part_of(progress, index, len(overwritten))
-        records |= _play([(cell, entrant.made_again(task))], store, jobs, None, part)
+        records |= _play([(cell, entrant.make_again(task))], store, jobs, None, part)
     return records
 
 
 @bundles(inference=InferenceOptions)
-def suite(
+def suite(  # noqa: D417 (the docstring has the bundled keywords)
     policy: object,
     tasks: Iterable[str] | None = None,
     *,
@@ -159,7 +159,7 @@ def suite(
     entrant = Entrant(policy, guard, inference, revision)
     entrant_cells = [
         (_cell(task, "entrant", entry), entry)
-        for task, entry in zip(chosen_tasks, entrant.entries(played), strict=True)
+        for task, entry in zip(chosen_tasks, entrant.entries(chosen_tasks), strict=True)
     ]
     rules = [Entry(task.classical(), package_hash(), True) for task in chosen_tasks]
     classical_cells = [
