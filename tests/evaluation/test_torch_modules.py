@@ -102,7 +102,7 @@ def test_the_suite_does_not_take_a_module_for_a_factory():
     module = mlp(gym.make("RelayNetwork-v0"))
     for source in (module, lambda scenario: module):
         (entry,) = Entrant(source, None, InferenceOptions(), None).entries(chosen(["three-relay"]))
-        assert entry.policy.agent is module
+        assert entry.policy.agents == [module]
 
 
 class Negated(nn.Sequential):

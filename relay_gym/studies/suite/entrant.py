@@ -106,12 +106,10 @@ class Entrant:
         made, states, refusals = {}, {}, {}
         for task in tasks:
             try:
-                task_source = self._source_for(task)
-                entry = (
-                    None if self._can_wait(task_source, task) else self._entry(task_source, task)
-                )
-                made[task] = task_source, entry
-                if entry and task is not tasks[-1] and self._is_made_by_user(task_source):
+                spec = self._source_for(task)
+                entry = None if self._can_wait(spec, task) else self._entry(spec, task)
+                made[task] = spec, entry
+                if entry and task is not tasks[-1] and self._is_made_by_user(spec):
                     states[task] = entry, self._state(entry)
             except InputError as reason:
                 refusals[task.name] = str(reason)
@@ -120,9 +118,7 @@ class Entrant:
         for task, (entry, state) in states.items():
             if state is None or state != self._state(entry):
                 made[task] = None, dataclasses.replace(entry, overwritten=True)
-        return [
-            entry or self._entry(task_source, task) for task, (task_source, entry) in made.items()
-        ]
+        return [entry or self._entry(spec, task) for task, (spec, entry) in made.items()]
 
     def make_again(self, task: Task) -> Entry:
         """Return a new entry, which must be played before the next task's is made."""
@@ -138,10 +134,10 @@ class Entrant:
             f"play the sub-folders, move {FACTS} and {WEIGHTS} out of {folder}.",
         )
 
-    def _is_made_by_user(self, task_source: object) -> bool:
+    def _is_made_by_user(self, spec: object) -> bool:
         """Return whether the user's factory, registered or not, makes it for each task."""
-        if name := _split(task_source)[0]:
-            return not (_folder(task_source) or _is_built_in(name))
+        if name := _split(spec)[0]:
+            return not (_folder(spec) or _is_built_in(name))
         return _is_factory(self.source)
 
     def _state(self, entry: Entry) -> str | None:
@@ -158,7 +154,7 @@ class Entrant:
         return CannotPlayError("\n".join(lines), playable)
 
     def _source_for(self, task: Task) -> object:
-        """Return what `evaluate` would be given for this task."""
+        """Return the *spec* for this task, which is what `evaluate` would be given."""
         source, folder = self.source, _folder(self.source)
         if folder and not (folder / FACTS).exists() and any((folder / t).is_dir() for t in TASKS):
             if not (folder / task.name).is_dir():
@@ -167,35 +163,30 @@ class Entrant:
             return Path(f"{folder / task.name}{written}")
         if not _is_factory(source):
             return source
-        task_source = source(task.scenario)
-        if not (
-            _split(task_source)[0]
-            or callable(task_source)
-            or isinstance(task_source, Policy)
-            or is_foreign(task_source)
-        ):
+        spec = source(task.scenario)
+        if not (_split(spec)[0] or callable(spec) or isinstance(spec, Policy) or is_foreign(spec)):
             raise InputError(
                 "a function is called as factory(scenario) and must return a policy, got "
-                f"{checks.show(task_source)}. For a function of observations give lambda _: function"
+                f"{checks.show(spec)}. For a function of observations give lambda _: function"
             )
-        return task_source
+        return spec
 
-    def _can_wait(self, task_source: object, task: Task) -> bool:
+    def _can_wait(self, spec: object, task: Task) -> bool:
         """Return whether it is slow to make, and if so make its quick checks now."""
-        name, written = _split(task_source)
-        if not isinstance(task_source, str) or name not in SLOW_TO_MAKE:
+        name, written = _split(spec)
+        if not isinstance(spec, str) or name not in SLOW_TO_MAKE:
             return False
-        checks.keys(f"setting of {name}", written, settings_of(task_source, task.scenario))
+        checks.keys(f"setting of {name}", written, settings_of(spec, task.scenario))
         if name == "optimal" and not task.scenario.sees_all:
             raise InputError("optimal is known only with full sensing")
         return True
 
-    def _entry(self, task_source: object, task: Task) -> Entry:
-        (name, written), network = _split(task_source), task.scenario
+    def _entry(self, spec: object, task: Task) -> Entry:
+        (name, written), network = _split(spec), task.scenario
         guard = written.get("guard", False) if self.guard is None else self.guard
-        policy = make_policy(task_source, network, {"guard": guard}, self.inference)
+        policy = make_policy(spec, network, {"guard": guard}, self.inference)
         rests_on: list[object] = [package_hash(), guard, written]
-        if folder := _folder(task_source):
+        if folder := _folder(spec):
             folder = folder.parent if folder.name == FACTS else folder
             return Entry(policy, repr([*rests_on, _hash([folder / FACTS, folder / WEIGHTS])]), True)
         if _is_built_in(name):
