@@ -8,7 +8,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.policies.custom import Recipe
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import make_policy, settings_of, split_settings
+from relay_gym.registry import make_policy, settings_of, split_settings
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import load_scenario
 

@@ -5,7 +5,7 @@ from typing import Any
 from relay_gym.baselines.tuning import tune
 from relay_gym.core.network import Network
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import make_policy
+from relay_gym.registry import make_policy
 
 UNTUNED = (
     "tuned saw no setting to be stable here, so it picked none. It plays plain back-pressure "

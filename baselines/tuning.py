@@ -12,7 +12,7 @@ from relay_gym.core.cache import kept
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.result import Result
-from relay_gym.policies.registry import make_policy
+from relay_gym.registry import make_policy
 from relay_gym.scenarios.kinds import least_load
 
 Setting = dict[str, Any]

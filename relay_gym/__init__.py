@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from relay_gym.evaluation.statistics import Estimate as Estimate
     from relay_gym.mesh.description import Mesh as Mesh
     from relay_gym.policies.custom import scheduler as scheduler
-    from relay_gym.policies.registry import register_policy as register_policy
+    from relay_gym.registry import register_policy as register_policy
     from relay_gym.relay.description import Scenario as Scenario
     from relay_gym.relay.fading import rayleigh_on_prob as rayleigh_on_prob
     from relay_gym.scenarios.resolve import load_scenario as load_scenario
@@ -56,7 +56,7 @@ _HOMES = {
     "parallel_env": "envs.parallel",
     "rayleigh_on_prob": "relay.fading",
     "read_trace": "traces.trace_files",
-    "register_policy": "policies.registry",
+    "register_policy": "registry",
     "scheduler": "policies.custom",
     "suite": "studies.suite.run",
     "sweep": "studies.sweeps.sweep",

@@ -11,7 +11,7 @@ from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.evaluation.statistics import Estimate
 from relay_gym.files import write_csv
-from relay_gym.policies.registry import fitting, make_policy
+from relay_gym.registry import fitting, make_policy
 from relay_gym.reports.curves import learning_curve
 from relay_gym.reports.style import save_figure
 from relay_gym.theory.dynamic_programming import optimum_at_hand

@@ -13,7 +13,7 @@ from relay_gym.agents.training.environments import make_vec_env
 from relay_gym.agents.training.node_vec_env import NodeVecEnv
 from relay_gym.agents.training.settings import TrainSettings
 from relay_gym.agents.training.vec_env import OnTopOfVecEnv
-from relay_gym.policies.registry import fitting
+from relay_gym.registry import fitting
 from relay_gym.relay.local import local_size
 from relay_gym.scenarios.kinds import kind_of
 

@@ -14,7 +14,7 @@ from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import paired_ratio
 from relay_gym.files import write_json
 from relay_gym.mesh.description import Mesh
-from relay_gym.policies.registry import make_policy, split_settings
+from relay_gym.registry import make_policy, split_settings
 from relay_gym.reports.text import interval
 from relay_gym.studies.suite.tasks import RULES, TASKS, Task
 

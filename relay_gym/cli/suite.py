@@ -12,7 +12,7 @@ from typer import Argument, Option
 from relay_gym.checks import InputError
 from relay_gym.cli.common import Cluster, Jobs, Json, progress_bar, show
 from relay_gym.cli.values import names
-from relay_gym.policies.registry import value_of
+from relay_gym.registry import value_of
 
 _IMPORT_STRING = re.compile(r"[\w.]+:[\w.]+")
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from relay_gym.checks import InputError
-from relay_gym.policies.registry import value_of
+from relay_gym.registry import value_of
 
 MAX_RANGE = 1_000_000
 _PAIR = re.compile(r"(\d+)-(\d+)")

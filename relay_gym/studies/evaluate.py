@@ -8,7 +8,7 @@ from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.workers import Progress, job_count
 from relay_gym.keywords import bundles
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import make_policy
+from relay_gym.registry import make_policy
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
 

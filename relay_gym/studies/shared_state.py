@@ -16,7 +16,7 @@ from relay_gym.adapters import AdaptedPolicy
 from relay_gym.core.network import Network
 from relay_gym.policies.guard import Guarded
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import is_registered
+from relay_gym.registry import is_registered
 
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 _LOCKS = type(threading.Lock()), type(threading.RLock())

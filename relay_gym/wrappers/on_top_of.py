@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.envs.batch import Batch, batch_of
-from relay_gym.policies.registry import make_policy
+from relay_gym.registry import make_policy
 
 SCALE = 4.0
 

@@ -11,9 +11,8 @@ import pytest
 from numba.extending import register_jitable
 
 import relay_gym
-from relay_gym import baselines, scheduler
+from relay_gym import baselines, registry, scheduler
 from relay_gym.checks import InputError
-from relay_gym.policies import registry
 
 NETWORK = relay_gym.load_scenario("three-relay")
 EMPTY = np.zeros(11, np.int64)

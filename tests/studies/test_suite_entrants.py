@@ -9,9 +9,8 @@ import pytest
 from stable_baselines3 import PPO
 from support import ROOT, write_agent
 
-from relay_gym import agents, register_policy, suite
+from relay_gym import agents, register_policy, registry, suite
 from relay_gym.adapters import InferenceOptions
-from relay_gym.policies import registry
 from relay_gym.studies.suite.entrant import Entrant
 from relay_gym.studies.suite.tasks import TASKS, chosen
 

@@ -12,7 +12,7 @@ from relay_gym.evaluation.workers import Progress, job_count, part_of
 from relay_gym.keywords import bundles
 from relay_gym.policies.catalogue import COMPARED, SHIPPED
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import fitting, make_policy
+from relay_gym.registry import fitting, make_policy
 from relay_gym.reports.text import as_text
 from relay_gym.scenarios.kinds import kind_of, known_load, name_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario

@@ -13,7 +13,7 @@ from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.workers import Progress, Totals, play
 from relay_gym.policies.catalogue import CLASSICAL
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import make_policy
+from relay_gym.registry import make_policy
 from relay_gym.relay.description import NAMED, Scenario
 
 ON_PROBS = (0.4, 0.7)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.policies.registry import make_policy
+from relay_gym.registry import make_policy
 from relay_gym.relay.description import Scenario
 
 QUEUES, RELAYED, BETA = (20, 5, 12), (8, 15), 0.1

@@ -18,7 +18,7 @@ from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan, measure
 from relay_gym.policies.catalogue import BUILT_IN
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import (
+from relay_gym.registry import (
     Setting,
     is_named,
     make_policy,

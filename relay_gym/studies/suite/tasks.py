@@ -11,7 +11,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import make_policy
+from relay_gym.registry import make_policy
 from relay_gym.scenarios.resolve import load_scenario
 
 VERSION = 1

@@ -18,7 +18,7 @@ from relay_gym.core.network import Network
 from relay_gym.evaluation.evaluate import Plan
 from relay_gym.files import plain, to_json
 from relay_gym.policies.policy import Policy
-from relay_gym.policies.registry import (
+from relay_gym.registry import (
     defaults_of,
     is_named,
     make_policy,

@@ -15,7 +15,7 @@ from relay_gym.evaluation.workers import Progress, job_count
 from relay_gym.files import PathLike, make_folder, plain
 from relay_gym.keywords import bundles
 from relay_gym.policies.catalogue import SWEPT
-from relay_gym.policies.registry import fitting
+from relay_gym.registry import fitting
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.studies.shared_state import make_and_watch
