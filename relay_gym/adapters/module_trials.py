@@ -79,7 +79,9 @@ def fit_to_module(
     candidates, faults = [inference], []
     for name, values in kind_of(scenario).interface.OPTIONS.items():
         if values == (False, True) and getattr(inference, name) is None:
-            candidates.append(InferenceOptions(**vars(inference) | {name: True}))
+            fields = vars(inference).copy()
+            fields[name] = True
+            candidates.append(InferenceOptions(**fields))
     for candidate in candidates:
         env = spaces_for(candidate)
         try:

@@ -5,13 +5,10 @@ Its classes are known by name, so that the library is never imported here.
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol, TypeGuard
+from typing import Protocol, TypeGuard
 
 import gymnasium
 from gymnasium import spaces
-
-from relay_gym.core.jit import Flags, Floats
-from relay_gym.core.protocols import Numbers
 
 
 class HasSpaces(Protocol):
@@ -29,19 +26,8 @@ class HasSpaces(Protocol):
 class VecEnv(HasSpaces, Protocol):
     """A batch of environments."""
 
-    num_envs: int
-
-    def reset(self) -> object:
-        """Return a batch of first observations."""
-
-    def step(self, actions: Numbers) -> tuple[object, Floats, Flags, object]:
-        """Return the observations, the rewards, which episodes ended, and the infos."""
-
-    def env_method(self, method_name: str, *, indices: int | None = None) -> list[Any]:
+    def env_method(self, method_name: str, *, indices: int | None = None) -> list[object]:
         """Call a method of each environment, and return the results."""
-
-    def close(self) -> None:
-        """Close each environment."""
 
 
 class DummyVecEnv(VecEnv, Protocol):
@@ -54,7 +40,6 @@ class VecEnvWrapper(VecEnv, Protocol):
     """A wrapper around `venv`."""
 
     venv: VecEnv
-    unwrapped: VecEnv
 
 
 class VecNormalize(VecEnvWrapper, Protocol):

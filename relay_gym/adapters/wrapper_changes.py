@@ -160,6 +160,6 @@ def _remote_changes(envs: sb3.VecEnv) -> list[Change]:
     """Return the wrappers in another process whose classes are not known to be transparent."""
     (text,) = envs.env_method("__str__", indices=0)
     # It reads <Outer<Inner<Env<its id>>>>, or <Outer<Inner<Env instance>>>.
-    names = re.findall(r"<(\w+)(?=<\w+[< ])", text)
+    names = re.findall(r"<(\w+)(?=<\w+[< ])", str(text))
     known = {each.__name__ for each in _descendants(gymnasium.Wrapper) if _is_transparent(each)}
     return [Change(name, None, certain=False) for name in names if name not in known]
