@@ -67,7 +67,7 @@ class _StatePickler(pickle.Pickler):
         ]
         return [*members, *owner.__bases__] if isinstance(owner, type) else members
 
-    def reducer_override(self, thing: Any) -> object:
+    def reducer_override(self, thing: Any) -> Any:
         held: object
         if isinstance(thing, FunctionType):
             held = self._variables_of(thing)
