@@ -32,16 +32,16 @@ if TYPE_CHECKING:
     from relay_gym.checks import InputError as InputError
     from relay_gym.core.streams import uniform as uniform
     from relay_gym.envs.parallel import parallel_env as parallel_env
-    from relay_gym.evaluation.evaluate import evaluate as evaluate
     from relay_gym.evaluation.result import Result as Result
     from relay_gym.evaluation.statistics import Estimate as Estimate
     from relay_gym.mesh.description import Mesh as Mesh
     from relay_gym.policies.custom import scheduler as scheduler
-    from relay_gym.policies.registry import register_policy as register_policy
+    from relay_gym.registry import register_policy as register_policy
     from relay_gym.relay.description import Scenario as Scenario
     from relay_gym.relay.fading import rayleigh_on_prob as rayleigh_on_prob
     from relay_gym.scenarios.resolve import load_scenario as load_scenario
     from relay_gym.studies.benchmark import benchmark as benchmark
+    from relay_gym.studies.evaluate import evaluate as evaluate
     from relay_gym.studies.suite.run import suite as suite
     from relay_gym.studies.sweeps.sweep import sweep as sweep
     from relay_gym.traces.trace import Trace as Trace
@@ -56,12 +56,12 @@ _MODULE_OF = {
     "Scenario": "relay.description",
     "Trace": "traces.trace",
     "benchmark": "studies.benchmark",
-    "evaluate": "evaluation.evaluate",
+    "evaluate": "studies.evaluate",
     "load_scenario": "scenarios.resolve",
     "parallel_env": "envs.parallel",
     "rayleigh_on_prob": "relay.fading",
     "read_trace": "traces.trace_files",
-    "register_policy": "policies.registry",
+    "register_policy": "registry",
     "scheduler": "policies.custom",
     "suite": "studies.suite.run",
     "sweep": "studies.sweeps.sweep",

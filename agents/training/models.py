@@ -31,7 +31,7 @@ from relay_gym.agents.training.settings import EPISODE_SEEDS, MODEL_SEEDS, Train
 from relay_gym.agents.training.vec_env import OnTopOfVecEnv, RelayVecEnv
 from relay_gym.core.network import Network
 from relay_gym.files import Document
-from relay_gym.policies.registry import fitting
+from relay_gym.registry import fitting
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.local import local_size
 from relay_gym.scenarios.kinds import kind_of

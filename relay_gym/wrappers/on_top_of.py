@@ -14,7 +14,7 @@ from relay_gym.core.jit import Ints
 from relay_gym.core.network import Network
 from relay_gym.core.protocols import Numbers, View
 from relay_gym.envs.batch import Batch, batch_of
-from relay_gym.policies.registry import make_policy
+from relay_gym.registry import make_policy
 
 SCALE = 4.0
 """The packets of pressure that an action of 1 adds, by default."""

@@ -4,7 +4,7 @@ import pytest
 
 from relay_gym import evaluate, load_scenario
 from relay_gym.evaluation import unrolling
-from relay_gym.policies.registry import make_policy
+from relay_gym.registry import make_policy
 from relay_gym.relay.kind import RELAY
 
 
