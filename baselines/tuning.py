@@ -8,9 +8,9 @@ import dataclasses
 import functools
 from typing import Any, TypedDict
 
-from relay_gym.core.cache import kept
+from relay_gym.core.cache import cached_result
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan, measure
+from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.result import Result
 from relay_gym.registry import make_policy
 from relay_gym.scenarios.kinds import least_load
@@ -77,7 +77,9 @@ def _tuned(scenario: Network, resolve: str) -> Setting | None:
         for metric in policy.metrics
     ]
     key = [scenario.identity(), resolve]
-    return kept(__name__, key, lambda: _search(scenario, settings), type(policy).__module__)
+    return cached_result(
+        __name__, key, lambda: _search(scenario, settings), type(policy).__module__
+    )
 
 
 def tune(scenario: Network, resolve: str = "exact") -> Setting | None:

@@ -1,4 +1,4 @@
-"""Module names of release 0.1.0, which its pickles, SB3 zips and users' imports still hold."""
+"""Module names of earlier releases, which their pickles, SB3 zips and users' imports still hold."""
 
 import importlib
 import importlib.abc
@@ -11,6 +11,7 @@ _MOVED = {
     "agents.models": "agents.training.models",
     "agents.settings": "agents.training.settings",
     "agents.trainer": "agents.training.trainer",
+    "evaluation.evaluate": "studies.evaluate",
     "mesh.parts": "mesh.links_and_flows",
     "paper": "studies.paper",
     "paper.reproduce": "studies.paper.reproduce",

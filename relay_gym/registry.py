@@ -57,7 +57,7 @@ def policy_names() -> list[str]:
     return list(dict.fromkeys([*_BUILT_IN, *_registry]))
 
 
-def value_of(text: str) -> Any:
+def parse_scalar(text: str) -> Any:
     """Return the number or flag that a text spells, or else the text."""
     for number in (int, float):
         try:
@@ -72,7 +72,7 @@ def split_settings(text: str) -> tuple[str, dict[str, Setting]]:
     parts, settings = text.split(":"), dict[str, Setting]()
     while len(parts) > 1 and "=" in parts[-1] and not os.path.exists(":".join(parts)):
         key, _, value = parts.pop().partition("=")
-        settings.setdefault(key.strip(), value_of(value.strip()))
+        settings.setdefault(key.strip(), parse_scalar(value.strip()))
     return ":".join(parts), settings
 
 
@@ -190,7 +190,9 @@ def make_policy(
     return policy if guard is None else with_guard(policy, guard)
 
 
-def fitting(names: Iterable[str], scenario: Network, refusals: dict[str, str]) -> dict[str, Policy]:
+def playable_policies(
+    names: Iterable[str], scenario: Network, refusals: dict[str, str]
+) -> dict[str, Policy]:
     """Return the named policies that can play here, and add why others cannot to `refusals`."""
     policies = {}
     for name in names:

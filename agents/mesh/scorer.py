@@ -24,7 +24,7 @@ from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, fused, inlin
 from relay_gym.core.observing import log_count
 from relay_gym.files import Document
 from relay_gym.mesh.description import Mesh
-from relay_gym.mesh.rules import leads_on
+from relay_gym.mesh.rules import has_route
 from relay_gym.mesh.scheduling import ScheduleSolver, is_quick, new_solver, offer, solve_schedules
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
@@ -121,7 +121,7 @@ def _list_candidates(view: View, memory: ScorerMemory, run: int) -> int:
                     memory.packets[node, commodity] - at_receiver + memory.distance_bias[link, flow]
                 )
                 rate = view.channels[link, run] * graph.success_probs[link]
-                is_candidate = (rate > 0) & leads_on(view, link, flow) & (pressure > MIN_PRESSURE)
+                is_candidate = (rate > 0) & has_route(view, link, flow) & (pressure > MIN_PRESSURE)
                 weight, row = is_candidate * rate * max(pressure, 0.0), np.uint64(count)
                 memory.candidates[row, LINK], memory.candidates[row, FLOW] = link, flow
                 values[row, PRESSURE], values[row, WEIGHT] = pressure, weight

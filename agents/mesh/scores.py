@@ -10,7 +10,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.agents.mlp import Layer, Mlp, forward, new_mlp
-from relay_gym.baselines.mesh.pressure import PressureState, weigh
+from relay_gym.baselines.mesh.pressure import PressureState, weigh_links
 from relay_gym.baselines.mesh.sp_bp import ShortestPathBackPressure
 from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, inlined
 from relay_gym.core.protocols import DecoderT
@@ -68,7 +68,7 @@ def on_top_rule(
 ) -> None:
     """Write the schedule of `sp-bp` into `schedule`, with the MLP's outputs added to pressures."""
     _fill_scores(view, memory)
-    weigh(view, memory.decoder, memory.scores)
+    weigh_links(view, memory.decoder, memory.scores)
     solve_schedules(memory.decoder.solver, schedule)
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from relay_gym.agents.saved import FILES, SavedAgent, remove_training
 from relay_gym.agents.training.settings import EVALUATION_SEEDS, TrainSettings
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan, measure
+from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.statistics import Estimate
 from relay_gym.files import Document, write_csv
 from relay_gym.policies.policy import Policy
-from relay_gym.registry import fitting, make_policy
+from relay_gym.registry import make_policy, playable_policies
 from relay_gym.reports.curves import learning_curve
 from relay_gym.reports.style import save_figure
 from relay_gym.theory.dynamic_programming import optimum_at_hand
@@ -43,7 +43,9 @@ class Journal:
         slots, seed = settings.evaluation_slots, settings.seed_for(EVALUATION_SEEDS)
         self.plan = Plan(slots, EVALUATION_RUNS, seed, warmup=slots // 10)
         names = ["mws", "tuned", *(["optimal"] if optimum_at_hand(scenario) else [])]
-        rules = fitting(names, scenario, {}) or fitting(["tuned:resolve=greedy"], scenario, {})
+        rules = playable_policies(names, scenario, {}) or playable_policies(
+            ["tuned:resolve=greedy"], scenario, {}
+        )
         self.references = {name: self._backlog(rule).mean for name, rule in rules.items()}
         self._began = time.perf_counter() - state.get("seconds", 0)
 

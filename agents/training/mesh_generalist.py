@@ -14,7 +14,7 @@ from relay_gym.core.jit import Floats, Singles, Words
 from relay_gym.core.streams import draw_keys
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import Document
-from relay_gym.mesh import making
+from relay_gym.mesh import generators
 from relay_gym.mesh.description import Mesh, with_load
 
 INTERFERENCE_PROBS = {"node": 0.36, "two-hop": 0.34, "all": 0.15, "none": 0.15}
@@ -53,7 +53,7 @@ def _random_lattice(generator: np.random.Generator) -> Document:
     diameter = max(hops[0, 0].values())
     far = [(u, v) for u in graph for v in graph if 2 * hops[u][v] > diameter]
     picks = generator.choice(len(far), int(generator.integers(2, 6)), replace=False)
-    return making.from_networkx(graph, [(*far[n], generator.uniform(0.05, 0.1)) for n in picks])
+    return generators.from_networkx(graph, [(*far[n], generator.uniform(0.05, 0.1)) for n in picks])
 
 
 def _random_sensing(generator: np.random.Generator) -> Document:
@@ -76,7 +76,7 @@ def training_mesh(generator: np.random.Generator, lattice: bool = False) -> Mesh
     Every kind of interference, link and sensing comes up.
     """
     nodes, flows = int(generator.uniform(6**0.5, 31**0.5) ** 2), int(generator.integers(2, 9))
-    layout = making.random(
+    layout = generators.random(
         nodes, flows, int(generator.integers(2**62)), generator.uniform(1.1, min(2.4, 50 / nodes))
     )
     if lattice:

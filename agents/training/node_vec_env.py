@@ -13,7 +13,7 @@ from relay_gym.agents.training.vec_env import KernelVecEnv
 from relay_gym.core.jit import Flags, Ints
 from relay_gym.core.protocols import Numbers
 from relay_gym.core.streams import draw_keys
-from relay_gym.envs.contended import Contended
+from relay_gym.envs.contended import ContentionBatch
 from relay_gym.relay.description import Scenario
 
 
@@ -28,7 +28,7 @@ class NodeVecEnv(KernelVecEnv):
     ) -> None:
         self.nodes, self.levels, self.episode_steps = scenario.nodes, levels, episode_steps
         window = window_for(levels, self.nodes)
-        self.contended = Contended([scenario] * networks, window, "log", reward, None)
+        self.contended = ContentionBatch([scenario] * networks, window, "log", reward, None)
         self.generator = np.random.default_rng()
         self.backoffs = np.array(  # (node, action)
             [

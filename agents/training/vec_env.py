@@ -16,9 +16,9 @@ from relay_gym.core.jit import Flags
 from relay_gym.core.network import Network
 from relay_gym.core.protocols import Numbers
 from relay_gym.envs.batch import RENDER_MODES, Batch
-from relay_gym.envs.changes import changes_in
+from relay_gym.envs.changes import scenario_changes
 from relay_gym.envs.episodes import Episodes
-from relay_gym.wrappers.on_top_of import SCALE, Shifter
+from relay_gym.wrappers.on_top_of import SCALE, PressureCorrector
 
 METHODS = ("action_masks", "render")
 """The methods that every sub-environment has."""
@@ -102,11 +102,11 @@ class RelayVecEnv(KernelVecEnv):
         """Reset each run with its options. Networks change first, since a new layout needs all."""
         batch, networks = self._batch, dict[int, Network]()
         for run, options in enumerate(self._options):
-            networks |= batch.asked_for([run], options)
+            networks |= batch.next_networks([run], options)
         if networks:
             batch.adopt(networks)
         for run, options in enumerate(self._options):
-            applied = dict.fromkeys(changes_in(batch.kind, options))
+            applied = dict.fromkeys(scenario_changes(batch.kind, options))
             self._episodes.reset(np.array([run]), self._seeds, (options or {}) | applied)
 
     def _infos(self) -> list[dict[str, object]]:
@@ -198,7 +198,7 @@ class OnTopOfVecEnv(VecEnvWrapper):
 
     def __init__(self, envs: RelayVecEnv, rule: str) -> None:
         super().__init__(envs)
-        self.shifter = Shifter(envs._batch, rule, SCALE)
+        self.shifter = PressureCorrector(envs._batch, rule, SCALE)
 
     def reset(self) -> VecEnvObs:
         """Reset the wrapped environments, and return their observations."""

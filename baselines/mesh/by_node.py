@@ -23,8 +23,8 @@ class UniformBackoff(NodeRule[Policy]):
         backoffs, coins = np.zeros((2, self.nodes, len(observations)), np.int64)
         draw_backoffs(self.window, backoffs, coins, random)
         # Whether each flow can reach its destination through a port, shaped (node, port, flow).
-        leads_on = (graph.hops[graph.receivers[access.links]] >= 0) & access.exists[..., None]
-        queues = observations[..., None, : access.flows] * leads_on  # (run, node, port, flow)
+        has_route = (graph.hops[graph.receivers[access.links]] >= 0) & access.exists[..., None]
+        queues = observations[..., None, : access.flows] * has_route  # (run, node, port, flow)
         # A running count of the ports that have a packet, so that a coin picks one uniformly.
         busy = queues.any(axis=-1).cumsum(axis=-1)
         ports = (busy > (coins.T * busy[..., -1] // HALF_RANGE)[..., None]).argmax(axis=-1)

@@ -24,7 +24,7 @@ from relay_gym.core.jit import Flags, Ints, Words, entry, inlined
 from relay_gym.core.streams import HALF_RANGE
 from relay_gym.mesh.contention import WON, Contest, contend, new_contest
 from relay_gym.mesh.description import Mesh
-from relay_gym.mesh.rules import leads_on
+from relay_gym.mesh.rules import has_route
 from relay_gym.mesh.scheduling import ScheduleSolver, new_solver, offer, solve_schedules
 from relay_gym.mesh.state import View
 
@@ -54,7 +54,7 @@ def _set_odds(view: View, state: CsmaState, link: int) -> None:
     for run in range(runs):
         state.solver.weights[link, run] = 0
     for flow in range(flows):
-        if leads_on(view, link, flow):
+        if has_route(view, link, flow):
             here, there = view.queues[sender, flow], view.queues[receiver, flow]
             for run in range(runs):
                 odds = (1 + state.beta * here[run]) / (1 + state.beta * there[run])

@@ -15,7 +15,7 @@ import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, Words, entry, inlined, kernel
 from relay_gym.mesh.description import Mesh
-from relay_gym.mesh.rules import leads_on
+from relay_gym.mesh.rules import has_route
 from relay_gym.mesh.scheduling import ScheduleSolver, is_quick, new_solver, offer, solve_schedules
 from relay_gym.mesh.state import View, new_schedule
 from relay_gym.policies.compiled import Scheduler
@@ -58,7 +58,7 @@ def _sum_backlogs(view: View, state: PressureState) -> None:
 
 
 @kernel
-def weigh(view: View, state: PressureState, shifts: Floats | None) -> None:
+def weigh_links(view: View, state: PressureState, shifts: Floats | None) -> None:
     """Write each link's flow of greatest pressure, and the link's weight, into `state.solver`.
 
     `shifts`, shaped (link, flow, run), is added to the pressures.
@@ -71,7 +71,7 @@ def weigh(view: View, state: PressureState, shifts: Floats | None) -> None:
         for run in range(runs):
             solver.weights[link, run] = 0
         for flow in range(flows):
-            if not leads_on(view, link, flow):
+            if not has_route(view, link, flow):
                 continue
             group, bias = state.groups[flow], state.distance_bias[link, flow]
             here, there = backlogs[sender, group], backlogs[receiver, group]
@@ -89,7 +89,7 @@ def weigh(view: View, state: PressureState, shifts: Floats | None) -> None:
 @entry
 def back_pressure(view: View, state: PressureState, random: Words, schedule: Ints) -> None:
     """Write the back-pressure schedule of every run into `schedule`."""
-    weigh(view, state, None)
+    weigh_links(view, state, None)
     solve_schedules(state.solver, schedule)
 
 
@@ -108,9 +108,9 @@ class BackPressure(Scheduler[Mesh, View, PressureState]):
         """Return the working arrays for a batch."""
         return new_pressure_state(scenario, self.resolve, runs)
 
-    def shifted(self, view: View, state: PressureState, shifts: Floats) -> Ints:
+    def shifted_schedule(self, view: View, state: PressureState, shifts: Floats) -> Ints:
         """Return its schedule when `shifts`, shaped (link, flow, run), adds to the pressures."""
         schedule = new_schedule(self.scenario, shifts.shape[-1])
-        weigh(view, state, shifts)
+        weigh_links(view, state, shifts)
         solve_schedules(state.solver, schedule)
         return schedule

@@ -15,7 +15,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.baselines.mesh.distributed import Distributed, schedule_winners
-from relay_gym.baselines.mesh.pressure import PressureState, new_pressure_state, weigh
+from relay_gym.baselines.mesh.pressure import PressureState, new_pressure_state, weigh_links
 from relay_gym.core.contending import SILENT, WINDOW
 from relay_gym.core.jit import Flags, Floats, Ints, Words, entry
 from relay_gym.mesh.contention import Contest, new_contest
@@ -45,7 +45,7 @@ def priority_backoff(view: View, state: BackoffState, random: Words, schedule: I
     """Write the winners of a contention with back-offs by weight into `schedule`."""
     contest, solver = state.contest, state.pressure.solver
     links, runs = view.channels.shape
-    weigh(view, state.pressure, None)
+    weigh_links(view, state.pressure, None)
     for link in range(links):
         weights, backoffs = solver.weights[link], contest.backoffs[link]
         for run in range(runs):

@@ -13,7 +13,7 @@ from relay_gym.core.contending import SILENT, draw_backoffs
 from relay_gym.core.jit import Ints, Words, entry
 from relay_gym.mesh.contention import Contest, new_contest
 from relay_gym.mesh.description import Mesh
-from relay_gym.mesh.rules import leads_on
+from relay_gym.mesh.rules import has_route
 from relay_gym.mesh.scheduling import ScheduleSolver, new_solver, offer
 from relay_gym.mesh.state import View
 
@@ -37,7 +37,7 @@ def uniform_backoff(view: View, state: UniformBackoffState, random: Words, sched
         for run in range(runs):
             solver.weights[link, run] = 0
             for flow in range(flows):
-                packets = view.queues[sender, flow, run] * leads_on(view, link, flow)
+                packets = view.queues[sender, flow, run] * has_route(view, link, flow)
                 offer(solver, link, flow, run, packets, float(packets))
             if not solver.weights[link, run]:
                 contest.backoffs[link, run] = SILENT

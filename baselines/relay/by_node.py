@@ -46,7 +46,7 @@ class PriorityBackoff(NodeRule[priority_backoff.PriorityBackoff]):
         self, compiled_form: priority_backoff.PriorityBackoff, window: int, observation: str
     ) -> None:
         super().__init__(compiled_form, window, observation)
-        self.thresholds = compiled_form.new_memory(self.scenario, 1).rungs
+        self.thresholds = compiled_form.new_memory(self.scenario, 1).thresholds
 
     def rule(self, observations: Numbers, random: Words) -> Ints:
         """Return each node's own mini-slot within the group that its pressure falls into."""

@@ -28,7 +28,7 @@ class BackoffState(NamedTuple):
     """The protocol's state, and the pressures at which the groups begin."""
 
     mac: MacState
-    rungs: Ints  # the least pressure of each group, from the last group to the first
+    thresholds: Ints  # the least pressure of each group, from the last group to the first
     pressures: Ints  # (run,): scratch
 
 
@@ -42,8 +42,10 @@ def priority_backoff(view: RelayView, memory: BackoffState, random: Words, actio
         backoffs = mac.backoffs[node]
         for run in range(runs):
             memory.pressures[run] = -(-pressure(view, mac.shortest, node, run) // 1)  # rounded up
-            backoffs[run] = len(memory.rungs) * nodes + node if memory.pressures[run] else SILENT
-        for threshold in memory.rungs:
+            backoffs[run] = (
+                len(memory.thresholds) * nodes + node if memory.pressures[run] else SILENT
+            )
+        for threshold in memory.thresholds:
             for run in range(runs):
                 backoffs[run] -= nodes * (memory.pressures[run] >= threshold)
     contend(mac)
@@ -88,6 +90,6 @@ class PriorityBackoff(Distributed[BackoffState]):
     def new_memory(self, scenario: Scenario, runs: int) -> BackoffState:
         """Return the groups' thresholds, and the state of `runs` new runs."""
         with np.errstate(over="ignore"):
-            rungs = np.ceil(np.minimum(self.factor ** np.arange(self.groups), MAX_THRESHOLD))
+            thresholds = np.ceil(np.minimum(self.factor ** np.arange(self.groups), MAX_THRESHOLD))
         mac = new_mac_state(scenario, self.window, runs)
-        return BackoffState(mac, rungs.astype(np.int64), np.zeros(runs, np.int64))
+        return BackoffState(mac, thresholds.astype(np.int64), np.zeros(runs, np.int64))

@@ -9,7 +9,7 @@ from typing import Any
 
 from relay_gym.baselines.mesh.sp_bp import lengths
 from relay_gym.baselines.tuning import tune
-from relay_gym.evaluation.evaluate import Plan, measure
+from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import paired_ratio
 from relay_gym.files import write_json

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from relay_gym.adapters import sb3
 from relay_gym.adapters.calling import name_of, takes_masks
 from relay_gym.adapters.sb3 import HasSpaces, VecNormalize
-from relay_gym.adapters.wrapper_changes import Change, changes_in
+from relay_gym.adapters.wrapper_changes import Change, scenario_changes
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags
 from relay_gym.core.observing import queue_bound
@@ -78,7 +78,7 @@ def _checked_normaliser(model: HasSpaces, normaliser: VecNormalize) -> VecNormal
 
 
 def _training_changes(agent: object) -> list[Change]:
-    return changes_in(sb3.training_layers(agent), takes_masks(agent))
+    return scenario_changes(sb3.training_layers(agent), takes_masks(agent))
 
 
 def _has_lost_its_normaliser(model: HasSpaces) -> bool:
@@ -156,7 +156,7 @@ def missing_changes(agent: object, wrappers: Sequence[object]) -> list[Change]:
     """Return the changes that a live model's own wrappers surely make, and these do not."""
     if not (trained := _training_changes(agent)):
         return []
-    supplied = {change.name for change in changes_in(wrappers, takes_masks(agent))}
+    supplied = {change.name for change in scenario_changes(wrappers, takes_masks(agent))}
     return [change for change in trained if change.certain and change.name not in supplied]
 
 
@@ -177,7 +177,7 @@ def check_wrapped(agent: object, env: HasSpaces, wrappers: Sequence[object]) -> 
         )
     if not sb3.is_model(agent):
         return None
-    supplied, trained = changes_in(wrappers, takes_masks(agent)), _training_changes(agent)
+    supplied, trained = scenario_changes(wrappers, takes_masks(agent)), _training_changes(agent)
     if missing := missing_changes(agent, wrappers):
         # A wrapper of another class may do the job of one that is missing.
         trained_names = {change.name for change in trained}

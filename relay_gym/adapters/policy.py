@@ -10,7 +10,7 @@ from relay_gym.adapters.seeding import seeded
 from relay_gym.core.interface import Interface
 from relay_gym.core.jit import Ints, UncheckedCall, Words
 from relay_gym.core.protocols import View
-from relay_gym.evaluation.evaluate import Evaluation, SelfPlayingPolicy
+from relay_gym.evaluation.measure import Evaluation, SelfPlayingPolicy
 from relay_gym.evaluation.workers import Totals
 from relay_gym.policies.policy import Decider
 

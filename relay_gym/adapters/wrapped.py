@@ -26,7 +26,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags
 from relay_gym.core.network import Network
 from relay_gym.envs.batch import EPISODE_STEPS
-from relay_gym.evaluation.evaluate import Evaluation, Plan
+from relay_gym.evaluation.measure import Evaluation, Plan
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.workers import Progress, Totals, joined
 from relay_gym.policies.policy import Decider

@@ -46,7 +46,7 @@ class Change(NamedTuple):
         return not sb3.is_a(self.layer, *_NEVER_SCALING)
 
 
-def changes_in(layers: Sequence[object], uses_masks: bool) -> list[Change]:
+def scenario_changes(layers: Sequence[object], uses_masks: bool) -> list[Change]:
     """Return the layers that change something, in order. Masks count only with `uses_masks`."""
     changes = []
     for layer in layers:

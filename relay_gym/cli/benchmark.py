@@ -11,7 +11,7 @@ from relay_gym.cli.common import Jobs, Json, Policies, progress_bar, show, with_
 from relay_gym.cli.network import with_network
 from relay_gym.cli.values import parse_names
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan
+from relay_gym.evaluation.measure import Plan
 from relay_gym.files import make_folder
 from relay_gym.studies.benchmark import Benchmark, benchmark
 from relay_gym.studies.benchmark.tables import sections_of

@@ -10,8 +10,8 @@ import rich.progress
 from rich.console import Console
 from typer import Option
 
-from relay_gym.core.jit import told_of_compiling
-from relay_gym.evaluation.evaluate import Plan
+from relay_gym.core.jit import on_compile
+from relay_gym.evaluation.measure import Plan
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import to_json
 from relay_gym.keywords import bundles
@@ -67,7 +67,7 @@ def _progress_in_lines(label: str) -> Iterator[Progress]:
             steps_logged = steps
             print(f"{label}: {steps / LOGGED_STEPS:.0%}", file=sys.stderr, flush=True)
 
-    with told_of_compiling(log_compiling):
+    with on_compile(log_compiling):
         yield log_progress
 
 
@@ -76,7 +76,7 @@ def _progress_in_a_bar(label: str) -> Iterator[Progress]:
     columns = (*rich.progress.Progress.get_default_columns(), rich.progress.TimeElapsedColumn())
     with rich.progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=1)
-        with told_of_compiling(lambda count: bar.update(task, description=COMPILING.format(count))):
+        with on_compile(lambda count: bar.update(task, description=COMPILING.format(count))):
             yield lambda share: bar.update(task, completed=share, description=label)
 
 

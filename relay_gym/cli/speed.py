@@ -6,7 +6,7 @@ from typer import Option
 
 from relay_gym import checks
 from relay_gym.cli.common import Json, progress_bar, show
-from relay_gym.reports.text import Table, figure
+from relay_gym.reports.text import Table, format_number
 
 
 def command(
@@ -21,9 +21,9 @@ def command(
     rows = [
         [
             race["path"],
-            figure(race["steps_per_second"] / 1e6, 3),
+            format_number(race["steps_per_second"] / 1e6, 3),
             race["against"],
-            figure(race["ratio"], 3),
+            format_number(race["ratio"], 3),
         ]
         for race in report["races"]
     ]

@@ -12,7 +12,7 @@ from typer import Argument, Option
 from relay_gym.checks import InputError
 from relay_gym.cli.common import Cluster, Jobs, Json, progress_bar, show
 from relay_gym.cli.values import parse_names
-from relay_gym.registry import value_of
+from relay_gym.registry import parse_scalar
 
 _IMPORT_STRING = re.compile(r"[\w.]+:[\w.]+")
 
@@ -82,7 +82,7 @@ def command(
             None if tasks is None else parse_names(tasks),
             out=out,
             name=policy if name is None else name,
-            guard=None if guard is None else value_of(guard),
+            guard=None if guard is None else parse_scalar(guard),
             revision=revision,
             jobs=jobs,
             scheduler=scheduler,

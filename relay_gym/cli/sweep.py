@@ -10,9 +10,9 @@ from relay_gym.cli.common import Cluster, Jobs, Json, Policies, progress_bar, sh
 from relay_gym.cli.network import with_network
 from relay_gym.cli.values import parse_assignments, parse_axis, parse_names
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan
+from relay_gym.evaluation.measure import Plan
 from relay_gym.files import Document
-from relay_gym.reports.text import Table, figure
+from relay_gym.reports.text import Table, format_number
 
 MAX_ROWS_SHOWN = 60
 
@@ -21,7 +21,7 @@ def _table(rows: Sequence[Document], varied: Iterable[str]) -> Table:
     labels = [*varied, "policy", "stability"]
     backlogs = ("mean_backlog", "mean_backlog_low", "mean_backlog_high")
     cells = [
-        [str(row[name]) for name in labels] + [figure(row[name]) for name in backlogs]
+        [str(row[name]) for name in labels] + [format_number(row[name]) for name in backlogs]
         for row in rows
     ]
     headings = [

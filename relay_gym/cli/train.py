@@ -14,7 +14,6 @@ from relay_gym.cli.network import with_network
 from relay_gym.cli.values import parse_assignments, parse_value
 from relay_gym.core.network import Network
 from relay_gym.files import Document
-from relay_gym.reports.text import figure
 from relay_gym.scenarios.kinds import NAMED
 
 
@@ -23,10 +22,10 @@ def _outcome(facts: Document, out: Path) -> str:
     lines = [f"Saved the agent in {out}."]
     if selection := facts.get("selection"):
         played = [name for name in ("tuned", "optimal", "mws") if name in selection]
-        rivals = ", ".join(f"{name} {figure(selection[name])}" for name in played)
+        rivals = ", ".join(f"{name} {format_number(selection[name])}" for name in played)
         lines.append(
             f"Its best checkpoint, at {facts['steps']:,} steps, had a mean backlog of "
-            f"{figure(selection['mean_backlog'])} on the seeds that chose it ({rivals})."
+            f"{format_number(selection['mean_backlog'])} on the seeds that chose it ({rivals})."
         )
     return "\n".join([*lines, _next_step(facts.get("scenario"), out)])
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from relay_gym.checks import InputError
-from relay_gym.registry import value_of
+from relay_gym.registry import parse_scalar
 
 MAX_RANGE_STEPS = 1_000_000
 _PAIR = re.compile(r"(\d+)-(\d+)")
@@ -20,7 +20,7 @@ def parse_names(text: str) -> list[str]:
 
 def _parse_item(text: str) -> object:
     pair = _PAIR.fullmatch(text)
-    return [int(pair[1]), int(pair[2])] if pair else value_of(text)
+    return [int(pair[1]), int(pair[2])] if pair else parse_scalar(text)
 
 
 def parse_list(text: str) -> list[Any]:
@@ -42,7 +42,7 @@ def parse_value(text: str) -> Any:
 
 def parse_axis(text: str) -> list[object]:
     """Return the values of a sweep's axis: a list, or FIRST:LAST:STEP with both ends included."""
-    parts = [value_of(part) for part in text.split(":")]
+    parts = [parse_scalar(part) for part in text.split(":")]
     numbers = [p for p in parts if isinstance(p, int | float) and not isinstance(p, bool)]
     if not len(numbers) == len(parts) == 3:
         return parse_list(text)

@@ -30,7 +30,7 @@ def shipped() -> Document:
     return dict(json.loads((KNOWN / "kept.json").read_bytes()))
 
 
-def kept(module: str, key: object, compute: Callable[[], object], also: str = "") -> Any:
+def cached_result(module: str, key: object, compute: Callable[[], object], also: str = "") -> Any:
     """Return what `compute` returns, in JSON's types, from the cache if it is there.
 
     A result that is not shipped is computed again when the source of a module or of its imports

@@ -20,7 +20,7 @@ from relay_gym.core.protocols import DecoderT, NetworkT, Numbers, RawT, StateT, 
 from relay_gym.core.sensing import NEVER
 from relay_gym.files import Document
 
-SHOWING = {"observation": ("log", "counts"), "channels": ("beliefs", "seen")}
+OBSERVATION_OPTIONS = {"observation": ("log", "counts"), "channels": ("beliefs", "seen")}
 """The options of every `Interface`, which say how it shows queues and channels."""
 
 

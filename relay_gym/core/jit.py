@@ -154,7 +154,7 @@ def _kernels_can_use(value: object) -> bool:
 
 
 @contextlib.contextmanager
-def told_of_compiling(tell: Callable[[int], None]) -> Iterator[None]:
+def on_compile(tell: Callable[[int], None]) -> Iterator[None]:
     """Call `tell` with the number of functions compiled so far, as each begins.
 
     Private: Numba documents its events, but keeps them under `numba.core`.

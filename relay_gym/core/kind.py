@@ -95,8 +95,8 @@ class Kind(Generic[NetworkT, StateT, ViewT]):
     """The kernel `restart(state, runs, keys)` empties these runs and seeds each from its key."""
     step: Step[StateT]
     """The entry `step(state, actions)` plays one slot in every run."""
-    follow: Callable[[Delays, StateT, Ints, int], None]
-    """The entry `follow(delays, state, actions, slot)` repeats that slot's moves in `delays`."""
+    track_delays: Callable[[Delays, StateT, Ints, int], None]
+    """The entry `track_delays(delays, state, actions, slot)` repeats its moves in `delays`."""
 
     interface: type[Interface[NetworkT, StateT, ViewT, Any]]
     """How one central agent sees and steers it."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.doubts import Doubts
 from relay_gym.core.jit import Floats
+from relay_gym.core.setting_warnings import SettingWarnings
 from relay_gym.files import Document, plain
 from relay_gym.traces.trace import Replay, Trace, by_position
 
@@ -106,14 +106,14 @@ class Network(Checked, abc.ABC):
         """Return a copy whose arrival rates take the load from `now` to `target`."""
 
     @abc.abstractmethod
-    def doubts(self) -> Doubts:
+    def setting_warnings(self) -> SettingWarnings:
         """Yield a warning for each setting that has no effect, or is a likely slip."""
 
-    def warn_of_doubts(self, original: "Network | None") -> None:
-        """Issue the warnings of `doubts`, except on topics that the `original` of a copy had."""
-        doubts = dict(self.doubts())
-        told = dict(original.doubts()) if doubts and original else {}
-        for topic, message in doubts.items():
+    def warn_of_settings(self, original: "Network | None") -> None:
+        """Issue its `setting_warnings`, except on topics that the `original` of a copy had."""
+        setting_warnings = dict(self.setting_warnings())
+        told = dict(original.setting_warnings()) if setting_warnings and original else {}
+        for topic, message in setting_warnings.items():
             if topic not in told:
                 checks.warn(message)
 

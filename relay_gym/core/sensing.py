@@ -84,7 +84,7 @@ def new_knowledge(scenarios: Sequence[Network]) -> ChannelKnowledge | None:
 
 
 @inlined
-def given_report(chance: float, on: bool, error: float) -> float:
+def posterior_on(chance: float, on: bool, error: float) -> float:
     """Return the chance of ON after a report, by Bayes' rule. An impossible report is believed."""
     if_on = 1 - error if on else error
     total = chance * if_on + (1 - chance) * (1 - if_on)
@@ -108,7 +108,7 @@ def _sense(knowledge: ChannelKnowledge, channels: Ints, run: int) -> None:
         chance = share + (knowledge.chances[channel, run] - share) * laws[MEMORY, channel, run]
         arriving, age = knowledge.post[due, channel, run], min(seen[AGE, channel, run] + 1, NEVER)
         if arriving != NO_REPORT:
-            chance = given_report(chance, arriving > 0, knowledge.error)
+            chance = posterior_on(chance, arriving > 0, knowledge.error)
             seen[REPORT, channel, run], age = arriving, places - 1 + knowledge.by_ack
         knowledge.chances[channel, run], seen[AGE, channel, run] = chance, age
 

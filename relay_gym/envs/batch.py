@@ -19,9 +19,9 @@ from relay_gym.core.streams import KEY_WORDS
 from relay_gym.envs.changes import (
     RATES,
     changed_networks,
-    changes_in,
     check_same_layout,
     interface_like,
+    scenario_changes,
 )
 from relay_gym.scenarios.kinds import kind_of
 
@@ -120,17 +120,17 @@ class Batch:
         """Set the scenario or its rates, from these runs' next episodes on."""
         if name not in ("scenario", *RATES):
             raise AttributeError(f"only scenario, {' and '.join(RATES)} can be set, not {name}")
-        planned = self._planned | self.asked_for(runs, {name: value})
+        planned = self._planned | self.next_networks(runs, {name: value})
         self._checked_interface(planned)
         if np.ptp(self.started_at):  # the episodes end apart, so old and new networks will meet
             check_same_layout([*self.scenarios, *planned.values()])
         self._planned = planned
 
-    def asked_for(
+    def next_networks(
         self, runs: Sequence[int], options: Mapping[str, object] | None
     ) -> dict[int, Network]:
         """Return the new networks that `plan` and these options of `reset` give these runs."""
-        if changes := changes_in(self.kind, options):
+        if changes := scenario_changes(self.kind, options):
             return changed_networks(self.kind, self._scenarios_with(self._planned), runs, changes)
         if not self._planned:
             return {}
@@ -177,7 +177,7 @@ class Batch:
         All options are checked before anything changes.
         """
         runs = np.asarray(runs, np.int64)
-        networks = self.asked_for(runs.tolist(), options)
+        networks = self.next_networks(runs.tolist(), options)
         interface = self._checked_interface(networks) if networks else self.interface
         first_state = {}
         if options:

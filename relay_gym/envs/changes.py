@@ -8,7 +8,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.interface import Interface
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
-from relay_gym.scenarios.resolve import load_for
+from relay_gym.scenarios.resolve import load_of_kind
 
 RATES = ("on_probs", "arrival_rates")
 """The settings that may be given with a row for each sub-environment."""
@@ -32,7 +32,7 @@ def per_run_arguments(arguments: Mapping[str, object], runs: int) -> dict[str, l
     return per_run
 
 
-def changes_in(kind: Kind, options: Mapping[str, object] | None) -> dict[str, object]:
+def scenario_changes(kind: Kind, options: Mapping[str, object] | None) -> dict[str, object]:
     """Return the options of `reset` that ask for another network."""
     if not options:
         return {}
@@ -56,7 +56,7 @@ def changed_networks(
         if base is None:
             base = networks[run]
         if per_run or id(base) not in by_base:
-            by_base[id(base)] = load_for(kind, kind.env_id, base, **settings)
+            by_base[id(base)] = load_of_kind(kind, kind.env_id, base, **settings)
         changed[run] = by_base[id(base)]
     return changed
 

@@ -11,7 +11,7 @@ from relay_gym.envs.batch import Batch
 from relay_gym.scenarios.kinds import kind_of
 
 
-class Contended:
+class ContentionBatch:
     """A `Batch`, and the `Access` that turns its nodes' back-offs into its actions.
 
     All runs start their episodes together. `multi_agent.RelayNetworkParallelEnv` describes the

@@ -14,7 +14,7 @@ from relay_gym.core.network import Network
 from relay_gym.envs.batch import Batch, episode_limit
 from relay_gym.envs.changes import RATES, check_same_layout, per_run_arguments
 from relay_gym.scenarios.kinds import KINDS
-from relay_gym.scenarios.resolve import load_for, load_scenario
+from relay_gym.scenarios.resolve import load_of_kind, load_scenario
 
 MAX_ENVS = 2**20
 
@@ -36,7 +36,7 @@ def scenarios_for(
     """Return the network of each of `count` sub-environments, which must be of `kind` if given."""
     load: Callable[..., Network] = load_scenario
     if kind is not None:
-        load = functools.partial(load_for, kind, kind.env_id)
+        load = functools.partial(load_of_kind, kind, kind.env_id)
     count = checks.whole("the number of environments", count, 1, MAX_ENVS)
     arguments = {"scenario": scenario, **settings}
     per_run = per_run_arguments(arguments, count)

@@ -15,8 +15,8 @@ from relay_gym.core.network import Network
 from relay_gym.core.protocols import Numbers
 from relay_gym.core.streams import draw_keys, policy_generator
 from relay_gym.envs.batch import RENDER_MODES, Frame, Info, episode_limit
-from relay_gym.envs.changes import changes_in
-from relay_gym.envs.contended import Contended
+from relay_gym.envs.changes import scenario_changes
+from relay_gym.envs.contended import ContentionBatch
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
 Observations = dict[str, Numbers]
@@ -103,7 +103,7 @@ class RelayNetworkParallelEnv(ParallelEnv):
         **settings: object,
     ) -> None:
         network = load_scenario(scenario, **settings)
-        self._network = Contended([network], window, observation, reward, render_mode)
+        self._network = ContentionBatch([network], window, observation, reward, render_mode)
         self._limit = episode_limit(max_episode_steps)
         self._access = access = self._network.access
         self.window, self.render_mode = access.window, render_mode
@@ -151,7 +151,7 @@ class RelayNetworkParallelEnv(ParallelEnv):
         Raises:
             InputError: If the seed or an option is bad, or an option asks for another network.
         """
-        if changes := changes_in(self._network.batch.kind, options):
+        if changes := scenario_changes(self._network.batch.kind, options):
             raise InputError(
                 f"a parallel_env keeps its network, so give {', '.join(changes)} to a new one"
             )

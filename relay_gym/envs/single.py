@@ -19,7 +19,7 @@ from relay_gym.envs.batch import RENDER_MODES, Batch, Info, changing_arrays
 from relay_gym.envs.planning import Snapshot, planning_generator, redraw
 from relay_gym.mesh.kind import MESH
 from relay_gym.relay.kind import RELAY
-from relay_gym.scenarios.resolve import ScenarioLike, load_for
+from relay_gym.scenarios.resolve import ScenarioLike, load_of_kind
 
 
 def _network_property(name: str) -> property:
@@ -258,7 +258,7 @@ class RelayNetworkEnv(NetworkEnv):
     ) -> None:
         check_keywords(RELAY, settings)
         settings |= {"on_probs": on_probs, "arrival_rates": arrival_rates}
-        network = load_for(RELAY, RELAY.env_id, scenario, **settings)
+        network = load_of_kind(RELAY, RELAY.env_id, scenario, **settings)
         super().__init__(
             network,
             reward,
@@ -341,7 +341,7 @@ class RelayMeshEnv(NetworkEnv):
         **settings: object,
     ) -> None:
         check_keywords(MESH, settings)
-        network = load_for(MESH, MESH.env_id, scenario, **settings)
+        network = load_of_kind(MESH, MESH.env_id, scenario, **settings)
         super().__init__(
             network,
             reward,

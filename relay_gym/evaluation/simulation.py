@@ -62,7 +62,7 @@ def _run(
     rule: Rule,
     second_rule: Rule | None,
     step: Step,
-    follow: Callable[[Delays | None, State, Ints, int], None] | None,
+    track_delays: Callable[[Delays | None, State, Ints, int], None] | None,
     memories: tuple[object, ...],
     random: Words,
     state: State,
@@ -79,8 +79,8 @@ def _run(
         if second_rule is not None:
             second_rule(view, memories[1], random, actions)
         step(state, actions)
-        if follow is not None:
-            follow(delays, state, actions, slot)
+        if track_delays is not None:
+            track_delays(delays, state, actions, slot)
         _count(state.outcome, tally, slot, slots)
 
 
@@ -143,8 +143,10 @@ class Simulation:
             for stage in self._stages
         )
         step = self._pointer(self.kind.step, state, actions)
-        follow = self.delays and self._pointer(self.kind.follow, self.delays, state, actions, 0)
-        self._entries = [rule, later_rules[0] if later_rules else None, step, follow]
+        track_delays = self.delays and self._pointer(
+            self.kind.track_delays, self.delays, state, actions, 0
+        )
+        self._entries = [rule, later_rules[0] if later_rules else None, step, track_delays]
         self._loop = compile_for(_run, *self._entries, *self._arguments(0))
         # Through a bare address, an exception in the rule would be printed and then ignored.
         if (scheduler := self._stages[0].scheduler).may_raise:
@@ -169,7 +171,7 @@ class Simulation:
                 decider.decide(self.view, self.actions)
             self._step.call(self.state, self.actions)
             if self.delays:
-                self.kind.follow(self.delays, self.state, self.actions, slot)
+                self.kind.track_delays(self.delays, self.state, self.actions, slot)
             self._count.call(self.state.outcome, self.tally, slot, self.slots)
 
     def advance(self, slots: int) -> None:

@@ -63,7 +63,7 @@ def _mean_hops(network: Network) -> float:
     return float(hops[np.isfinite(hops) & (hops > 0)].mean())
 
 
-def filling_backlog(network: Network) -> float:
+def max_transient_backlog(network: Network) -> float:
     """Return the backlog up to which a stable network of this size may fill at a steady rate."""
     batch = _mean_batch(network)
     packets_at_once = max(batch, *network.mean_capacities())
@@ -75,7 +75,7 @@ def verdict_on(network: Network, curves: Floats, slots: int) -> Verdict:
     """Return the verdict of `judge`, given this network's load and size."""
     if slots < MIN_SLOTS:
         return "unclear"
-    return judge(curves, slots, least_load(network), filling_backlog(network))
+    return judge(curves, slots, least_load(network), max_transient_backlog(network))
 
 
 def judge(

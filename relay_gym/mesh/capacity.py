@@ -10,7 +10,7 @@ from relay_gym.core.kind import Capacity
 from relay_gym.files import write_csv
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.load import solution
-from relay_gym.reports.text import Table, figure
+from relay_gym.reports.text import Table, format_number
 
 LEAST_SHARE = 0.005
 """A link counts as limiting if it accounts for this share of the load."""
@@ -39,7 +39,7 @@ def capacity(mesh: Mesh, nodes: Sequence[int] | None) -> Capacity:
     rows = [
         [
             str(mesh.links[index]),
-            *(figure(links[index][key], 3) for key in ("mean_rate", "carried", "price")),
+            *(format_number(links[index][key], 3) for key in ("mean_rate", "carried", "price")),
             f"{shares[index]:.1%}",
         ]
         for index in limiting[:MAX_ROWS]

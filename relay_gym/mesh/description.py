@@ -11,11 +11,11 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core import traffic
-from relay_gym.core.doubts import Doubts
 from relay_gym.core.jit import Flags, Floats
 from relay_gym.core.network import ORIGINAL, Network, burst_lengths, scaled_rates, shown, traces_of
+from relay_gym.core.setting_warnings import SettingWarnings
 from relay_gym.files import Document
-from relay_gym.mesh import making, topology, trace_assignment
+from relay_gym.mesh import generators, topology, trace_assignment
 from relay_gym.mesh.graph import Graph, conflicts_of, new_graph
 from relay_gym.mesh.input_warnings import likely_mistakes, warn_of_traced_on_probs
 from relay_gym.mesh.links_and_flows import MAX_FLOWS, Node, check_flows, check_links
@@ -89,7 +89,7 @@ class Mesh(Network):
         self._check_flows()
         if self.traces:
             warn_of_traced_on_probs(stated_links, self.links, _original.links if _original else ())
-        self.warn_of_doubts(_original)
+        self.warn_of_settings(_original)
 
     def _check_channels(self) -> None:
         # Bursts too short for capacity_probs get a warning, and a share of 0 passes this check.
@@ -118,7 +118,7 @@ class Mesh(Network):
                     f"packet lead from node {flow.source!r} to node {flow.destination!r}"
                 )
 
-    def doubts(self) -> Doubts:
+    def setting_warnings(self) -> SettingWarnings:
         """Return the settings that have no effect or are likely mistakes, each with its warning."""
         return likely_mistakes(self, self._assignment.warnings)
 
@@ -177,7 +177,7 @@ class Mesh(Network):
             >>> Mesh.from_networkx(graph, [("a", "b", 0.1)], quality="1/etx").links[0].success_prob
             0.25
         """
-        return cls.made(making.from_networkx(graph, flows, quality, **settings))
+        return cls.made(generators.from_networkx(graph, flows, quality, **settings))
 
     @classmethod
     def random(
@@ -213,7 +213,7 @@ class Mesh(Network):
         nodes = checks.whole("nodes", nodes, 2, topology.MAX_NODES)
         target = checks.positive("load", load)
         flows = checks.whole("flows", flows, 1, min(MAX_FLOWS, nodes * (nodes - 1)))
-        return with_load(cls(**making.random(nodes, flows, seed)).changed(settings), target)
+        return with_load(cls(**generators.random(nodes, flows, seed)).changed(settings), target)
 
     @functools.cached_property
     def labels(self) -> tuple[Node, ...]:

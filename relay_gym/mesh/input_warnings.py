@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from relay_gym import checks
-from relay_gym.core.doubts import Doubts, about_bursts, about_sensing
+from relay_gym.core.setting_warnings import SettingWarnings, about_bursts, about_sensing
 from relay_gym.mesh.links_and_flows import Link, Node
 from relay_gym.mesh.trace_assignment import on_shares
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from relay_gym.mesh.description import Mesh
 
 
-def likely_mistakes(mesh: "Mesh", trace_warnings: Iterable[str]) -> Doubts:
+def likely_mistakes(mesh: "Mesh", trace_warnings: Iterable[str]) -> SettingWarnings:
     """Yield the topic and the message of each warning that the mesh calls for."""
     yield from _about_stray_nodes(mesh)
     yield from ((message, message) for message in trace_warnings)
@@ -28,7 +28,7 @@ def likely_mistakes(mesh: "Mesh", trace_warnings: Iterable[str]) -> Doubts:
     yield from about_sensing(list(mesh.non_defaults()), any_channel_varies)
 
 
-def _about_stray_nodes(mesh: "Mesh") -> Doubts:
+def _about_stray_nodes(mesh: "Mesh") -> SettingWarnings:
     """Warn of nodes that neither relay nor end a flow, as a misspelt name makes a second node."""
     labels, links = mesh.labels, mesh.links
     senders, receivers = {link.sender for link in links}, {link.receiver for link in links}
@@ -67,7 +67,7 @@ def _look_alikes(labels: Iterable[Node]) -> list[Node]:
     return next((group for group in groups.values() if len(group) > 1), [])
 
 
-def _about_short_bursts(links: Sequence[Link], lengths: Sequence[float] | None) -> Doubts:
+def _about_short_bursts(links: Sequence[Link], lengths: Sequence[float] | None) -> SettingWarnings:
     pairs = zip(links, lengths or (), strict=False)
     if short := [x for x, length in pairs if x.capacity_probs and not x.can_burst(length)]:
         least = max(link.on_share / (1 - link.on_share) for link in short)

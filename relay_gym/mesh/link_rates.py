@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, kernel
-from relay_gym.core.sensing import given_report, laws_of
+from relay_gym.core.sensing import laws_of, posterior_on
 from relay_gym.mesh.scheduling import LANES, ScheduleSolver, is_quick, new_solver, solve_schedules
 from relay_gym.mesh.search import is_in_use
 from relay_gym.mesh.state import END, STRIDE, new_schedule
@@ -49,7 +49,7 @@ def _belief_law(share: float, memory: float, lasting: float, error: float) -> tu
         frequencies = np.full(count, 1 / count)
         chances = np.sort(chances * share / chances.mean())
     else:
-        chances = np.array([given_report(share, on, error) for on in (False, True)])
+        chances = np.array([posterior_on(share, on, error) for on in (False, True)])
         reported_on = share * (1 - error) + (1 - share) * error
         frequencies = np.array([1 - reported_on, reported_on])
     believed = share + (chances - share) * lasting

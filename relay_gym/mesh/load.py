@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 
 from relay_gym.checks import InputError
-from relay_gym.core.cache import kept
+from relay_gym.core.cache import cached_result
 from relay_gym.core.jit import Floats
 from relay_gym.core.kind import Load
 from relay_gym.core.network import FULL_SENSING
@@ -204,7 +204,7 @@ def _normalised(mesh: "Mesh") -> "Mesh":
 def solution(mesh: "Mesh") -> Solution:
     """Return the solved program, from the cache if it is there. Traces count as independent."""
     normalised = _normalised(mesh)
-    return Solution(*kept(__name__, normalised.identity(), lambda: _solve(normalised)))
+    return Solution(*cached_result(__name__, normalised.identity(), lambda: _solve(normalised)))
 
 
 def load(mesh: "Mesh") -> Load:

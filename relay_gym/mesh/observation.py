@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from relay_gym.checks import InputError
 from relay_gym.core import observing
-from relay_gym.core.interface import SHOWING, Interface
+from relay_gym.core.interface import OBSERVATION_OPTIONS, Interface
 from relay_gym.core.jit import Bytes, Flags, Floats, Ints, inlined, kernel
 from relay_gym.core.observing import (
     BACKLOG,
@@ -101,7 +101,7 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
         tops: (link,). The most packets that each link can carry in a slot.
     """
 
-    OPTIONS = SHOWING | {"resolve": RESOLVES}
+    OPTIONS = OBSERVATION_OPTIONS | {"resolve": RESOLVES}
     REWARDS = (*observing.REWARDS, "progress")
     decode = staticmethod(scheduling.decode)
     fill_observations = staticmethod(fill_observations)
@@ -116,8 +116,8 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
 
     def masks(self, view: View) -> Flags:
         """Return which pairs of link and flow are ready, shaped (run, link × flow)."""
-        leads_on = view.graph.hops[view.graph.receivers, :, None] >= 0
-        ready = (view.queues[view.graph.senders] > 0) & leads_on & (view.channels[:, None] > 0)
+        has_route = view.graph.hops[view.graph.receivers, :, None] >= 0
+        ready = (view.queues[view.graph.senders] > 0) & has_route & (view.channels[:, None] > 0)
         return ready.reshape(self.links * self.flows, -1).T.copy()
 
     def view_from(self, observations: Numbers) -> View:

@@ -30,7 +30,7 @@ from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, unpack
 def step(meshes: Meshes, schedule: Ints) -> None:
     """Play one slot in every run, by the five steps above, and write its totals into `outcome`.
 
-    The schedule is trusted to have no conflicts, and only transmissions for which `leads_on` holds.
+    The schedule is trusted to have no conflicts, and `has_route` to hold for all of it.
     """
     _draw_successes(meshes)
     for run in range(meshes.channels.shape[1]):
@@ -128,7 +128,7 @@ def _admit_arrivals(meshes: Meshes) -> None:
 
 
 @inlined
-def leads_on(view: View, link: int | np.integer, flow: int) -> bool:
+def has_route(view: View, link: int | np.integer, flow: int) -> bool:
     """Return whether the link may send the flow: its receiver is the destination, or reaches it."""
     return view.graph.hops[view.graph.receivers[link], flow] >= 0
 
@@ -152,7 +152,7 @@ def restart(meshes: Meshes, runs: Ints, keys: Words) -> None:
 
 
 @entry
-def follow(delays: Delays, meshes: Meshes, schedule: Ints, slot: int) -> None:
+def track_delays(delays: Delays, meshes: Meshes, schedule: Ints, slot: int) -> None:
     """Repeat in `delays` the moves of the slot just played, to measure each packet's delay.
 
     `delays` holds every packet's slot of arrival, first in and first out, in the queue with the

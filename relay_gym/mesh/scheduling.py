@@ -28,7 +28,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags, Floats, Ints, Words, inlined, kernel
 from relay_gym.mesh.decision_diagram import NO_DIAGRAM, diagram_of, read_best_links, weigh_nodes
-from relay_gym.mesh.rules import leads_on
+from relay_gym.mesh.rules import has_route
 from relay_gym.mesh.search import Search, is_in_use, new_search, search_best
 from relay_gym.mesh.state import END, STRIDE, View, new_schedule, pack
 
@@ -88,9 +88,6 @@ class ScheduleSolver(NamedTuple):
     search: Search
 
 
-Chooser = ScheduleSolver  # its name in the pickles of release 0.1.0
-
-
 @kernel
 def decode(view: View, solver: ScheduleSolver, scores: Floats, schedule: Ints) -> bool:
     """Write the schedule for `scores`, shaped (link, flow, run), into `schedule`.
@@ -108,7 +105,7 @@ def decode(view: View, solver: ScheduleSolver, scores: Floats, schedule: Ints) -
         for run in range(runs):
             solver.weights[link, run] = 0
         for flow in range(flows):
-            if leads_on(view, link, flow):
+            if has_route(view, link, flow):
                 for run in range(runs):
                     score = scores[link, flow, run] if view.channels[link, run] > 0 else 0.0
                     offer(solver, link, flow, run, view.queues[sender, flow, run], score)

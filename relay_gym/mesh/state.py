@@ -22,7 +22,6 @@ from relay_gym.core.sensing import ChannelKnowledge, new_knowledge
 from relay_gym.core.streams import HALF_RANGE, new_streams
 from relay_gym.core.traffic import Traffic, new_traffic
 from relay_gym.mesh.graph import Graph
-from relay_gym.mesh.old_pickles import fill_last_field
 
 if TYPE_CHECKING:
     from relay_gym.mesh.description import Mesh
@@ -72,7 +71,6 @@ class Workspace(NamedTuple):
     conflicts: Flags
 
 
-@fill_last_field(lambda runs: Workspace(np.zeros(runs, np.int64), np.zeros((0, 0), bool)))
 class Meshes(NamedTuple):
     """The whole state of a batch of meshes between two slots. `rules.step` changes it in place.
 

@@ -11,13 +11,15 @@ from relay_gym.checks import InputError
 from relay_gym.files import Document
 from relay_gym.mesh.links_and_flows import Link
 from relay_gym.traces.names import ARROW, LINK_JOINT
-from relay_gym.traces.options import spelt
+from relay_gym.traces.options import option_label
 from relay_gym.traces.trace import Replay, Trace, by_position
 
 NameWords = tuple[str, ...]
 _WORD = re.compile(r"(?:(?<=[(, ])-(?=\d))?(?:[^\W_]|\.)+|[<←↔]")
 _PAIR = re.compile(r"\w+/\w+|\d+[-_]\d+")
-_ADVICE = f'To say which link each channel is of, give {spelt("names")}, as in "sender/receiver"'
+_ADVICE = (
+    f'To say which link each channel is of, give {option_label("names")}, as in "sender/receiver"'
+)
 
 
 class Assignment(NamedTuple):
@@ -92,7 +94,7 @@ def _assign_by_name(
     for column in range(len(trace.on_shares)):
         index = named.get(column)
         if index is None:
-            why = f"name no link of the mesh. Leave them out, or give {spelt('names')}"
+            why = f"name no link of the mesh. Leave them out, or give {option_label('names')}"
             unused[why].append(column)
         elif index in taken:
             unused["name links that an earlier channel drives. Keep one for each link"] += [column]

@@ -117,14 +117,6 @@ class Custom(Scheduler[Network, View, CustomState]):
         self._update_rule()
         self._warn_of_cut_floats()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Unpickle. A pickle of release 0.1.0 has the user's function only inside its rule."""
-        if "_gives" in state:
-            state["_action_interface"] = state.pop("_gives")
-            state["action_options"] = {"choose_relay": state.pop("choose_relay")}
-            state["function"] = inspect.getclosurevars(state["rule"].py_func).nonlocals["function"]
-        vars(self).update(state)
-
     def _update_rule(self) -> None:
         version, decode = recompile_if_stale(self.function), self._action_interface.decode
         names = tuple(self._values)
@@ -171,7 +163,7 @@ class Custom(Scheduler[Network, View, CustomState]):
         self._action_interface.raise_for_actions(state.raw_actions, f"the actions of {self.name}")
 
 
-class _CustomDecider(CompiledDecider):
+class _CustomDecider(CompiledDecider[Network, CustomState]):
     """Warns once if an outside value changes during play.
 
     It does not compile again, as a value that changed in every slot would make that too slow.

@@ -9,19 +9,24 @@ import copy
 import dataclasses
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Generic, Self
+from typing import Any, Generic, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from typing_extensions import TypeVar
 
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.interface import Interface
 from relay_gym.core.jit import Flags, Ints, Words
-from relay_gym.core.protocols import NetworkT, Numbers, ViewT
+from relay_gym.core.network import Network
+from relay_gym.core.protocols import Numbers, ViewT
 from relay_gym.core.streams import draw_keys, policy_generator
 from relay_gym.files import Document
 from relay_gym.scenarios.kinds import kind_of
+
+NetworkT = TypeVar("NetworkT", bound=Network, default=Any)
+"""The network that a policy plays. Shared code leaves it out, and takes a policy of any."""
 
 
 class Decider(abc.ABC, Generic[ViewT]):

@@ -8,7 +8,7 @@ from relay_gym.core.kind import Capacity
 from relay_gym.files import write_csv
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.load import boundary, greatest_rates
-from relay_gym.reports.text import Table, figure
+from relay_gym.reports.text import Table, format_number
 
 
 def capacity(scenario: Scenario, nodes: Sequence[int] | None) -> Capacity:
@@ -22,7 +22,7 @@ def capacity(scenario: Scenario, nodes: Sequence[int] | None) -> Capacity:
     boundary(scenario, across, up, points=0)  # refuse a bad pair before any work
     greatest = greatest_rates(scenario)
     columns = zip(scenario.owners, scenario.on_probs, scenario.arrival_rates, greatest, strict=True)
-    rows = [[node, *(figure(number, 6) for number in numbers)] for node, *numbers in columns]
+    rows = [[node, *(format_number(number, 6) for number in numbers)] for node, *numbers in columns]
     headings = ["node", "ON share", "arrival rate\n(packets/slot)", "greatest rate\n(packets/slot)"]
 
     def write(folder: Path) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.doubts import Doubts, about_bursts, about_sensing
 from relay_gym.core.jit import Floats
 from relay_gym.core.network import (
     ORIGINAL,
@@ -16,6 +15,7 @@ from relay_gym.core.network import (
     scaled_rates,
     traces_of,
 )
+from relay_gym.core.setting_warnings import SettingWarnings, about_bursts, about_sensing
 from relay_gym.core.traffic import ARRIVALS, arrival_chances, chain, most_events
 from relay_gym.relay.fading import MAX_DECIBELS, rayleigh_on_prob
 from relay_gym.traces.trace import Trace
@@ -118,9 +118,9 @@ class Scenario(Network):
         settle("mishear_prob", checks.number, 0, 1)
         settle("ack_period", checks.whole, 1, 10**9)
         settle("minislot_share", checks.number, 0, 1)
-        self.warn_of_doubts(_original)
+        self.warn_of_settings(_original)
 
-    def doubts(self) -> Doubts:
+    def setting_warnings(self) -> SettingWarnings:
         """Yield a topic and a warning for each setting that has no effect or is a likely slip."""
         varying, traced = [0 < share < 1 for share in self.on_probs], self.traced_nodes
         drawn = [varies and node >= traced for node, varies in enumerate(varying)]

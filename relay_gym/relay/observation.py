@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core import observing
-from relay_gym.core.interface import SHOWING, Interface
+from relay_gym.core.interface import OBSERVATION_OPTIONS, Interface
 from relay_gym.core.jit import Bytes, Flags, Floats, Ints, inlined, kernel
 from relay_gym.core.observing import BACKLOG, MAX_FIRST_QUEUE, put_counts, read_only, reward_of
 from relay_gym.core.protocols import Numbers
@@ -107,7 +107,7 @@ def _play(
 class RelayInterface(Interface[Scenario, Networks, RelayView, int]):
     """The relay network's spaces and kernels. Its decoder is just the number of actions."""
 
-    OPTIONS = SHOWING | {CHOOSE_RELAY: (False, True)}
+    OPTIONS = OBSERVATION_OPTIONS | {CHOOSE_RELAY: (False, True)}
     REWARDS = observing.REWARDS
     decode = staticmethod(_decode)
     fill_observations = staticmethod(_fill_observations)

@@ -138,7 +138,7 @@ def step(networks: Networks, actions: Ints) -> None:
 
 
 @entry
-def follow(delays: Delays, networks: Networks, actions: Ints, slot: int) -> None:
+def track_delays(delays: Delays, networks: Networks, actions: Ints, slot: int) -> None:
     """Move the packets' arrival times in `delays` as the slot just played moved the packets.
 
     There, Q_i is queue i and R_j is queue N + 1 + j. A packet's flow is the node it arrived at.

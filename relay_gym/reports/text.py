@@ -53,7 +53,7 @@ class Interval(Protocol):
         """Its upper end."""
 
 
-def figure(value: float | None, digits: int = 4) -> str:
+def format_number(value: float | None, digits: int = 4) -> str:
     """Format a number to `digits` significant digits, or from 1,000 up as a whole number."""
     if value is None or math.isnan(value):
         return MISSING
@@ -70,7 +70,7 @@ def interval(value: Interval | None, percent: bool = False, sign: str = "") -> s
     scale, unit = (100, "%") if percent else (1, "")
     mean, half = scale * value.mean, scale * (value.high - value.mean)
     if not half > 0:
-        return ("+" if sign and mean > 0 else "") + figure(mean) + unit
+        return ("+" if sign and mean > 0 else "") + format_number(mean) + unit
     decimals = min(max(1 - math.floor(math.log10(half)), 0), 2 if percent else 4)
     return f"{mean:{sign}z,.{decimals}f} ± {half:,.{decimals}f}{unit}"
 

@@ -124,7 +124,7 @@ def load_scenario(scenario: ScenarioLike = None, **changes: object) -> Any:
     return base.changed(fields) if fields else base
 
 
-def load_for(
+def load_of_kind(
     kind: Kind[NetworkT, StateT, ViewT], user: str, scenario: ScenarioLike = None, **changes: object
 ) -> Any:
     """Return what `load_scenario` does, or raise an error that names `user` for another kind."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from relay_gym import theory
 from relay_gym.core.network import Network
 from relay_gym.files import PathLike, make_folder, versions, write_json
-from relay_gym.reports.text import Section, figure
+from relay_gym.reports.text import Section, format_number
 from relay_gym.scenarios.kinds import describe, kind_of
 from relay_gym.theory.capacity import load_note
 
@@ -38,11 +38,12 @@ def capacity(
         **details.facts,
         "optimum": solution.to_dict() if solution else None,
     }
-    shown = figure(load.value, 6) if load.low == load.high else load
+    shown = format_number(load.value, 6) if load.low == load.high else load
     verdict = load_note(network) or f"Load {shown}: the traffic can be carried."
     if solution:
         mean, low, high = (
-            figure(value, 5) for value in (solution.mean_backlog, solution.low, solution.high)
+            format_number(value, 5)
+            for value in (solution.mean_backlog, solution.low, solution.high)
         )
         verdict += f"\nOptimum: a mean backlog of {mean}, between {low} and {high}."
     if folder:

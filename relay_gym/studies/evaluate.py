@@ -3,7 +3,7 @@
 import warnings
 
 from relay_gym.adapters import InferenceOptions
-from relay_gym.evaluation.evaluate import Plan, measure, trace_notes
+from relay_gym.evaluation.measure import Plan, measure, trace_notes
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.workers import Progress, job_count
 from relay_gym.keywords import bundles

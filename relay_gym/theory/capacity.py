@@ -12,7 +12,7 @@ from relay_gym.core.protocols import NetworkT
 from relay_gym.relay import load as region
 from relay_gym.relay.kind import RELAY
 from relay_gym.scenarios.kinds import kind_of, least_load
-from relay_gym.scenarios.resolve import ScenarioLike, load_for, load_scenario
+from relay_gym.scenarios.resolve import ScenarioLike, load_of_kind, load_scenario
 
 
 def load(scenario: ScenarioLike = None) -> float:
@@ -123,7 +123,7 @@ def greatest_rates(scenario: ScenarioLike = None) -> tuple[float, ...]:
         >>> round(greatest_rates("three-relay")[0], 3)
         0.625
     """
-    return region.greatest_rates(load_for(RELAY, "greatest_rates", scenario))
+    return region.greatest_rates(load_of_kind(RELAY, "greatest_rates", scenario))
 
 
 def boundary(scenario: ScenarioLike, across: int, up: int, points: int = 400) -> Floats:
@@ -147,4 +147,4 @@ def boundary(scenario: ScenarioLike, across: int, up: int, points: int = 400) ->
         >>> boundary("one-relay-a", across=1, up=0, points=2).round(2).tolist()
         [[0.0, 0.7], [0.7, 0.12], [0.7, 0.0]]
     """
-    return region.boundary(load_for(RELAY, "boundary", scenario), across, up, points)
+    return region.boundary(load_of_kind(RELAY, "boundary", scenario), across, up, points)

@@ -38,7 +38,7 @@ def plain_number(text: str) -> str:
     return text.replace(thousands_mark(text), "").replace(",", ".")
 
 
-def value_of(cell: str) -> float | None:
+def parse_value(cell: str) -> float | None:
     """Return a cell's number, NaN if it is missing, or None if it is other text."""
     text = cell.strip().lower()
     if text in WORDS:

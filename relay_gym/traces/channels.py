@@ -10,7 +10,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ABSENT, Floats, States
 from relay_gym.traces.names import ARROW
 from relay_gym.traces.number_columns import NumberReader
-from relay_gym.traces.options import IF_OFF, Options, spelt
+from relay_gym.traces.options import IF_OFF, Options
 from relay_gym.traces.tables import Chunk, Column, Table
 
 # The ends of the integer types, which Android and many drivers log for "unavailable".
@@ -86,7 +86,7 @@ class ChannelReader:
     def _refuse_an_index(self, values: Floats) -> None:
         if _is_index(self.column, values, chosen=self._options.columns is not None):
             advice = (
-                f"Name it with {spelt('time')} or {spelt('sequence')}, or choose the channels' "
+                f"Name it with {option_label('time')} or {option_label('sequence')}, or choose the channels' "
                 "columns (--trace-columns)"
             )
             if len(self._table.all_columns) == 1:
@@ -137,5 +137,5 @@ class ChannelReader:
             if is_dbm or value > _OUTLIER_FACTOR * self._highest > 0:
                 yield (
                     f"line {line}, {label}: {value:g} is far from the other levels, and was read "
-                    f"as ON. If it stands for no value, list it in {spelt('missing_values')}"
+                    f"as ON. If it stands for no value, list it in {option_label('missing_values')}"
                 )

@@ -9,7 +9,6 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import Ints
 from relay_gym.traces.names import LINK_JOINT
-from relay_gym.traces.options import spelt
 from relay_gym.traces.tables import Chunk, Column
 
 MAX_LINKS = 100_000
@@ -50,7 +49,7 @@ class LinkReader:
         """Raise `InputError` for a row whose link is left empty."""
         for column in self.columns:
             empty = np.array([not cell.strip() for cell in chunk.cells[column.place]])
-            fault = f"the row names no link. Fill it in, or choose {spelt('links')}"
+            fault = f"the row names no link. Fill it in, or choose {option_label('links')}"
             column.refuse_where(empty, chunk.lines, fault)
 
     def numbers_so_far(self, wanted: Sequence[str]) -> list[int]:

@@ -9,7 +9,7 @@ from relay_gym.traces.arrays import ON, Flags, Ints, States
 from relay_gym.traces.channels import ChannelReader
 from relay_gym.traces.links import LinkReader, rows_by_link
 from relay_gym.traces.names import misnumbering_warnings, sender_first
-from relay_gym.traces.options import Options, spelt
+from relay_gym.traces.options import Options, option_label
 from relay_gym.traces.resampling import resample
 from relay_gym.traces.sequences import SequenceReader, slots_by_sequence
 from relay_gym.traces.series import Series, side_by_side
@@ -119,9 +119,9 @@ class LogReader:
         if self._options.names or self._options.links:
             return
         if self._links:
-            yield from misnumbering_warnings(self.link_names, spelt("links"))
+            yield from misnumbering_warnings(self.link_names, option_label("links"))
         elif not self._options.columns:
-            yield from misnumbering_warnings(self.headings(), spelt("columns"))
+            yield from misnumbering_warnings(self.headings(), option_label("columns"))
 
     def _column_warnings(self) -> Iterator[str]:
         for channel in self._channels:
@@ -133,7 +133,7 @@ class LogReader:
             ):
                 yield (
                     f"{channel.column.label} was read as a channel. If it says which link a row "
-                    f"is of, give {spelt('link')}; if not, choose {spelt('columns')}"
+                    f"is of, give {option_label('link')}; if not, choose {option_label('columns')}"
                 )
         if self._options.missing_is_off:
             for line in self._table.empty_rows_at_an_end:

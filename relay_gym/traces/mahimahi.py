@@ -7,7 +7,7 @@ import numpy as np
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import Flags, Floats, Ints
 from relay_gym.traces.number_columns import NumberReader
-from relay_gym.traces.options import Options, spelt
+from relay_gym.traces.options import Options
 from relay_gym.traces.tables import Table
 from relay_gym.traces.trace import MAX_COUNT, MAX_ROWS, check_size
 
@@ -19,7 +19,7 @@ _LATE_START_MS = 1000
 
 def _read_times(table: Table, options: Options) -> Floats:
     columns = list(map(table.find, options.columns)) if options.columns else table.all_columns
-    advice = f"For a table with a column of times, give {spelt('time')}"
+    advice = f"For a table with a column of times, give {option_label('time')}"
     if len(columns) != 1:
         raise InputError(
             f"a Mahimahi file has one time a line, not {len(columns)} columns. {advice}"

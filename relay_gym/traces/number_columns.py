@@ -8,7 +8,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.traces.arrays import Floats
-from relay_gym.traces.cells import split_unit, thousands_mark, value_of
+from relay_gym.traces.cells import parse_value, split_unit, thousands_mark
 from relay_gym.traces.tables import Chunk, Column
 
 _AMBIGUOUS = re.compile(r"\+?[1-9]\d{0,2}[,.]\d{3}")
@@ -38,7 +38,7 @@ class NumberReader:
             self._learn_marks(number)
         values = {}
         for cell, (number, unit) in texts.items():
-            value = value_of(self._ungrouped(number))
+            value = parse_value(self._ungrouped(number))
             fault = self._not_a_number(cell, cells) if value is None else self._check_unit(unit)
             if fault:
                 raise self.column.fault(chunk.lines[cells.index(cell)], fault)
@@ -87,7 +87,7 @@ class NumberReader:
     @staticmethod
     def _not_a_number(cell: str, cells: Sequence[str]) -> str:
         message = f"{checks.show(cell)} is not a number, ON/OFF or TRUE/FALSE"
-        if all(value_of(split_unit(other)[0]) is None for other in cells):
+        if all(parse_value(split_unit(other)[0]) is None for other in cells):
             message += (
                 ". If it is a time or a label, name it with time= or link= (--trace-time, "
                 "--trace-link), or choose the channels' columns"

@@ -19,7 +19,7 @@ def flag(name: str) -> str:
     return f"--trace-{name.replace('_', '-')}"
 
 
-def spelt(name: str) -> str:
+def option_label(name: str) -> str:
     """Return an option as a message names it, both as a keyword and as a flag."""
     return f"{name}= ({flag(name)})"
 
@@ -113,14 +113,16 @@ class Options:
             setattr(self, name, OPTIONS[name]["check"](name, value))
         for name, needed in _NEEDS.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
-                raise InputError(f"{spelt(name)} needs {spelt(needed)} as well")
+                raise InputError(f"{option_label(name)} needs {option_label(needed)} as well")
         if self.time and self.sequence is not None:
             raise InputError(
-                f"a slot is a span of time or a packet: give {spelt('time')} or "
-                f"{spelt('sequence')}, not both"
+                f"a slot is a span of time or a packet: give {option_label('time')} or "
+                f"{option_label('sequence')}, not both"
             )
         if self.is_mahimahi and (self.link or self.sequence is not None):
-            raise InputError(f"in a log, {spelt('slot_ms')} needs {spelt('time')} as well")
+            raise InputError(
+                f"in a log, {option_label('slot_ms')} needs {option_label('time')} as well"
+            )
 
     @property
     def is_mahimahi(self) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ABSENT, ON, States
-from relay_gym.traces.options import IF_OFF, Options, spelt
+from relay_gym.traces.options import IF_OFF, Options
 from relay_gym.traces.series import Series, usual_step
 from relay_gym.traces.tables import Column
 from relay_gym.traces.trace import MAX_COUNT, check_size
@@ -41,7 +41,7 @@ def _in_order(link: Series, column: Column, notes: list[str]) -> Series:
     if reset.any():
         raise column.fault(
             link.lines[reset.argmax()],
-            f"the time{link.of_link} goes back. If another link begins here, give {spelt('link')}. "
+            f"the time{link.of_link} goes back. If another link begins here, give {option_label('link')}. "
             "If the clock was reset, split the file; if the rows are shuffled, sort them",
         )
     line = link.lines[(behind > 0).argmax()]
@@ -58,7 +58,7 @@ def _warn_of_a_pause(link: Series, slots: int, options: Options, notes: list[str
         notes.append(
             f"line {link.lines[held.argmax()]}: this row{link.of_link} is ON, and was held for "
             f"{held.max():,.0f} slots in which there is no other. To count such slots as missing, "
-            f"or to allow it, give {spelt('hold_ms')}"
+            f"or to allow it, give {option_label('hold_ms')}"
         )
 
 

@@ -11,7 +11,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ABSENT, Floats, Ints, States
 from relay_gym.traces.cells import is_missing
-from relay_gym.traces.options import IF_OFF, Options, spelt
+from relay_gym.traces.options import IF_OFF, Options
 from relay_gym.traces.series import Series, side_by_side
 from relay_gym.traces.tables import Chunk, Column
 from relay_gym.traces.trace import check_size
@@ -116,7 +116,7 @@ def _in_order(link: Series, column: Column, notes: list[str]) -> Series:
         notes.append(
             f"line {link.lines[restarts[0]]}: the sequence{link.of_link} restarts "
             f"({len(restarts):,} in all). Packets lost at a restart cannot be counted. If another "
-            f"link begins there, give {spelt('link')}"
+            f"link begins there, give {option_label('link')}"
         )
     if late:
         notes.append(
@@ -172,6 +172,6 @@ def slots_by_sequence(
         notes.append(
             f"the links were taken to share one counter, so {unheard:,.0f} numbers outside the "
             f"range{links[shortest].of_link} count as lost. If each has its own, read them one by "
-            f"one with {spelt('links')}"
+            f"one with {option_label('links')}"
         )
     return np.hstack([_fill(link, first, last, options) for link in links])

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 
 from relay_gym.checks import InputError
-from relay_gym.traces.cells import split_unit, value_of
+from relay_gym.traces.cells import parse_value, split_unit
 
 SAMPLE_LINES = 400
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]\b|N/A|[A-Z/0]+[!?]|#+[\d.-])")
@@ -18,7 +18,7 @@ _JSON = re.compile(r'\s*\{\s*".*\}\s*')
 
 
 def _is_value(cell: str) -> bool:
-    value = value_of(cell)
+    value = parse_value(cell)
     return value is not None and not math.isnan(value)
 
 
@@ -80,10 +80,10 @@ def _numbers_the_columns(row: list[str], body: list[list[str]], has_header: bool
     if first.isdigit():
         return len(numbers) > 1 and numbers[-1] != "1"
     # In a long table, `A,1` is a row: the link's name comes again, or the header is past.
-    labels = {below[0].strip() for below in body if value_of(below[0]) is None}
+    labels = {below[0].strip() for below in body if parse_value(below[0]) is None}
     if first in labels or (labels and has_header):
         return False
-    above_an_index = any(value_of(below[0]) not in (0, 1) for below in body if below[0].strip())
+    above_an_index = any(parse_value(below[0]) not in (0, 1) for below in body if below[0].strip())
     return above_an_index and not _is_value(first) and not re.search(r"\d", first)
 
 
@@ -92,7 +92,7 @@ def _has_keys_of(row: list[str], body: list[list[str]], numeric: set[int]) -> bo
 
     def shapes(cells: list[str]) -> set[tuple[int, str]]:
         texts = ((p, cell.strip()) for p, cell in enumerate(cells) if p not in numeric)
-        return {(p, re.sub(r"\d+", "0", text)) for p, text in texts if value_of(text) is None}
+        return {(p, re.sub(r"\d+", "0", text)) for p, text in texts if parse_value(text) is None}
 
     return bool(shapes(row) & set().union(*map(shapes, body)))
 
@@ -104,7 +104,7 @@ def _lines_above(rows: dict[int, list[str]], body: list[list[str]]) -> list[int]
         raise InputError("it has no column of numbers, ON/OFF or TRUE/FALSE")
     above: list[int] = []
     for number, row in rows.items():
-        values = [value_of(cell) for place, cell in enumerate(row) if place in numeric]
+        values = [parse_value(cell) for place, cell in enumerate(row) if place in numeric]
         has_value = any(map(_is_value, row))
         has_header = any(_extent([rows[earlier]]) == len(row) for earlier in above)
         if has_value and not above[1:] and _numbers_the_columns(row, body, has_header):
@@ -129,10 +129,12 @@ def _choose_header(
 ) -> list[str]:
     """Return the line that has most of the wanted columns, the last on a tie, or [] for none."""
     # A line of another width is a title, as it cannot be told which columns it would name.
-    fitting = [row for row in candidates if _extent([row]) <= width and len(row) >= _extent(body)]
+    playable_policies = [
+        row for row in candidates if _extent([row]) <= width and len(row) >= _extent(body)
+    ]
     asked = {name.strip().casefold() for name in wanted}
     return max(
-        reversed(fitting),
+        reversed(playable_policies),
         key=lambda row: len(asked & {cell.strip().casefold() for cell in row}),
         default=[],
     )

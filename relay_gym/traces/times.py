@@ -15,7 +15,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces.arrays import Floats
 from relay_gym.traces.cells import is_missing, plain_number, split_unit
 from relay_gym.traces.number_columns import NumberReader
-from relay_gym.traces.options import UNITS_MS, spelt
+from relay_gym.traces.options import UNITS_MS
 from relay_gym.traces.tables import Chunk, Column
 
 DAY_S = 86_400
@@ -196,7 +196,7 @@ class TimeReader:
                 if unit not in ("min", "s"):
                     raise InputError(
                         f"{label}: {self._first!r} may end in minutes or in seconds. Give "
-                        f"{spelt('time_unit')} as min or s"
+                        f"{option_label('time_unit')} as min or s"
                     )
                 return self.values() / 60 * UNITS_MS[unit]
             return self.values() * UNITS_MS["s"]
@@ -214,6 +214,6 @@ class TimeReader:
             if re.fullmatch(f"{unit}|{words}", written):
                 return unit
         raise InputError(
-            f"{self.column.label} does not say its unit. Give {spelt('time_unit')} as one of "
+            f"{self.column.label} does not say its unit. Give {option_label('time_unit')} as one of "
             + ", ".join(UNITS_MS)
         )

@@ -7,9 +7,9 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ON, Floats, Ints, States
-from relay_gym.traces.cells import is_missing, split_unit, value_of
+from relay_gym.traces.cells import is_missing, parse_value, split_unit
 from relay_gym.traces.links import LinkReader, rows_by_link
-from relay_gym.traces.options import Options, spelt
+from relay_gym.traces.options import Options
 from relay_gym.traces.sequences import SequenceReader, unwrap_counter
 from relay_gym.traces.series import usual_step
 from relay_gym.traces.tables import Chunk, Column
@@ -59,7 +59,7 @@ def is_time_or_sequence_name(column: Column) -> bool:
 def _sample(column: Column, chunk: Chunk) -> Floats | None:
     """Return the numbers in the column's first rows, or None if it holds text."""
     cells = chunk.cells[column.place]
-    values = {cell: value_of(split_unit(cell)[0]) for cell in set(cells)}
+    values = {cell: parse_value(split_unit(cell)[0]) for cell in set(cells)}
     return None if None in values.values() else np.array([values[cell] for cell in cells])
 
 
@@ -268,7 +268,7 @@ class UnnamedKeys:
         if mixed:
             yield (
                 f"by {' and '.join(mixed)}, the rows seem to be of several links, which were read "
-                f"as one. To split them, give {spelt('link')}"
+                f"as one. To split them, give {option_label('link')}"
             )
         if interleaved:  # that explains whatever is odd in the times and numbers
             return
@@ -277,13 +277,13 @@ class UnnamedKeys:
         if counters:
             yield (
                 f"{counters[0].column.label} looks like a sequence number that skips, repeats or "
-                f"falls, and lost packets were not counted. Name it with {spelt('sequence')}, "
-                f"or if it is a time with {spelt('time')}"
+                f"falls, and lost packets were not counted. Name it with {option_label('sequence')}, "
+                f"or if it is a time with {option_label('time')}"
             )
         elif found:
             yield (
                 f"{found[0].column.label} looks like a time with uneven steps, but each row was "
-                f"read as one slot. To resample, give {spelt('time')} and {spelt('slot_ms')}"
+                f"read as one slot. To resample, give {option_label('time')} and {option_label('slot_ms')}"
             )
         elif self._unread:
             column = self._unread[0]

@@ -27,11 +27,11 @@ class PressureRule(Protocol):
     def new_memory(self, network: Network, runs: int, /) -> object:
         """Return what the rule keeps between slots."""
 
-    def shifted(self, view: View, memory: object, shifts: Numbers, /) -> Ints:
+    def shifted_schedule(self, view: View, memory: object, shifts: Numbers, /) -> Ints:
         """Return the rule's schedule, with these numbers added to its pressures."""
 
 
-class Shifter:
+class PressureCorrector:
     """Turns the agents' corrections into scores that play the corrected rule's schedule.
 
     `OnTopOf` describes `rule` and `scale`.
@@ -68,7 +68,7 @@ class Shifter:
         if not np.isfinite(self.corrections).all():
             interface.raise_for_actions(self.corrections, "actions")
         shifts = self.scale * np.clip(self.corrections, -1, 1)
-        return interface.encode(self.rule.shifted(self.batch.view, self.memory, shifts))
+        return interface.encode(self.rule.shifted_schedule(self.batch.view, self.memory, shifts))
 
 
 class OnTopOf(gymnasium.ActionWrapper[ObsType, Numbers, Numbers], RecordConstructorArgs):
@@ -99,7 +99,7 @@ class OnTopOf(gymnasium.ActionWrapper[ObsType, Numbers, Numbers], RecordConstruc
         RecordConstructorArgs.__init__(self, rule=rule, scale=scale)
         gymnasium.ActionWrapper.__init__(self, env)
         self.rule, self.scale = rule, scale
-        self._shifter = Shifter(batch_of(env, "OnTopOf"), rule, scale)
+        self._shifter = PressureCorrector(batch_of(env, "OnTopOf"), rule, scale)
 
     def action(self, action: Numbers) -> Numbers:
         """Return the scores that play the rule's schedule under this correction."""

@@ -12,7 +12,7 @@ from relay_gym.checks import InputError
 from relay_gym.envs.arguments import as_json
 from relay_gym.envs.batch import Info, batch_of
 from relay_gym.envs.changes import interface_like
-from relay_gym.scenarios.resolve import ScenarioLike, load_for
+from relay_gym.scenarios.resolve import ScenarioLike, load_of_kind
 
 _SCENARIO_STREAM = 3
 """The spawn key that sets the wrapper's random numbers apart from all others of the same seed."""
@@ -51,7 +51,7 @@ class RandomScenario(gymnasium.Wrapper[ObsType, ActType, ObsType, ActType], Reco
             listed = checks.listed("scenarios", scenarios, "scenarios, or a function")
             if not listed:
                 raise InputError("scenarios is empty")
-            scenarios = [load_for(batch.kind, batch.kind.env_id, each) for each in listed]
+            scenarios = [load_of_kind(batch.kind, batch.kind.env_id, each) for each in listed]
             for network in scenarios:
                 interface_like(batch.interface, network)  # raises if the spaces would change
         RecordConstructorArgs.__init__(self, scenarios=as_json(scenarios))

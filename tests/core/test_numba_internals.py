@@ -111,7 +111,7 @@ def test_the_typed_form_shows_what_is_stored_where():
 
 def test_compiling_is_told_of_and_loading_is_not():
     told = []
-    with jit.told_of_compiling(told.append):
+    with jit.on_compile(told.append):
         jit.kernel(double)(1)
         count = len(told)
         jit.kernel(double)(1)

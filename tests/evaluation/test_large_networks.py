@@ -31,7 +31,10 @@ def test_a_large_mesh_that_is_overloaded_is_unstable():
 
 @pytest.mark.parametrize("arrivals", ["bernoulli", "poisson"])
 def test_a_small_network_of_single_packets_has_the_least_threshold(arrivals):
-    assert stability.filling_backlog(Scenario([0.4, 0.7], [0.5, 0.01], arrivals=arrivals)) == 1000
+    assert (
+        stability.max_transient_backlog(Scenario([0.4, 0.7], [0.5, 0.01], arrivals=arrivals))
+        == 1000
+    )
 
 
 def test_a_run_too_short_for_a_verdict_does_not_wait_for_the_load(monkeypatch):

@@ -7,18 +7,18 @@ from relay_gym import checks
 from relay_gym.adapters import InferenceOptions, options_for_each
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan, measure
+from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.workers import Progress, job_count, part_of
 from relay_gym.keywords import bundles
 from relay_gym.policies.catalogue import COMPARED, SHIPPED
 from relay_gym.policies.policy import Policy
-from relay_gym.registry import fitting, make_policy
+from relay_gym.registry import make_policy, playable_policies
 from relay_gym.reports.text import as_text
 from relay_gym.scenarios.kinds import kind_of, known_load, name_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.studies.benchmark.comparison import Comparison
+from relay_gym.studies.benchmark.parallel import measure_all
 from relay_gym.studies.benchmark.tables import sections_of
-from relay_gym.studies.benchmark.together import measure_all
 from relay_gym.studies.shared_state import make_and_watch
 from relay_gym.theory.dynamic_programming import solving
 
@@ -115,7 +115,7 @@ def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
     refusals: dict[str, str] = {}
     if policies is None:
         usual = [n for n in COMPARED[kind_of(network).name] if n not in SHIPPED or name_of(network)]
-        policies = list(fitting(usual, network, refusals))
+        policies = list(playable_policies(usual, network, refusals))
     sources = _labelled(policies)
     made, share_state = make_and_watch(_make_each(sources, network, inference))
     _check_names(made)
@@ -123,7 +123,9 @@ def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
     places = {name: place for place, (_, name) in enumerate(sources) if isinstance(name, str)}
     with solving(network, in_background=jobs > 1) as optimum:
         references = ["mws", "tuned", *(["optimal"] if name_of(network) and optimum() else [])]
-        added = fitting([name for name in references if name not in places], network, refusals)
+        added = playable_policies(
+            [name for name in references if name not in places], network, refusals
+        )
         everyone = [*made, *added.values()]
         if share_state:
             remade = (policy for _, policy in _make_each(sources, network, inference))

@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan
+from relay_gym.evaluation.measure import Plan
 from relay_gym.evaluation.result import Result, SummaryDict, summary_dict
 from relay_gym.evaluation.statistics import (
     Estimate,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from relay_gym.evaluation.result import Result
-from relay_gym.reports.text import Section, Table, figure, interval
+from relay_gym.reports.text import Section, Table, format_number, interval
 from relay_gym.scenarios.kinds import describe, known_load
 from relay_gym.studies.benchmark.comparison import Comparison
 
@@ -25,7 +25,9 @@ def _heading(comparison: Comparison) -> str:
     if load := known_load(comparison.scenario):
         lines.append(f"Load {load}.")
         if optimum:
-            lines[-1] += f" Optimum: a mean backlog of {figure(optimum.mean_backlog)} packets."
+            lines[-1] += (
+                f" Optimum: a mean backlog of {format_number(optimum.mean_backlog)} packets."
+            )
     runs = f"{plan.runs:,} runs" if plan.runs > 1 else "1 run"
     start = f"after a warm-up of {plan.warmup:,}" if plan.warmup else "from empty queues"
     spread = "± is the 90% interval across runs" if plan.runs > 1 else "One run gives no interval"
@@ -58,7 +60,9 @@ def _explain_ratios(comparison: Comparison) -> str:
     settings = comparison.tuned.policy_settings
     rule = f"sp-bp:bias={settings['bias']:g}:metric={settings['metric']}"
     references = {"tuned": comparison.tuned, "optimal": comparison.optimal}
-    means = [f"{name} has {figure(r.mean_backlog.mean)}" for name, r in references.items() if r]
+    means = [
+        f"{name} has {format_number(r.mean_backlog.mean)}" for name, r in references.items() if r
+    ]
     return (
         f"Ratios compare mean backlogs on the same sample paths, where {' and '.join(means)}. "
         f"An unstable policy gets none. tuned, the classical yardstick, is {rule} here."
@@ -90,7 +94,7 @@ def _delay_table(comparison: Comparison) -> Table:
             comparison.scenario.owners[delay.node],
             f"{delay.packets:,}",
             interval(delay.mean),
-            *map(figure, (delay.median, delay.p95, delay.p99)),
+            *map(format_number, (delay.median, delay.p95, delay.p99)),
         ]
         for result in comparison.results
         for delay in result.packet_delays or ()

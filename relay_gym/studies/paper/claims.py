@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import paired_difference
 from relay_gym.relay.description import Scenario
-from relay_gym.reports.text import figure, interval
+from relay_gym.reports.text import format_number, interval
 from relay_gym.studies.paper.experiments import (
     CORNERS,
     EXPECTED,
@@ -102,7 +102,9 @@ def of_stability(results: Mapping[tuple[str, str], Result], slots: int) -> list[
         result = results[policy, point]
         stability = result.stability if slots >= MIN_SLOTS_FOR_STABILITY else "unclear"
         growth = interval(result.growth, sign="+")
-        measured = f"{stability}: backlog {figure(result.curve.mean[-1], 3)}, {growth} a slot"
+        measured = (
+            f"{stability}: backlog {format_number(result.curve.mean[-1], 3)}, {growth} a slot"
+        )
         verdict = _verdict(
             holds=stability == expected, fails=stability not in (expected, "unclear")
         )

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, Words
-from relay_gym.evaluation.evaluate import keys_for
+from relay_gym.evaluation.measure import keys_for
 from relay_gym.evaluation.result import Result, result_of
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.workers import Progress, Totals, play

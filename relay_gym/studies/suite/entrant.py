@@ -15,7 +15,7 @@ from relay_gym.adapters.torch_modules import is_module
 from relay_gym.agents.saved import FACTS, WEIGHTS
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan, measure
+from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.policies.catalogue import BUILT_IN
 from relay_gym.policies.policy import Policy
 from relay_gym.registry import (

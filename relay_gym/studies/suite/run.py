@@ -16,11 +16,11 @@ from relay_gym.studies.suite.entrant import Entrant, Entry, package_hash
 from relay_gym.studies.suite.report import SUMMARY, write_files
 from relay_gym.studies.suite.scores import FORMAT_VERSION, Scores, score_of
 from relay_gym.studies.suite.tasks import Task, chosen
-from relay_gym.studies.sweeps.executors import connect, on_cluster, on_threads
+from relay_gym.studies.sweeps.executors import connect, run_on_cluster, run_on_threads
 from relay_gym.studies.sweeps.grid import Cell
-from relay_gym.studies.sweeps.store import MANIFEST, Record, Store
+from relay_gym.studies.sweeps.store import MANIFEST, CellRecord, Store
 
-_classical_records: dict[str, Record] = {}
+_classical_records: dict[str, CellRecord] = {}
 """The classical rules' results by their cells' keys, so that a process plays each once."""
 
 
@@ -44,7 +44,9 @@ def _open_store(out: PathLike, digest: str, overwrite: bool) -> Store:
     return Store(folder)
 
 
-def _known_records(cells: Sequence[tuple[Cell, Entry]], store: Store | None) -> dict[str, Record]:
+def _known_records(
+    cells: Sequence[tuple[Cell, Entry]], store: Store | None
+) -> dict[str, CellRecord]:
     """Return the records that need no playing, and store those that only this process has."""
     records = dict(_classical_records)
     for cell, entry in cells:
@@ -61,12 +63,12 @@ def _play(
     jobs: int,
     scheduler: str | None,
     progress: Progress | None,
-) -> dict[str, Record]:
+) -> dict[str, CellRecord]:
     """Play these cells, store each as it finishes, and return their records by key."""
-    records: dict[str, Record] = {}
+    records: dict[str, CellRecord] = {}
     work = [(entry.policy, cell.scenario, cell.plan) for cell, entry in pending]
 
-    def finished(index: int, record: Record) -> None:
+    def finished(index: int, record: CellRecord) -> None:
         key = pending[index][0].key
         records[key] = plain(record)
         if store is not None:
@@ -76,10 +78,10 @@ def _play(
 
     if work and scheduler is not None:
         with connect(scheduler) as client:
-            on_cluster(work, finished, client)
+            run_on_cluster(work, finished, client)
     elif work:
         # Python policies may share an object, and do share the global random generators.
-        on_threads(work, finished, jobs if all(policy.compiled for policy, *_ in work) else 1)
+        run_on_threads(work, finished, jobs if all(policy.compiled for policy, *_ in work) else 1)
     return records
 
 
@@ -89,9 +91,9 @@ def _play_in_turn(
     store: Store | None,
     jobs: int,
     progress: Progress | None,
-) -> dict[str, Record]:
+) -> dict[str, CellRecord]:
     """Play policies that share their weights, each before the next is made."""
-    records: dict[str, Record] = {}
+    records: dict[str, CellRecord] = {}
     for index, (task, cell) in enumerate(overwritten):
         part = part_of(progress, index, len(overwritten))
         records |= _play([(cell, entrant.make_again(task))], store, jobs, None, part)

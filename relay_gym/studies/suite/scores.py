@@ -20,7 +20,7 @@ from relay_gym.evaluation.statistics import (
 from relay_gym.files import versions
 from relay_gym.policies.policy import Policy
 from relay_gym.studies.suite.tasks import RUNS, TASKS, VERSION, ClassicalRule, Task
-from relay_gym.studies.sweeps.store import Record
+from relay_gym.studies.sweeps.store import CellRecord
 
 FORMAT_VERSION = 1
 MAX_LEVEL_RISE = 0.2
@@ -109,7 +109,7 @@ class TaskScore:
         )
 
 
-def _is_counted(task: Task, record: Record) -> bool:
+def _is_counted(task: Task, record: CellRecord) -> bool:
     """Return whether the policy is stable, or of unclear stability with a level backlog.
 
     It is level if the one-sided 95% t bound on its rise is within `MAX_LEVEL_RISE`.
@@ -121,7 +121,7 @@ def _is_counted(task: Task, record: Record) -> bool:
     return bool(rise <= MAX_LEVEL_RISE * np.mean(record["per_run"]["mean_backlog"]))
 
 
-def score_of(task: Task, policy: Policy, record: Record, classical: Record) -> TaskScore:
+def score_of(task: Task, policy: Policy, record: CellRecord, classical: CellRecord) -> TaskScore:
     """Return a policy's score on a task, from the records of its runs and the classical rule's."""
     backlog = estimate(record["per_run"]["mean_backlog"])
     classical_backlog = estimate(classical["per_run"]["mean_backlog"])

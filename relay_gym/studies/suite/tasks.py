@@ -9,7 +9,7 @@ from typing import TypedDict
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan
+from relay_gym.evaluation.measure import Plan
 from relay_gym.files import Document
 from relay_gym.policies.policy import Policy
 from relay_gym.registry import make_policy

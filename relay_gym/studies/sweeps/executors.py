@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan, measure
+from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import versions
 from relay_gym.policies.policy import Policy
-from relay_gym.studies.sweeps.store import Record
+from relay_gym.studies.sweeps.store import CellRecord
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Task = tuple[Policy, Network, Plan]
 """All that it takes to play one cell."""
-Finished = Callable[[int, Record], None]
+Finished = Callable[[int, CellRecord], None]
 """Is called with each task's index and record, in the order in which the tasks finish."""
 
 CONNECT_SECONDS = 10
 WAIT_FOR_WORKER_SECONDS = 60
 
 
-def run_task(task: Task, jobs: int = 1, progress: Progress | None = None) -> Record:
+def run_task(task: Task, jobs: int = 1, progress: Progress | None = None) -> CellRecord:
     """Play one cell, and return its record."""
     result = measure(*task, jobs, progress)
     per_run: dict[str, Sequence[float]] = {
@@ -34,12 +34,12 @@ def run_task(task: Task, jobs: int = 1, progress: Progress | None = None) -> Rec
     }
     for delay in result.packet_delays or ():
         per_run[f"packet_delay_{delay.node}"] = delay.mean.per_run
-    return Record(
+    return CellRecord(
         stability=result.stability, notes=result.notes, versions=versions(), per_run=per_run
     )
 
 
-def on_threads(tasks: Sequence[Task], finished: Finished, jobs: int) -> None:
+def run_on_threads(tasks: Sequence[Task], finished: Finished, jobs: int) -> None:
     """Play the tasks on `jobs` threads, and call `finished` in this thread as each one ends."""
     stop = threading.Event()
 
@@ -73,7 +73,9 @@ def connect(address: str) -> "Client":
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def _records_from_cluster(tasks: Sequence[Task], client: "Client") -> Iterator[tuple[int, Record]]:
+def _records_from_cluster(
+    tasks: Sequence[Task], client: "Client"
+) -> Iterator[tuple[int, CellRecord]]:
     """Yield each task's index and record as it ends. A cluster's failure raises `InputError`."""
     from distributed import KilledWorker, as_completed
 
@@ -96,7 +98,7 @@ def _records_from_cluster(tasks: Sequence[Task], client: "Client") -> Iterator[t
         raise InputError(f"the cluster failed ({reason}). Finished cells are kept") from None
 
 
-def on_cluster(tasks: Sequence[Task], finished: Finished, client: "Client") -> None:
+def run_on_cluster(tasks: Sequence[Task], finished: Finished, client: "Client") -> None:
     """Play the tasks on a Dask cluster, and call `finished` here as each one ends.
 
     Workers need no shared disk. Dask runs a lost worker's cells again elsewhere.

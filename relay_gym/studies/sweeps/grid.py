@@ -15,7 +15,7 @@ from relay_gym import checks
 from relay_gym.agents.saved import fingerprint
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan
+from relay_gym.evaluation.measure import Plan
 from relay_gym.files import Document, plain, to_json
 from relay_gym.policies.policy import Policy
 from relay_gym.registry import (

@@ -22,7 +22,7 @@ REQUIRED_FIGURES = (
 """What every cell of format version 1 holds for each run."""
 
 
-class Record(TypedDict):
+class CellRecord(TypedDict):
     """The result of one cell, as its file holds it.
 
     Attributes:
@@ -74,7 +74,7 @@ class Store:
     def _path(self, key: str) -> Path:
         return self.folder / "cells" / f"{key}.json"
 
-    def read(self, cell: Cell) -> Record | None:
+    def read(self, cell: Cell) -> CellRecord | None:
         """Return the cell's record, or None if its file is missing or damaged."""
         try:
             document = read_versioned(self._path(cell.key), "cell", FORMAT_VERSION)
@@ -85,18 +85,18 @@ class Store:
             return document
         return None
 
-    def write(self, key: str, record: Record) -> None:
+    def write(self, key: str, record: CellRecord) -> None:
         """Write the record of the cell with this key, with a checksum."""
         document = {"format_version": FORMAT_VERSION, **record, "checksum": _checksum(key, record)}
         write_json(self._path(key), document)
 
 
-def _checksum(key: str, record: Record) -> str:
+def _checksum(key: str, record: CellRecord) -> str:
     content = plain([key, record["stability"], record["notes"], record["per_run"]])
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
-def _is_record(document: Mapping[str, object], cell: Cell) -> TypeGuard[Record]:
+def _is_record(document: Mapping[str, object], cell: Cell) -> TypeGuard[CellRecord]:
     """Return whether a file's content has every figure that this cell needs, for every run."""
     notes, per_run = document.get("notes"), document.get("per_run")
     required = set(REQUIRED_FIGURES)

@@ -16,7 +16,7 @@ from relay_gym.reports.curves import BACKLOG_LABEL, Line, draw_lines, draw_rings
 from relay_gym.reports.style import legend_below, literal, new_figure, save_figure
 from relay_gym.scenarios.kinds import known_load
 from relay_gym.studies.sweeps.grid import Cell
-from relay_gym.studies.sweeps.store import Record
+from relay_gym.studies.sweeps.store import CellRecord
 
 MAX_PANELS = 12
 Row = dict[str, Any]
@@ -27,7 +27,9 @@ def _csv_value(value: object) -> object:
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 
-def write_tables(folder: Path, cells: Sequence[Cell], records: Mapping[str, Record]) -> list[Row]:
+def write_tables(
+    folder: Path, cells: Sequence[Cell], records: Mapping[str, CellRecord]
+) -> list[Row]:
     """Write `results.csv`, a row a run, and `summary.csv`, a row a cell. Return the latter rows."""
     runs, summary = list[Row](), list[Row]()
     for cell in cells:

@@ -9,18 +9,18 @@ from pathlib import Path
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.evaluation.evaluate import Plan
+from relay_gym.evaluation.measure import Plan
 from relay_gym.evaluation.workers import Progress, job_count
 from relay_gym.files import PathLike, make_folder, plain
 from relay_gym.keywords import bundles
 from relay_gym.policies.catalogue import SWEPT
-from relay_gym.registry import fitting
+from relay_gym.registry import playable_policies
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.studies.shared_state import make_and_watch
-from relay_gym.studies.sweeps.executors import connect, on_cluster, on_threads, run_task
+from relay_gym.studies.sweeps.executors import connect, run_on_cluster, run_on_threads, run_task
 from relay_gym.studies.sweeps.grid import axes_of, cells_of
-from relay_gym.studies.sweeps.store import Record, Store
+from relay_gym.studies.sweeps.store import CellRecord, Store
 from relay_gym.studies.sweeps.summary import Row, write_plot, write_tables
 
 
@@ -107,7 +107,7 @@ def sweep(  # noqa: D417 (callers give the fields of `plan`)
     jobs, axes, base = job_count(jobs), axes_of(vary), load_scenario(scenario)
     first = load_scenario(axes.get("scenario", [base])[0])
     if policies is None:
-        policies = list(fitting(SWEPT[kind_of(first).name], first, {}))
+        policies = list(playable_policies(SWEPT[kind_of(first).name], first, {}))
     names = _policy_names(policies)
     if "scenario" in axes and scenario is not None:
         raise InputError("give a scenario or vary it, not both. A setting may vary over one value")
@@ -129,7 +129,7 @@ def sweep(  # noqa: D417 (callers give the fields of `plan`)
         )
         scheduler = None
 
-    def finished(index: int, record: Record) -> None:
+    def finished(index: int, record: CellRecord) -> None:
         store.write(pending[index].key, record)
         records[pending[index].key] = plain(record)
         if progress is not None:
@@ -147,9 +147,9 @@ def sweep(  # noqa: D417 (callers give the fields of `plan`)
             for index, cell in enumerate(pending):
                 finished(index, run_task((cell.build(), cell.scenario, plan), jobs))
         elif client is not None:
-            on_cluster(tasks, finished, client)
+            run_on_cluster(tasks, finished, client)
         elif tasks:
-            on_threads(tasks, finished, jobs)
+            run_on_threads(tasks, finished, jobs)
     rows = write_tables(store.folder, cells, records)
     write_plot(store.folder, rows, list(axes))
     notes = list(dict.fromkeys(note for cell in cells for note in records[cell.key]["notes"]))

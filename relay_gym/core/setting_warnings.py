@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 
 from relay_gym import checks
 
-Doubts = Iterator[tuple[str, str]]
+SettingWarnings = Iterator[tuple[str, str]]
 """Warnings, each as a topic and a message. A copy of a network repeats no topic of its original."""
 
 
-def about_bursts(name: str, lengths: Sequence[float] | None, used: Sequence[bool]) -> Doubts:
+def about_bursts(
+    name: str, lengths: Sequence[float] | None, used: Sequence[bool]
+) -> SettingWarnings:
     """Yield a warning if the burst lengths in the setting `name` have no effect.
 
     `used` marks the entries that can take effect. A list needs the others too, so they pass if
@@ -27,7 +29,7 @@ def about_bursts(name: str, lengths: Sequence[float] | None, used: Sequence[bool
         yield name, f"{name} is unused at the entries {checks.show(lost)}, as {why}. Put 1 there"
 
 
-def about_sensing(changed: Sequence[str], any_channel_varies: bool) -> Doubts:
+def about_sensing(changed: Sequence[str], any_channel_varies: bool) -> SettingWarnings:
     """Yield a warning for each `changed` setting of sensing, if no channel ever varies."""
     for name in ("sensing", "sensing_delay", "sensing_error"):
         if name in changed and not any_channel_varies:

@@ -8,9 +8,9 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-from relay_gym.core.jit import told_of_compiling
+from relay_gym.core.jit import on_compile
 from relay_gym.core.network import Network
-from relay_gym.evaluation.evaluate import Plan, measure
+from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.workers import Progress, part_of
 from relay_gym.policies.catalogue import BUILT_IN
@@ -46,7 +46,7 @@ def _compiling_in_another_process(policies: Sequence[Policy], network: Network) 
                 processes.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
 
     try:
-        with told_of_compiling(start):
+        with on_compile(start):
             yield
     finally:
         for process in processes:
