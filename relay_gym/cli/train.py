@@ -14,6 +14,7 @@ from relay_gym.cli.network import with_network
 from relay_gym.cli.values import parse_assignments, parse_value
 from relay_gym.core.network import Network
 from relay_gym.files import Document
+from relay_gym.reports.text import format_number
 from relay_gym.scenarios.kinds import NAMED
 
 

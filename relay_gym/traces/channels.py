@@ -10,7 +10,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ABSENT, Floats, States
 from relay_gym.traces.names import ARROW
 from relay_gym.traces.number_columns import NumberReader
-from relay_gym.traces.options import IF_OFF, Options
+from relay_gym.traces.options import IF_OFF, Options, option_label
 from relay_gym.traces.tables import Chunk, Column, Table
 
 # The ends of the integer types, which Android and many drivers log for "unavailable".

@@ -9,6 +9,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import Ints
 from relay_gym.traces.names import LINK_JOINT
+from relay_gym.traces.options import option_label
 from relay_gym.traces.tables import Chunk, Column
 
 MAX_LINKS = 100_000

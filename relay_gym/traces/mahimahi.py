@@ -7,7 +7,7 @@ import numpy as np
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import Flags, Floats, Ints
 from relay_gym.traces.number_columns import NumberReader
-from relay_gym.traces.options import Options
+from relay_gym.traces.options import Options, option_label
 from relay_gym.traces.tables import Table
 from relay_gym.traces.trace import MAX_COUNT, MAX_ROWS, check_size
 

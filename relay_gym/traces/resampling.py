@@ -6,7 +6,7 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ABSENT, ON, States
-from relay_gym.traces.options import IF_OFF, Options
+from relay_gym.traces.options import IF_OFF, Options, option_label
 from relay_gym.traces.series import Series, usual_step
 from relay_gym.traces.tables import Column
 from relay_gym.traces.trace import MAX_COUNT, check_size

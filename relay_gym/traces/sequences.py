@@ -11,7 +11,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ABSENT, Floats, Ints, States
 from relay_gym.traces.cells import is_missing
-from relay_gym.traces.options import IF_OFF, Options
+from relay_gym.traces.options import IF_OFF, Options, option_label
 from relay_gym.traces.series import Series, side_by_side
 from relay_gym.traces.tables import Chunk, Column
 from relay_gym.traces.trace import check_size

@@ -15,7 +15,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces.arrays import Floats
 from relay_gym.traces.cells import is_missing, plain_number, split_unit
 from relay_gym.traces.number_columns import NumberReader
-from relay_gym.traces.options import UNITS_MS
+from relay_gym.traces.options import UNITS_MS, option_label
 from relay_gym.traces.tables import Chunk, Column
 
 DAY_S = 86_400

@@ -9,7 +9,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ON, Floats, Ints, States
 from relay_gym.traces.cells import is_missing, parse_value, split_unit
 from relay_gym.traces.links import LinkReader, rows_by_link
-from relay_gym.traces.options import Options
+from relay_gym.traces.options import Options, option_label
 from relay_gym.traces.sequences import SequenceReader, unwrap_counter
 from relay_gym.traces.series import usual_step
 from relay_gym.traces.tables import Chunk, Column
