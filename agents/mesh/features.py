@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.agents.mesh.canonical import canonical
+from relay_gym.agents.mesh.canonical_form import canonical_form
 from relay_gym.agents.mesh.feature_table import FixedFeatures
 from relay_gym.baselines.mesh.sp_bp import distances, lengths
 from relay_gym.core.jit import Floats, Ints, Singles
@@ -48,7 +48,7 @@ def _next_links(mesh: Mesh, detours: Floats, gains: Floats) -> Ints:
     """Return each node's link of least detour for each flow. The canonical order breaks ties."""
     next_links = np.full(mesh.graph.hops.shape, -1)
     for flow, detour in enumerate(detours.T):
-        links = np.lexsort([canonical(mesh)[1], detour])
+        links = np.lexsort([canonical_form(mesh)[1], detour])
         links = links[np.isfinite(detour[links]) & (gains[links, flow] > 0)]
         nodes, first = np.unique(mesh.graph.senders[links], return_index=True)
         next_links[nodes, flow] = links[first]
@@ -60,7 +60,7 @@ def _softsign(values: Floats) -> Floats:
 
 
 def mesh_features(mesh: Mesh, link_arrays: Mapping[str, Singles]) -> MeshFeatures:
-    """Return the features of a mesh, from the arrays that `footing` gives for it."""
+    """Return the features of a mesh, from the arrays that `prices_and_lengths` gives for it."""
     graph, rates, laws, conflicts = mesh.graph, mesh.mean_rates(), laws_of(mesh), mesh.conflicts()
     senders, receivers, hops = graph.senders, graph.receivers, graph.hops
     demands, alive = np.array(mesh.arrival_rates), rates > 0

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.agents.mesh.canonical import footing
+from relay_gym.agents.mesh.canonical_form import prices_and_lengths
 from relay_gym.agents.mesh.feature_table import ChangingFeatures, FixedFeatures
 from relay_gym.agents.mesh.features import MeshFeatures, mesh_features
 from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, fused, inlined
@@ -275,7 +275,8 @@ class Scorer(Scheduler[Mesh, View, ScorerMemory]):
     Args:
         scenario: The mesh.
         arrays: The weights in `SHAPES`. An agent for one mesh also has "offsets", and the arrays of
-            `footing`. Weights and offsets may have a first axis more, with a set for each run.
+            `prices_and_lengths`. Weights and offsets may have a first axis more, with a set for
+            each run.
         features: The features of the mesh, if they are at hand.
     """
 
@@ -291,7 +292,9 @@ class Scorer(Scheduler[Mesh, View, ScorerMemory]):
         self.features = features or self._features_of(scenario)
 
     def _features_of(self, mesh: Mesh) -> MeshFeatures:
-        return mesh_features(mesh, self.arrays if "prices" in self.arrays else footing(mesh))
+        return mesh_features(
+            mesh, self.arrays if "prices" in self.arrays else prices_and_lengths(mesh)
+        )
 
     def settings(self) -> Document:
         """Return whether its schedules are exact or greedy."""

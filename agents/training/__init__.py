@@ -80,13 +80,13 @@ def train(
         checks.extra("train", "stable_baselines3", "sb3_contrib", "tensorboard")
     folder = claim_folder(out, overwrite or resume)
     # Matplotlib and torch are slow to import.
-    from relay_gym.agents.training.journal import Journal
+    from relay_gym.agents.training.journal import TrainingRecord
 
-    journal = Journal(network, chosen, folder, state)
+    journal = TrainingRecord(network, chosen, folder, state)
     if chosen.algorithm == "es":
-        from relay_gym.agents.training.evolver import Evolver
+        from relay_gym.agents.training.evolver import EvolutionTrainer
 
-        Evolver(journal, progress).run()
+        EvolutionTrainer(journal, progress).run()
     else:
         from relay_gym.agents.training.trainer import Trainer
 

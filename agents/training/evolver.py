@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 
 from relay_gym.agents.kinds import facts_for
-from relay_gym.agents.mesh.canonical import footing
+from relay_gym.agents.mesh.canonical_form import prices_and_lengths
 from relay_gym.agents.mesh.features import mesh_features
 from relay_gym.agents.mesh.scorer import OUTPUTS, SHAPES, SHIFT
 from relay_gym.agents.saved import SavedAgent, read
 from relay_gym.agents.shipped import FOLDER
 from relay_gym.agents.training import checkpoints
-from relay_gym.agents.training.journal import Journal
+from relay_gym.agents.training.journal import TrainingRecord
 from relay_gym.agents.training.settings import EPISODE_SEEDS, MODEL_SEEDS
 from relay_gym.agents.training.strategy import EvolutionStrategy, unflatten
 from relay_gym.agents.training.trials import PAIRS, initial_weights, play_pairs
@@ -48,14 +48,14 @@ def _tensorboard(folder: Path) -> Iterator[LogScalar]:
         yield writer.add_scalar
 
 
-class Evolver:
+class EvolutionTrainer:
     """One training run by evolution strategies, on the journal's mesh and with its settings."""
 
-    def __init__(self, journal: Journal, progress: Progress | None) -> None:
+    def __init__(self, journal: TrainingRecord, progress: Progress | None) -> None:
         self.journal, self.settings, self.progress = journal, journal.settings, progress
         assert isinstance(journal.scenario, Mesh)
         self.mesh = journal.scenario
-        self.link_arrays = footing(self.mesh)
+        self.link_arrays = prices_and_lengths(self.mesh)
         self.features = mesh_features(self.mesh, self.link_arrays)
         self.start_facts: Document = {}
         weights: Mapping[str, Floats | Singles]

@@ -21,7 +21,7 @@ DUE_SHARE = 0.98
 """Steps come in whole rollouts, so a checkpoint may be slightly early and not a rollout late."""
 
 
-class Journal:
+class TrainingRecord:
     """The record of a training run, which evaluates each checkpoint and saves the best.
 
     All checkpoints, and the classical schedulers in `references`, play the same sample paths.

@@ -5,7 +5,7 @@ import dataclasses
 
 import numpy as np
 
-from relay_gym.agents.mesh.canonical import canonical, footing
+from relay_gym.agents.mesh.canonical_form import canonical_form, prices_and_lengths
 from relay_gym.agents.mesh.features import mesh_features
 from relay_gym.agents.mesh.scorer import SHAPES
 from relay_gym.agents.training.strategy import EvolutionStrategy, unflatten
@@ -89,7 +89,7 @@ def training_mesh(generator: np.random.Generator, lattice: bool = False) -> Mesh
     if lattice:
         interference = generator.choice(["node", "two-hop"])
     sensing = _random_sensing(generator)
-    mesh, _ = canonical(Mesh(**layout, interference=str(interference)).changed(sensing))
+    mesh, _ = canonical_form(Mesh(**layout, interference=str(interference)).changed(sensing))
     max_load = 0.8 if sensing.get("sensing") else 0.92  # with ACKs the load is only a lower bound
     return with_load(mesh, generator.uniform(max_load - (0.1 if lattice else 0.22), max_load))
 
@@ -103,7 +103,7 @@ def evolve_mesh_generalist(
     """Train the scorer on random meshes and lattices, and return its weights."""
     meshes = [training_mesh(generator) for _ in range(settings.networks)]
     meshes += [training_mesh(generator, lattice=True) for _ in range(settings.networks // 4)]
-    features = list(pool.map(lambda mesh: mesh_features(mesh, footing(mesh)), meshes))
+    features = list(pool.map(lambda mesh: mesh_features(mesh, prices_and_lengths(mesh)), meshes))
     odds = np.where(np.arange(len(meshes)) < settings.networks, 1.0, LATTICE_ODDS)
     strategy = EvolutionStrategy(initial_weights(generator))
 

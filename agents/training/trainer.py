@@ -9,7 +9,7 @@ from stable_baselines3.common.logger import configure
 
 from relay_gym.agents.saved import MODEL
 from relay_gym.agents.training import checkpoints
-from relay_gym.agents.training.journal import Journal
+from relay_gym.agents.training.journal import TrainingRecord
 from relay_gym.agents.training.models import new_model
 from relay_gym.agents.training.sb3_export import export
 from relay_gym.evaluation.workers import Progress
@@ -40,7 +40,7 @@ def _fast_torch_settings() -> Iterator[None]:
 class Trainer(BaseCallback):
     """A training run, which is also the callback that sets the learning rate and checkpoints."""
 
-    def __init__(self, journal: Journal, progress: Progress | None) -> None:
+    def __init__(self, journal: TrainingRecord, progress: Progress | None) -> None:
         super().__init__()
         self.journal, self.settings, self.progress = journal, journal.settings, progress
 

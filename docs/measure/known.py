@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 
 from relay_gym import theory
-from relay_gym.agents.mesh.canonical import footing
+from relay_gym.agents.mesh.canonical_form import prices_and_lengths
 from relay_gym.baselines import tuning
 from relay_gym.core import cache
 from relay_gym.files import plain
@@ -34,7 +34,7 @@ def write(folder: Path) -> None:
             theory.load(network)
             tuning.tune(network)
             if name in TASKS and hasattr(network, "links"):
-                footing(network)
+                prices_and_lengths(network)
             elif not dynamic_programming.why_no_optimum(network):
                 low, high, values = dynamic_programming.Search(network).solve(1e10, 2e11)
                 path = folder / dynamic_programming.file_for(network)

@@ -86,8 +86,8 @@ class ChannelReader:
     def _refuse_an_index(self, values: Floats) -> None:
         if _is_index(self.column, values, chosen=self._options.columns is not None):
             advice = (
-                f"Name it with {option_label('time')} or {option_label('sequence')}, or choose the channels' "
-                "columns (--trace-columns)"
+                f"Name it with {option_label('time')} or {option_label('sequence')}, "
+                "or choose the channels' columns (--trace-columns)"
             )
             if len(self._table.all_columns) == 1:
                 advice = "For a Mahimahi file, give the slot's length (slot_ms, --trace-slot-ms)"

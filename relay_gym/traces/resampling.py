@@ -41,7 +41,8 @@ def _in_order(link: Series, column: Column, notes: list[str]) -> Series:
     if reset.any():
         raise column.fault(
             link.lines[reset.argmax()],
-            f"the time{link.of_link} goes back. If another link begins here, give {option_label('link')}. "
+            f"the time{link.of_link} goes back. If another link begins here, "
+            f"give {option_label('link')}. "
             "If the clock was reset, split the file; if the rows are shuffled, sort them",
         )
     line = link.lines[(behind > 0).argmax()]

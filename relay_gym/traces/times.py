@@ -214,6 +214,6 @@ class TimeReader:
             if re.fullmatch(f"{unit}|{words}", written):
                 return unit
         raise InputError(
-            f"{self.column.label} does not say its unit. Give {option_label('time_unit')} as one of "
-            + ", ".join(UNITS_MS)
+            f"{self.column.label} does not say its unit. "
+            f"Give {option_label('time_unit')} as one of {', '.join(UNITS_MS)}"
         )

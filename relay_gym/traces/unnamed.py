@@ -277,13 +277,14 @@ class UnnamedKeys:
         if counters:
             yield (
                 f"{counters[0].column.label} looks like a sequence number that skips, repeats or "
-                f"falls, and lost packets were not counted. Name it with {option_label('sequence')}, "
-                f"or if it is a time with {option_label('time')}"
+                "falls, and lost packets were not counted. Name it with "
+                f"{option_label('sequence')}, or if it is a time with {option_label('time')}"
             )
         elif found:
             yield (
                 f"{found[0].column.label} looks like a time with uneven steps, but each row was "
-                f"read as one slot. To resample, give {option_label('time')} and {option_label('slot_ms')}"
+                f"read as one slot. To resample, give {option_label('time')} "
+                f"and {option_label('slot_ms')}"
             )
         elif self._unread:
             column = self._unread[0]

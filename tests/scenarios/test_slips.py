@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from relay_gym import InputError, Mesh, Trace, load_scenario, theory
-from relay_gym.agents.mesh.canonical import canonical
+from relay_gym.agents.mesh.canonical_form import canonical_form
 from relay_gym.scenarios.kinds import NAMED
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -29,7 +29,7 @@ def test_a_slip_is_told_once_at_the_users_line(name):
         mesh = load_scenario(SLIPS / f"{name}.toml")
     assert [warning.filename for warning in told] == [__file__]
     load_scenario(pickle.loads(pickle.dumps(mesh)), on_probs=0.5).scaled(0.5, 1)
-    canonical(dataclasses.replace(mesh, interference="all"))
+    canonical_form(dataclasses.replace(mesh, interference="all"))
 
 
 def test_the_command_line_has_one_plain_line(cli, recwarn):

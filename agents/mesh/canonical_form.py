@@ -54,7 +54,7 @@ def _node_labels(mesh: Mesh) -> Ints:
 
 
 @functools.lru_cache(maxsize=256)
-def canonical(mesh: Mesh) -> tuple[Mesh, Ints]:
+def canonical_form(mesh: Mesh) -> tuple[Mesh, Ints]:
     """Return the mesh with its nodes, links and flows renumbered, and each link's new number.
 
     Of a measured channel's trace, only the share of ON slots is kept.
@@ -82,14 +82,14 @@ def canonical(mesh: Mesh) -> tuple[Mesh, Ints]:
     return dataclasses.replace(mesh, **changes), link_labels
 
 
-def footing(mesh: Mesh) -> dict[str, Singles]:
+def prices_and_lengths(mesh: Mesh) -> dict[str, Singles]:
     """Return each link's price, and its length times the bias of `tuned`.
 
     The keys are "prices" and "drops", as in a saved agent. Both could change with the numbering,
     so they are found under the canonical one. A mesh that is too large to tune quickly gets a
     usual setting.
     """
-    relabelled, link_labels = canonical(mesh)
+    relabelled, link_labels = canonical_form(mesh)
     setting = (tune(relabelled) if is_quick(relabelled) else None) or {"bias": 2, "metric": "price"}
     bias = np.clip(setting["bias"], *BIAS_RANGE)
     biased_lengths = bias * lengths(relabelled, setting.get("metric", "time"))
