@@ -1,4 +1,9 @@
-"""Gymnasium environments for scheduling slotted wireless relay networks and meshes."""
+"""Gymnasium environments for scheduling slotted wireless relay networks and meshes.
+
+Importing the package registers `RelayNetwork-v0` and `RelayMesh-v0` with Gymnasium. `Scenario` and
+`Mesh` describe a network, `evaluate` and `benchmark` measure policies on it, and `scheduler`
+compiles a rule of your own.
+"""
 
 import importlib
 import importlib.metadata
@@ -27,23 +32,23 @@ if TYPE_CHECKING:
     from relay_gym.checks import InputError as InputError
     from relay_gym.core.streams import uniform as uniform
     from relay_gym.envs.parallel import parallel_env as parallel_env
-    from relay_gym.evaluation.evaluate import evaluate as evaluate
     from relay_gym.evaluation.result import Result as Result
     from relay_gym.evaluation.statistics import Estimate as Estimate
     from relay_gym.mesh.description import Mesh as Mesh
     from relay_gym.policies.custom import scheduler as scheduler
-    from relay_gym.policies.registry import register_policy as register_policy
+    from relay_gym.registry import register_policy as register_policy
     from relay_gym.relay.description import Scenario as Scenario
     from relay_gym.relay.fading import rayleigh_on_prob as rayleigh_on_prob
     from relay_gym.scenarios.resolve import load_scenario as load_scenario
     from relay_gym.studies.benchmark import benchmark as benchmark
+    from relay_gym.studies.evaluate import evaluate as evaluate
     from relay_gym.studies.suite.run import suite as suite
     from relay_gym.studies.sweeps.sweep import sweep as sweep
     from relay_gym.traces.trace import Trace as Trace
     from relay_gym.traces.trace_files import read_trace as read_trace
 
 # Each name is imported on first use, so that making an environment loads only what it needs.
-_HOMES = {
+_MODULE_OF = {
     "Estimate": "evaluation.statistics",
     "InputError": "checks",
     "Mesh": "mesh.description",
@@ -51,30 +56,31 @@ _HOMES = {
     "Scenario": "relay.description",
     "Trace": "traces.trace",
     "benchmark": "studies.benchmark",
-    "evaluate": "evaluation.evaluate",
+    "evaluate": "studies.evaluate",
     "load_scenario": "scenarios.resolve",
     "parallel_env": "envs.parallel",
     "rayleigh_on_prob": "relay.fading",
     "read_trace": "traces.trace_files",
-    "register_policy": "policies.registry",
+    "register_policy": "registry",
     "scheduler": "policies.custom",
     "suite": "studies.suite.run",
     "sweep": "studies.sweeps.sweep",
     "uniform": "core.streams",
 }
-__all__ = list(_HOMES)
+_SUBMODULES = ("agents", "baselines", "theory", "toolkit", "wrappers")
+__all__ = list(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("agents", "baselines", "theory", "wrappers"):
+    if name in _SUBMODULES:
         return importlib.import_module(f"{__name__}.{name}")
     if name == "__version__":
         return importlib.metadata.version("relay-gym")
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
     return globals()[name]
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "agents", "baselines", "theory", "wrappers"]
+    return [*__all__, *_SUBMODULES]
