@@ -11,7 +11,7 @@ from relay_gym.baselines.tuning import tune
 from relay_gym.core.jit import Ints, Singles
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.load import solution
-from relay_gym.mesh.scheduling import is_quick
+from relay_gym.mesh.solvers import has_quick_general_method
 
 BIAS_RANGE = (0.5, 32)
 """Outside this range, a change of the bias changes little."""
@@ -90,7 +90,10 @@ def prices_and_lengths(mesh: Mesh) -> dict[str, Singles]:
     usual setting.
     """
     relabelled, link_labels = canonical_form(mesh)
-    setting = (tune(relabelled) if is_quick(relabelled) else None) or {"bias": 2, "metric": "price"}
+    setting = (tune(relabelled) if has_quick_general_method(relabelled) else None) or {
+        "bias": 2,
+        "metric": "price",
+    }
     bias = np.clip(setting["bias"], *BIAS_RANGE)
     biased_lengths = bias * lengths(relabelled, setting.get("metric", "time"))
     found = {

@@ -25,7 +25,8 @@ from relay_gym.core.observing import log_count
 from relay_gym.files import Document
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import has_route
-from relay_gym.mesh.scheduling import ScheduleSolver, is_quick, new_solver, offer, solve_schedules
+from relay_gym.mesh.scheduling import ScheduleSolver, offer, solve_schedules
+from relay_gym.mesh.solvers import has_quick_general_method, new_solver
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
 
@@ -288,7 +289,10 @@ class Scorer(Scheduler[Mesh, View, ScorerMemory]):
         self, scenario: Mesh, arrays: Mapping[str, Singles], features: MeshFeatures | None = None
     ) -> None:
         super().__init__(scenario)
-        self.arrays, self.resolve = arrays, "exact" if is_quick(scenario) else "greedy"
+        self.arrays, self.resolve = (
+            arrays,
+            "exact" if has_quick_general_method(scenario) else "greedy",
+        )
         self.features = features or self._features_of(scenario)
 
     def _features_of(self, mesh: Mesh) -> MeshFeatures:

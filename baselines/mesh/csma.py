@@ -25,7 +25,8 @@ from relay_gym.core.streams import HALF_RANGE
 from relay_gym.mesh.contention import WON, Contest, contend, new_contest
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import has_route
-from relay_gym.mesh.scheduling import ScheduleSolver, new_solver, offer, solve_schedules
+from relay_gym.mesh.scheduling import ScheduleSolver, offer, solve_schedules
+from relay_gym.mesh.solvers import new_solver
 from relay_gym.mesh.state import View
 
 MAX_VARYING = 16

@@ -10,7 +10,7 @@ import numpy as np
 from relay_gym.baselines.mesh.pressure import PressureState, back_pressure, new_pressure_state
 from relay_gym.core.jit import Ints, Words, entry
 from relay_gym.mesh.description import Mesh
-from relay_gym.mesh.scheduling import exact_method
+from relay_gym.mesh.solvers import general_method
 from relay_gym.mesh.state import View, new_schedule
 from relay_gym.policies.compiled import Scheduler
 
@@ -61,7 +61,7 @@ class MaxWeightGuard(Scheduler[Mesh, View, GuardState]):
             batch = max(flow.batch for flow in scenario.flows)
             threshold = max(LEAST_THRESHOLD, PACKETS_PER_QUEUE * scenario.queue_count * batch)
         self.threshold, self.resolve = threshold, "exact"
-        if exact_method(scenario.conflicts()) is None:
+        if general_method(scenario) is None:
             self.resolve = "greedy"
             self.notes = (
                 "The mesh is too large for mws, so gms is the guard. It may be unstable.",

@@ -15,13 +15,17 @@ import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, Words, entry, inlined, kernel
 from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.graph import links_by_sender
 from relay_gym.mesh.rules import has_route
-from relay_gym.mesh.scheduling import ScheduleSolver, is_quick, new_solver, offer, solve_schedules
+from relay_gym.mesh.scheduling import ScheduleSolver, offer, solve_schedules
+from relay_gym.mesh.solvers import is_slow, new_solver
 from relay_gym.mesh.state import View, new_schedule
 from relay_gym.policies.compiled import Scheduler
 
 TIE_BREAK = 2.0**-40
 """Weights fall by this share from link to link, so that lower indices win ties."""
+FEW_RUNS = 4
+"""A queue that holds packets in under one run of this many is visited in those runs alone."""
 
 
 class PressureState(NamedTuple):
@@ -29,61 +33,121 @@ class PressureState(NamedTuple):
 
     groups: Ints  # (flow,): the group whose packets the flow's Q counts
     distance_bias: Floats  # (link, flow)
-    backlogs: Floats  # (node, group, run): Q
+    outgoing: Ints  # (link,): the links in the order of their senders
+    starts: Ints  # (node + 1,): where each node's links begin in `outgoing`
+    backlogs: Floats  # (node, group, run): Q; all 0 between slots
+    occupied: Ints  # (node, flow): the number of runs in which the queue holds a packet
+    holding: Ints  # (run + 1,): a list of those runs, for one queue
     solver: ScheduleSolver
 
 
-def new_pressure_state(mesh: Mesh, resolve: str, runs: int) -> PressureState:
-    """Return the state of plain back-pressure, with "exact" or "greedy" schedules."""
+def new_pressure_state(mesh: Mesh, resolve: str | None, runs: int) -> PressureState:
+    """Return the state of plain back-pressure, with schedules as `resolve` says."""
     links, flows = len(mesh.links), len(mesh.flows)
+    outgoing, starts = links_by_sender(mesh.graph)
     return PressureState(
         groups=np.arange(flows),
         distance_bias=np.zeros((links, flows)),
+        outgoing=outgoing,
+        starts=starts,
         backlogs=np.zeros((mesh.nodes, flows, runs)),
+        occupied=np.zeros((mesh.nodes, flows), np.int64),
+        holding=np.zeros(runs + 1, np.int64),
         solver=new_solver(mesh, resolve, runs),
     )
-
-
-@inlined
-def _sum_backlogs(view: View, state: PressureState) -> None:
-    nodes, flows, runs = view.queues.shape
-    backlogs = state.backlogs
-    for cell in range(backlogs.size):
-        backlogs.flat[cell] = 0
-    for node in range(nodes):
-        for flow in range(flows):
-            backlog = backlogs[node, state.groups[flow]]
-            for run in range(runs):
-                backlog[run] += view.queues[node, flow, run]
 
 
 @kernel
 def weigh_links(view: View, state: PressureState, shifts: Floats | None) -> None:
     """Write each link's flow of greatest pressure, and the link's weight, into `state.solver`.
 
-    `shifts`, shaped (link, flow, run), is added to the pressures.
+    `shifts`, shaped (link, flow, run), is added to the pressures. Only the links out of queues
+    that hold packets are looked at, so the cost follows the packets.
     """
-    _, flows, runs = view.queues.shape
-    solver, backlogs = state.solver, state.backlogs
+    nodes, flows, runs = view.queues.shape
+    weights = state.solver.weights
+    for cell in range(weights.size):
+        weights.flat[cell] = 0
     _sum_backlogs(view, state)
-    for link in range(len(view.channels)):
-        sender, receiver = view.graph.senders[link], view.graph.receivers[link]
-        for run in range(runs):
-            solver.weights[link, run] = 0
+    for node in range(nodes):
+        has_packets = False
         for flow in range(flows):
-            if not has_route(view, link, flow):
-                continue
-            group, bias = state.groups[flow], state.distance_bias[link, flow]
-            here, there = backlogs[sender, group], backlogs[receiver, group]
-            packets = view.queues[sender, flow]
+            if state.occupied[node, flow]:
+                has_packets = True
+                _offer_queue(view, state, node, flow, shifts)
+        if has_packets:
+            for link in _links_from(state, node):
+                success = view.graph.success_probs[link] * (1 - TIE_BREAK * link)
+                for run in range(runs):
+                    weights[link, run] *= view.channels[link, run] * success
+    _clear_backlogs(state)
+
+
+@inlined
+def _links_from(state: PressureState, node: int) -> Ints:
+    return state.outgoing[state.starts[node] : state.starts[node + 1]]
+
+
+@inlined
+def _sum_backlogs(view: View, state: PressureState) -> None:
+    """Fill `occupied` and `backlogs`."""
+    nodes, flows, runs = view.queues.shape
+    for node in range(nodes):
+        for flow in range(flows):
+            packets, occupied = view.queues[node, flow], 0
             for run in range(runs):
-                pressure = here[run] - there[run] + bias
-                if shifts is not None:
-                    pressure += shifts[link, flow, run]
-                offer(solver, link, flow, run, packets[run], pressure)
-        success = view.graph.success_probs[link] * (1 - TIE_BREAK * link)
+                occupied += packets[run] > 0
+            state.occupied[node, flow] = occupied
+            if occupied:
+                backlog = state.backlogs[node, state.groups[flow]]
+                for run in range(runs):
+                    backlog[run] += packets[run]
+
+
+@inlined
+def _clear_backlogs(state: PressureState) -> None:
+    nodes, flows = state.occupied.shape
+    for node in range(nodes):
+        for flow in range(flows):
+            if state.occupied[node, flow]:
+                backlog = state.backlogs[node, state.groups[flow]]
+                for run in range(len(backlog)):
+                    backlog[run] = 0
+
+
+@inlined
+def _offer_queue(
+    view: View, state: PressureState, node: int, flow: int, shifts: Floats | None
+) -> None:
+    """Offer the flow's pressure to each link out of the node."""
+    packets, occupied = view.queues[node, flow], state.occupied[node, flow]
+    runs, group = len(packets), state.groups[flow]
+    is_sparse = occupied * FEW_RUNS < runs
+    if is_sparse:
+        count = 0
         for run in range(runs):
-            solver.weights[link, run] *= view.channels[link, run] * success
+            state.holding[np.uint64(count)] = run
+            count += packets[run] > 0
+    for link in _links_from(state, node):
+        if not has_route(view, link, flow):
+            continue
+        here, there = state.backlogs[node, group], state.backlogs[view.graph.receivers[link], group]
+        bias = state.distance_bias[link, flow]
+        if is_sparse:
+            for run in state.holding[:occupied]:
+                pressure = _shifted(here[run] - there[run] + bias, shifts, link, flow, run)
+                offer(state.solver, link, flow, run, packets[run], pressure)
+        else:  # The same in every run, which vectorises.
+            for run in range(runs):
+                pressure = _shifted(here[run] - there[run] + bias, shifts, link, flow, run)
+                offer(state.solver, link, flow, run, packets[run], pressure)
+
+
+@inlined
+def _shifted(pressure: float, shifts: Floats | None, link: int, flow: int, run: int) -> float:
+    if shifts is None:
+        return pressure
+    return pressure + shifts[link, flow, run]
 
 
 @entry
@@ -94,15 +158,14 @@ def back_pressure(view: View, state: PressureState, random: Words, schedule: Int
 
 
 class BackPressure(Scheduler[Mesh, View, PressureState]):
-    """Plain back-pressure, whose schedules are "exact" or "greedy" as `resolve` says."""
+    """Plain back-pressure, with schedules as `resolve` says (see `mesh.solvers`)."""
 
     rule = staticmethod(back_pressure)
 
-    def __init__(self, scenario: Mesh, resolve: str) -> None:
+    def __init__(self, scenario: Mesh, resolve: str | None) -> None:
         super().__init__(scenario)
         self.resolve = resolve
-        new_solver(scenario, resolve, 1)  # refuses at once a mesh that is too large
-        self.slow = resolve == "exact" and not is_quick(scenario)
+        self.slow = is_slow(scenario, resolve)  # This also refuses a mesh that is too large.
 
     def new_memory(self, scenario: Mesh, runs: int) -> PressureState:
         """Return the working arrays for a batch."""

@@ -16,7 +16,7 @@ from relay_gym.core.jit import Floats
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.graph import routes
 from relay_gym.mesh.load import solution
-from relay_gym.mesh.scheduling import new_solver
+from relay_gym.mesh.solvers import resolve_used
 
 METRICS = ("hops", "time", "price")
 
@@ -59,7 +59,8 @@ class ShortestPathBackPressure(BackPressure):
         scenario: The mesh.
         bias: The packets of pressure that one unit of distance is worth.
         metric: How a link's length is measured: "hops", "time" or "price".
-        resolve: Whether schedules are "exact" or "greedy".
+        resolve: Whether schedules are "exact", "greedy" or "auto". By default they are exact
+            wherever that is possible.
         lengths: Each link's length, in place of a metric.
     """
 
@@ -70,7 +71,7 @@ class ShortestPathBackPressure(BackPressure):
         scenario: Mesh,
         bias: float = 2,
         metric: str = "hops",
-        resolve: str = "exact",
+        resolve: str | None = None,
         lengths: Sequence[float] | None = None,
     ) -> None:
         self.remarks: dict[str, object] = {}  # on the tuning that chose these settings
@@ -90,14 +91,16 @@ class ShortestPathBackPressure(BackPressure):
     def settings(self) -> dict[str, object]:
         """Return the settings to record beside its results."""
         measure = {"metric": self.metric} if self.lengths is None else {"lengths": self.lengths}
-        return {"bias": self.bias, **measure, "resolve": self.resolve, **self.remarks}
+        resolve = resolve_used(self.scenario, self.resolve)
+        return {"bias": self.bias, **measure, "resolve": resolve, **self.remarks}
 
     def frozen(self) -> dict[str, object]:
         """Return settings that give this very rule, whatever prices a later solver finds."""
         fixed = self.lengths
         if fixed is None:
             fixed = np.nan_to_num(lengths(self.scenario, self.metric), posinf=1).tolist()
-        return {"bias": self.bias, "lengths": fixed, "resolve": self.resolve}
+        resolve = self.resolve or resolve_used(self.scenario, None)
+        return {"bias": self.bias, "lengths": fixed, "resolve": resolve}
 
     def new_memory(self, scenario: Mesh, runs: int) -> PressureState:
         """Return the state for a batch, in which the flows of one destination form a group."""
@@ -105,9 +108,12 @@ class ShortestPathBackPressure(BackPressure):
         distance = self._distances if scenario == self.scenario else self._distances_on(scenario)
         progress = distance[graph.senders] - distance[graph.receivers]
         destinations, groups = np.unique(graph.destinations, return_inverse=True)
-        return PressureState(
-            groups=groups,
-            distance_bias=np.ascontiguousarray(self.bias * progress),
-            backlogs=np.zeros((scenario.nodes, len(destinations), runs)),
-            solver=new_solver(scenario, self.resolve, runs),
+        return (
+            super()
+            .new_memory(scenario, runs)
+            ._replace(
+                groups=groups,
+                distance_bias=np.ascontiguousarray(self.bias * progress),
+                backlogs=np.zeros((scenario.nodes, len(destinations), runs)),
+            )
         )

@@ -14,7 +14,8 @@ from relay_gym.core.jit import Ints, Words, entry
 from relay_gym.mesh.contention import Contest, new_contest
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import has_route
-from relay_gym.mesh.scheduling import ScheduleSolver, new_solver, offer
+from relay_gym.mesh.scheduling import ScheduleSolver, offer
+from relay_gym.mesh.solvers import new_solver
 from relay_gym.mesh.state import View
 
 

@@ -90,3 +90,12 @@ def conflicts_of(graph: Graph, interference: str | Pairs) -> Flags:
         disturbed = near[graph.senders] | near[graph.receivers]
         conflicts |= disturbed[:, graph.senders] | disturbed[:, graph.receivers]
     return conflicts
+
+
+def links_by_sender(graph: Graph) -> tuple[Ints, Ints]:
+    """Return the links in the order of their senders, and where each node's begin in that list.
+
+    The links out of node n are `outgoing[starts[n] : starts[n + 1]]`.
+    """
+    outgoing = np.argsort(graph.senders, kind="stable")
+    return outgoing, np.searchsorted(graph.senders[outgoing], np.arange(len(graph.hops) + 1))

@@ -13,8 +13,9 @@ import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, kernel
 from relay_gym.core.sensing import laws_of, posterior_on
-from relay_gym.mesh.scheduling import LANES, ScheduleSolver, is_quick, new_solver, solve_schedules
+from relay_gym.mesh.scheduling import LANES, ScheduleSolver, solve_schedules
 from relay_gym.mesh.search import is_in_use
+from relay_gym.mesh.solvers import has_quick_general_method, new_solver
 from relay_gym.mesh.state import END, STRIDE, new_schedule
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ class LinkRates:
 
     def __init__(self, mesh: "Mesh") -> None:
         self.laws = _rate_laws(mesh)
-        self.is_exact = is_quick(mesh)
+        self.is_exact = has_quick_general_method(mesh)
         self.is_listed = self.is_exact and math.prod(len(c) for _, c in self.laws) <= MAX_LISTED
         self.solver = new_solver(mesh, "exact" if self.is_exact else "greedy", LANES)
         self.schedule = new_schedule(mesh, LANES)

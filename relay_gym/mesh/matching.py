@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.core.jit import Floats, Ints, inlined, kernel
+from relay_gym.mesh.graph import Graph
 
 NONE = -1
 OUTER, INNER, FREE = 1, -1, 0
@@ -54,13 +55,14 @@ class Matcher(NamedTuple):
     tree: Ints  # (vertex,): a list of the tree's vertices, with those inside its blossoms
 
 
-def new_matcher(nodes: int, senders: Ints, receivers: Ints) -> Matcher:
-    """Return the working space for a mesh with these links."""
-    arcs, vertices = 2 * len(senders), 2 * nodes
+def new_matcher(graph: Graph) -> Matcher:
+    """Return the working space for a mesh."""
+    nodes = len(graph.hops)
+    arcs, vertices = 2 * len(graph.senders), 2 * nodes
     lengths = {"tails": arcs, "weights": arcs, "next_arcs": arcs, "first_arcs": nodes}
     matcher = Matcher(
-        senders.copy(),
-        receivers.copy(),
+        graph.senders.copy(),
+        graph.receivers.copy(),
         *(np.full(lengths.get(name, vertices), NONE, np.int64) for name in Matcher._fields[2:]),
     )
     matcher.labels[:] = FREE

@@ -25,7 +25,8 @@ from relay_gym.core.sensing import ChannelKnowledge, begin
 from relay_gym.mesh import scheduling
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import step
-from relay_gym.mesh.scheduling import MAX_SCORE, RESOLVES, ScheduleSolver, new_solver
+from relay_gym.mesh.scheduling import MAX_SCORE, ScheduleSolver
+from relay_gym.mesh.solvers import RESOLVES, new_solver
 from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, read_only_graph
 
 

@@ -8,7 +8,8 @@ A scheduler gives a *score* to each pair of link and flow. `decode` then takes t
    *weight*. A link without a positive weight stays silent.
 2. Links without conflicts are chosen (`solve_schedules`). With `resolve="exact"` they have the
    greatest total weight: a maximum-weight independent set of the conflict graph. With "greedy" the
-   heaviest link is taken, those that conflict with it are dropped, and so on.
+   heaviest link is taken, those that conflict with it are dropped, and so on. `solvers` picks the
+   method.
 3. The chosen links are written into the schedule by falling weight, the lowest index on a tie.
 
 The built-in schedulers work out their weights with `offer`, and call `solve_schedules` themselves.
@@ -18,50 +19,30 @@ The kernels here cast indices to `np.uint64`, which spares Numba a test of their
 list by writing every entry and counting only those that stay, which spares a branch.
 """
 
-import enum
-import functools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym import checks
-from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags, Floats, Ints, Words, inlined, kernel
-from relay_gym.mesh.decision_diagram import NO_DIAGRAM, diagram_of, read_best_links, weigh_nodes
+from relay_gym.mesh.decision_diagram import read_best_links, weigh_nodes
+from relay_gym.mesh.matching import Matcher, best_matching
 from relay_gym.mesh.rules import has_route
-from relay_gym.mesh.search import Search, is_in_use, new_search, search_best
-from relay_gym.mesh.state import END, STRIDE, View, new_schedule, pack
+from relay_gym.mesh.search import Search, is_in_use, search_best
+from relay_gym.mesh.state import END, STRIDE, View, pack
 
-if TYPE_CHECKING:
-    from relay_gym.mesh.description import Mesh
-
-RESOLVES = ("exact", "greedy")
 MAX_SCORE = 1e300
 """A score must be smaller in size than this, so that sums of scores are finite."""
-MAX_SEARCH_LINKS = 100
-"""The most links for which exact schedules are offered whatever their conflicts."""
-MAX_DIAGRAM_LINKS = 256
-"""The most links for which a decision diagram is tried."""
-QUICK_BRANCHES = 100
-"""A search counts as quick if it takes no more branches than this for a schedule, on average."""
 BAND = 16
 """Of a long list of candidates, the greedy method takes about this many at a time."""
 LANES = 32
-"""The runs that pass through a decision diagram together. Each is a *lane*."""
-
-
-class Method(enum.Enum):
-    """A way to choose links without conflicts."""
-
-    GREEDY = enum.auto()  # exact only if all links conflict, or none do
-    DIAGRAM = enum.auto()  # exact, see `decision_diagram`
-    SEARCH = enum.auto()  # exact, see `search`
+"""The runs that are solved together, which lets loops over them vectorise. Each is a *lane*."""
 
 
 class ScheduleSolver(NamedTuple):
     """The input of `solve_schedules`, and the tables and buffers that it works with.
 
-    A caller fills `weights` and `flows`. If `diagram` and `search` are both empty, it is greedy.
+    A caller fills `weights` and `flows`. Without a diagram, a search or a matcher, it is greedy.
+    `solvers.new_solver` makes one.
 
     Attributes:
         weights: (link, run). Each link's weight. Only links with a positive one can be chosen.
@@ -69,11 +50,13 @@ class ScheduleSolver(NamedTuple):
         conflicts: (link, link). True where two links cannot both send, and on the diagonal.
         diagram: (diagram node, 3). The decision diagram, or no rows if another method is used.
         node_values: (diagram node, lane). A buffer for the best weight below each of its nodes.
-        candidates: (links + 1,). A buffer for the links that are still in question in one run.
-        band: (links + 1,). A buffer for the heaviest of those.
+        candidates: (lane, links + 1). A buffer for the links that are still in question.
+        counts: (lane,). A buffer for their number.
+        band: (links + 1,). A buffer for the heaviest of one run's candidates.
         conflict_bits: (link, word). The rows of `conflicts`, with 64 links to a word.
         blocked_bits: (word,). A buffer for the links that conflict with one already chosen.
         search: The buffers of branch and bound, which are empty if another method is used.
+        matcher: The buffers of the blossom algorithm, or None if another method is used.
     """
 
     weights: Floats
@@ -82,10 +65,12 @@ class ScheduleSolver(NamedTuple):
     diagram: Ints
     node_values: Floats
     candidates: Ints
+    counts: Ints
     band: Ints
     conflict_bits: Words
     blocked_bits: Words
     search: Search
+    matcher: Matcher | None
 
 
 @kernel
@@ -134,34 +119,51 @@ def solve_schedules(solver: ScheduleSolver, schedule: Ints) -> None:
     Every method ends with the greedy pass over `solver.candidates`. An exact method first cuts them
     down to the best set. That set has no conflicts, so the pass only puts it in order.
     """
-    runs, candidates = solver.weights.shape[1], solver.candidates
     diagram, values, weights = solver.diagram, solver.node_values, solver.weights
+    runs = weights.shape[1]
     for run in range(runs):
+        lane = run % LANES
+        candidates = solver.candidates[lane]
         if len(diagram) > 0:
-            lane = run % LANES
             if lane == 0:
                 weigh_nodes(diagram, weights, run, min(LANES, runs - run), values)
             count = read_best_links(diagram, weights, run, lane, values, candidates)
         else:
-            count = _list_positive_links(solver, run)
+            if lane == 0:
+                _list_positive_links(solver, run, min(LANES, runs - run))
+            count = _keep_matching(solver.matcher, weights[:, run], candidates, solver.counts[lane])
             if is_in_use(solver.search):
                 count = search_best(
                     solver.search, solver.conflicts, weights[:, run], candidates, count
                 )
         if count > 4 * BAND:
-            _take_greedily_in_bands(solver, count, run, schedule)
+            _take_greedily_in_bands(solver, candidates, count, run, schedule)
         else:
             _take_greedily(solver, candidates, count, run, schedule, 0)
 
 
 @inlined
-def _list_positive_links(solver: ScheduleSolver, run: int) -> int:
-    """Put the links of positive weight into `solver.candidates`, and return their number."""
-    count = 0
+def _list_positive_links(solver: ScheduleSolver, first_run: int, lanes: int) -> None:
+    """List each lane's links of positive weight in `candidates`, and count them in `counts`."""
+    counts = solver.counts
+    for lane in range(lanes):
+        counts[lane] = 0
     for link in range(len(solver.weights)):
-        solver.candidates[np.uint64(count)] = link
-        count += solver.weights[link, run] > 0
-    return count
+        weights, bidders = solver.weights[link, first_run:], 0
+        for lane in range(lanes):
+            bidders += weights[lane] > 0
+        if bidders or lanes == 1:  # Most links of a large mesh are idle in every run.
+            for lane in range(lanes):
+                solver.candidates[lane, np.uint64(counts[lane])] = link
+                counts[lane] += weights[lane] > 0
+
+
+@inlined
+def _keep_matching(matcher: Matcher | None, weights: Floats, links: Ints, count: int) -> int:
+    # As `matcher` is an argument here, Numba compiles the matching only for solvers that have one.
+    if matcher is None:
+        return count
+    return best_matching(matcher, weights, links, count)
 
 
 @inlined
@@ -198,12 +200,14 @@ def _take_greedily(
 
 
 @kernel
-def _take_greedily_in_bands(solver: ScheduleSolver, count: int, run: int, schedule: Ints) -> None:
+def _take_greedily_in_bands(
+    solver: ScheduleSolver, candidates: Ints, count: int, run: int, schedule: Ints
+) -> None:
     """Write the same schedule as `_take_greedily` would, but sooner if the candidates are many.
 
     The heaviest few candidates, a *band*, are scheduled first. They rule out most of the others.
     """
-    candidates, band, blocked = solver.candidates, solver.band, solver.blocked_bits
+    band, blocked = solver.band, solver.blocked_bits
     weights, position = solver.weights[:, run], 0
     for word in range(len(blocked)):
         blocked[word] = 0
@@ -232,68 +236,3 @@ def _take_greedily_in_bands(solver: ScheduleSolver, count: int, run: int, schedu
             its_word, its_bit = np.uint64(link >> 6), np.uint64(link & 63)  # divmod(link, 64)
             remaining += not (blocked[its_word] >> its_bit) & np.uint64(1)
         count = remaining
-
-
-def new_solver(mesh: "Mesh", resolve: str, runs: int) -> ScheduleSolver:
-    """Return a solver for a batch of this many runs, with all weights 0.
-
-    Raises:
-        InputError: If `resolve` is not in `RESOLVES`, or is "exact" and the mesh too large for it.
-    """
-    conflicts, links = mesh.conflicts(), len(mesh.links)
-    is_exact = checks.choice("resolve", resolve, RESOLVES) == "exact"
-    method = exact_method(conflicts) if is_exact else Method.GREEDY
-    if method is None:
-        raise InputError(
-            "an exact schedule can take exponential time, so it is limited to "
-            f"{MAX_SEARCH_LINKS} links, or {MAX_DIAGRAM_LINKS} whose conflicts are local. This "
-            f'mesh has {links:,}. Use greedy schedules: resolve="greedy", or the policies gms, '
-            "sp-bp:resolve=greedy and tuned:resolve=greedy"
-        )
-    diagram = (
-        _cached_diagram(conflicts.tobytes(), links) if method is Method.DIAGRAM else NO_DIAGRAM
-    )
-    in_whole_words = np.pad(conflicts, ((0, 0), (0, -links % 64)))
-    conflict_bits = np.packbits(in_whole_words, axis=1, bitorder="little").view("<u8")
-    return ScheduleSolver(
-        weights=np.zeros((links, runs)),
-        flows=np.zeros((links, runs), np.int64),
-        conflicts=conflicts,
-        diagram=diagram,
-        node_values=np.zeros((len(diagram), min(runs, LANES))),
-        candidates=np.zeros(links + 1, np.int64),
-        band=np.zeros(links + 1, np.int64),
-        conflict_bits=conflict_bits,
-        blocked_bits=np.zeros_like(conflict_bits[0]),
-        search=new_search(conflicts if method is Method.SEARCH else np.zeros((0, 0), bool)),
-    )
-
-
-def exact_method(conflicts: Flags) -> Method | None:
-    """Return the quickest exact method for these conflicts, or None if all would be too slow."""
-    links = len(conflicts)
-    if conflicts.sum() in (links, links**2):  # no two links conflict, or all do
-        return Method.GREEDY
-    if links <= MAX_DIAGRAM_LINKS and len(_cached_diagram(conflicts.tobytes(), links)):
-        return Method.DIAGRAM
-    return Method.SEARCH if links <= MAX_SEARCH_LINKS else None
-
-
-@functools.lru_cache(maxsize=256)
-def _cached_diagram(conflicts: bytes, links: int) -> Ints:
-    return diagram_of(np.frombuffer(conflicts, bool).reshape(links, links))
-
-
-@functools.lru_cache(maxsize=256)
-def is_quick(mesh: "Mesh") -> bool:
-    """Return whether exact schedules of this mesh are quick enough for millions of slots.
-
-    A search on sparse conflicts that are not local can take milliseconds, so it is tried out.
-    """
-    method, trials = exact_method(mesh.conflicts()), 4
-    if method is not Method.SEARCH:
-        return method is not None
-    solver = new_solver(mesh, "exact", trials)
-    solver.weights[:] = np.random.default_rng(0).uniform(-1, 3, solver.weights.shape)
-    solve_schedules(solver, new_schedule(mesh, trials))
-    return bool(solver.search.visits[0] <= trials * QUICK_BRANCHES)

@@ -10,7 +10,7 @@ from support import ROOT
 import relay_gym
 from relay_gym import scheduler
 from relay_gym.checks import InputError
-from relay_gym.mesh.scheduling import new_solver
+from relay_gym.mesh.solvers import new_solver
 from relay_gym.policies import catalogue, registry
 from relay_gym.toolkit import best_schedule
 

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from relay_gym import Mesh
-from relay_gym.mesh.scheduling import new_solver, solve_schedules
+from relay_gym.mesh.scheduling import solve_schedules
+from relay_gym.mesh.solvers import new_solver
 from relay_gym.mesh.state import END, STRIDE, new_schedule
 
 

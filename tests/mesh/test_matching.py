@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from relay_gym.core.jit import entry
+from relay_gym.mesh.graph import new_graph
 from relay_gym.mesh.matching import best_matching, new_matcher
 
 WEIGHTS = {
@@ -37,7 +38,8 @@ def test_the_matching_weighs_what_that_of_networkx_does(kind, graphs=25):
         nodes = int(rng.integers(3, 50))
         graph = nx.gnm_random_graph(nodes, int(nodes * rng.uniform(1, 6)), rng, directed=True)
         ends = np.array(graph.edges)
-        matcher = new_matcher(nodes, *ends.T)
+        alive = np.ones(len(ends), bool)
+        matcher = new_matcher(new_graph(nodes, ends, ends[:1], alive, alive))
         for _ in range(3):  # The working space is used again, as from slot to slot.
             weights = WEIGHTS[kind](rng, len(ends))
             links = np.flatnonzero(weights > 0)

@@ -10,7 +10,7 @@ from plain_mesh import PlainMesh
 from support import make_mesh
 
 from relay_gym import InputError, Mesh, evaluate
-from relay_gym.mesh import decision_diagram, scheduling
+from relay_gym.mesh import decision_diagram, scheduling, solvers
 from relay_gym.mesh.state import END, STRIDE, new_schedule
 
 METHODS = ["diagram", "search"]
@@ -22,9 +22,10 @@ def exact_schedules(mesh, weights, method):
     # Past the cache, which must neither hand out nor keep a diagram of another limit.
     with (
         mock.patch.object(decision_diagram, "MAX_NODES", most),
-        mock.patch.object(scheduling, "_cached_diagram", scheduling._cached_diagram.__wrapped__),
+        mock.patch.object(solvers, "_cached_diagram", solvers._cached_diagram.__wrapped__),
+        mock.patch.object(solvers, "general_method", solvers.general_method.__wrapped__),
     ):
-        solver = scheduling.new_solver(mesh, "exact", weights.shape[1])
+        solver = solvers.new_solver(mesh, "exact", weights.shape[1])
     assert len(solver.diagram if method == "diagram" else solver.search.pool) > 1
     solver.weights[:] = weights
     scheduling.solve_schedules(solver, schedule := new_schedule(mesh, weights.shape[1]))
