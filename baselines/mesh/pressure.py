@@ -70,22 +70,17 @@ def weigh_links(view: View, state: PressureState, shifts: Floats | None) -> None
         weights.flat[cell] = 0
     _sum_backlogs(view, state)
     for node in range(nodes):
-        has_packets = False
+        links, has_packets = state.outgoing[state.starts[node] : state.starts[node + 1]], False
         for flow in range(flows):
             if state.occupied[node, flow]:
                 has_packets = True
-                _offer_queue(view, state, node, flow, shifts)
+                _offer_queue(view, state, node, flow, links, shifts)
         if has_packets:
-            for link in _links_from(state, node):
+            for link in links:
                 success = view.graph.success_probs[link] * (1 - TIE_BREAK * link)
                 for run in range(runs):
                     weights[link, run] *= view.channels[link, run] * success
     _clear_backlogs(state)
-
-
-@inlined
-def _links_from(state: PressureState, node: int) -> Ints:
-    return state.outgoing[state.starts[node] : state.starts[node + 1]]
 
 
 @inlined
@@ -117,9 +112,9 @@ def _clear_backlogs(state: PressureState) -> None:
 
 @inlined
 def _offer_queue(
-    view: View, state: PressureState, node: int, flow: int, shifts: Floats | None
+    view: View, state: PressureState, node: int, flow: int, links: Ints, shifts: Floats | None
 ) -> None:
-    """Offer the flow's pressure to each link out of the node."""
+    """Offer the flow's pressure to each of the `links`, which are those out of the node."""
     packets, occupied = view.queues[node, flow], state.occupied[node, flow]
     runs, group = len(packets), state.groups[flow]
     is_sparse = occupied * FEW_RUNS < runs
@@ -128,7 +123,7 @@ def _offer_queue(
         for run in range(runs):
             state.holding[np.uint64(count)] = run
             count += packets[run] > 0
-    for link in _links_from(state, node):
+    for link in links:
         if not has_route(view, link, flow):
             continue
         here, there = state.backlogs[node, group], state.backlogs[view.graph.receivers[link], group]
