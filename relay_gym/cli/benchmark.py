@@ -51,14 +51,9 @@ def command(
         make_folder(report.parent)
     if out is not None and (make_folder(out) / "sweep.json").exists():
         raise InputError(f"{out} holds a sweep, whose results.csv would be lost: choose another")
+    names = None if policies is None else parse_names(policies)
     with progress_bar("Simulating") as progress:
-        comparison = benchmark(
-            None if policies is None else parse_names(policies),
-            network,
-            **vars(plan),
-            jobs=jobs,
-            progress=progress,
-        )
+        comparison = benchmark(names, network, **vars(plan), jobs=jobs, progress=progress)
     show(as_json, comparison.to_dict(), sections_of(comparison))
     if out is not None or report is not None:
         from relay_gym.studies.benchmark import files  # Matplotlib is slow to import

@@ -10,23 +10,17 @@ from relay_gym.reports.text import Table, format_number
 
 
 def command(
-    repeats: Annotated[int, Option(help="Rounds to take the median of.")] = 5,
-    as_json: Json = False,
+    repeats: Annotated[int, Option(help="Rounds to take the median of.")] = 5, as_json: Json = False
 ) -> None:
     """Time the environments and evaluate, as ratios to peers in the same run."""
     from relay_gym.studies.speed import measure_speed  # slow to import
 
     with progress_bar("Timing") as progress:
         report = measure_speed(checks.whole("repeats", repeats, 1), progress)
-    rows = [
-        [
-            race["path"],
-            format_number(race["steps_per_second"] / 1e6, 3),
-            race["against"],
-            format_number(race["ratio"], 3),
-        ]
-        for race in report["races"]
-    ]
+    rows = []
+    for race in report["races"]:
+        millions = format_number(race["steps_per_second"] / 1e6, 3)
+        rows.append([race["path"], millions, race["against"], format_number(race["ratio"], 3)])
     table = Table(["path", "M steps/s", "against", "ratio"], rows, (0, 2), "Speed")
     ending = (
         f"Ten times the slots takes {report['memory_ratio_for_ten_times_the_slots']:.2f} times the "

@@ -24,11 +24,8 @@ def _table(rows: Sequence[Document], varied: Iterable[str]) -> Table:
         [str(row[name]) for name in labels] + [format_number(row[name]) for name in backlogs]
         for row in rows
     ]
-    headings = [
-        *labels,
-        *(f"{name}\n(packets)" for name in ("mean backlog", "90% low", "90% high")),
-    ]
-    return Table(headings, cells, range(len(labels)), "Mean backlog at each setting")
+    headings = [f"{name}\n(packets)" for name in ("mean backlog", "90% low", "90% high")]
+    return Table(labels + headings, cells, range(len(labels)), "Mean backlog at each setting")
 
 
 @with_network
@@ -60,20 +57,11 @@ def command(
     axes = {name: parse_axis(text) for name, text in parse_assignments("--vary", vary).items()}
     if context.params["load"] is not None:  # it must hold in every cell, whatever else varies
         axes.setdefault("load", [context.params["load"]])
+    names = None if policies is None else parse_names(policies)
+    options = {**vars(plan), "jobs": jobs, "scheduler": scheduler, "overwrite": overwrite}
     with progress_bar("Sweeping") as progress:
-        done = sweep(
-            axes,
-            out,
-            None if policies is None else parse_names(policies),
-            network,
-            **vars(plan),
-            jobs=jobs,
-            scheduler=scheduler,
-            overwrite=overwrite,
-            progress=progress,
-        )
+        done = sweep(axes, out, names, network, progress=progress, **options)
     table = _table(done.rows, axes) if len(done.rows) <= MAX_ROWS_SHOWN else ""
-    ending = (
-        f"{done.computed:,} cells computed, {done.reused:,} reused. Tables and plot are in {out}."
-    )
+    counts = f"{done.computed:,} cells computed, {done.reused:,} reused"
+    ending = f"{counts}. Tables and plot are in {out}."
     show(as_json, vars(done), [table, *done.notes, ending])

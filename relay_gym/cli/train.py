@@ -80,16 +80,12 @@ def command(
     """Train an agent, and save it in a folder that benchmark --policies takes."""
     from relay_gym.agents import TrainSettings, saved, train, train_generalist
 
-    flags = {
-        "algorithm": algorithm,
-        "steps": steps,
-        "seed": seed,
-        "decentralised": decentralised or None,
-    }
-    settings = {
-        name: parse_value(text) for name, text in parse_assignments("--hyper", hyper).items()
-    }
+    texts = parse_assignments("--hyper", hyper)
+    settings = {name: parse_value(text) for name, text in texts.items()}
+    flags = {"algorithm": algorithm, "steps": steps, "seed": seed}
     settings |= {name: value for name, value in flags.items() if value is not None}
+    if decentralised:
+        settings["decentralised"] = True
     if generalist and network is not None:
         raise InputError("--generalist trains on random networks, so it takes no scenario")
     if generalist and resume:
@@ -99,12 +95,11 @@ def command(
     checks.keys("training setting", settings, known)
     try:
         with progress_bar("Training") as progress:
+            settings |= {"overwrite": overwrite, "progress": progress}
             if generalist:
-                train_generalist(out, overwrite=overwrite, progress=progress, **settings)
+                train_generalist(out, **settings)
             else:
-                train(
-                    network, out, resume=resume, overwrite=overwrite, progress=progress, **settings
-                )
+                train(network, out, resume=resume, **settings)
     except KeyboardInterrupt:
         if (out / saved.CHECKPOINT).exists():
             again = f"relay-gym train --resume --out {shlex.quote(str(out))}"

@@ -1,24 +1,13 @@
 """The statistics of the packets' delays."""
 
 import dataclasses
-from typing import TypedDict
 
 import numpy as np
 
 from relay_gym.core.delays import delay_of
 from relay_gym.core.jit import Ints
-from relay_gym.evaluation.statistics import Estimate, EstimateDict, estimate
-
-
-class PacketDelayDict(TypedDict):
-    """The stored form of a `PacketDelay`."""
-
-    node: int
-    packets: int
-    mean: EstimateDict
-    median: float
-    p95: float
-    p99: float
+from relay_gym.evaluation.statistics import Estimate, estimate, estimates_as_dicts
+from relay_gym.files import Document
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,16 +38,9 @@ class PacketDelay:
         """The index of the flow on a mesh, which is another name for `node`."""
         return self.node
 
-    def to_dict(self) -> PacketDelayDict:
+    def to_dict(self) -> Document:
         """Return the attributes by name."""
-        return PacketDelayDict(
-            node=self.node,
-            packets=self.packets,
-            mean=self.mean.to_dict(),
-            median=self.median,
-            p95=self.p95,
-            p99=self.p99,
-        )
+        return estimates_as_dicts(vars(self))
 
 
 def summarise_delays(histograms: Ints, sums: Ints, counts: Ints) -> tuple[PacketDelay, ...]:

@@ -46,8 +46,7 @@ class Plan:
             "warmup": checks.whole("warmup", self.warmup, 0, MAX_SLOTS),
             "delays": checks.flag("delays", self.delays),
         }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(checked)  # as the class is frozen
 
 
 def keys_for(seed: int, runs: int) -> tuple[Words, Words]:

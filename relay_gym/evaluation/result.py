@@ -2,25 +2,18 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Literal, TypedDict
+from typing import Literal
 
 import numpy as np
 
 from relay_gym.core.network import Network
-from relay_gym.evaluation.delays import PacketDelay, PacketDelayDict, summarise_delays
+from relay_gym.evaluation.delays import PacketDelay, summarise_delays
 from relay_gym.evaluation.simulation import bin_edges
 from relay_gym.evaluation.stability import Verdict, growth_rates, verdict_on
-from relay_gym.evaluation.statistics import (
-    Estimate,
-    EstimateDict,
-    estimate,
-    half_width,
-    optional_dict,
-)
+from relay_gym.evaluation.statistics import Estimate, estimate, estimates_as_dicts, half_width
 from relay_gym.evaluation.workers import Totals
+from relay_gym.files import Document
 from relay_gym.policies.policy import Policy
-
-MediumAccess = Literal["central", "distributed"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,33 +43,6 @@ class Curve:
             {"policy": policy, "slot": slot, "backlog": mean, "low": low, "high": high}
             for slot, mean, low, high in points
         ]
-
-
-class SummaryDict(TypedDict):
-    """The stored form of a `Result`, without its curve."""
-
-    policy: str
-    mean_backlog: EstimateDict
-    throughput: EstimateDict
-    mean_delay: EstimateDict
-    stability: Verdict
-    growth: EstimateDict
-    access: MediumAccess
-    idle_share: EstimateDict
-    collision_share: EstimateDict
-    data_collision_share: EstimateDict
-    net_throughput: EstimateDict
-    guard_share: EstimateDict | None
-    ignored_settings: tuple[str, ...]
-    policy_settings: Mapping[str, object]
-    packet_delays: list[PacketDelayDict] | None
-    notes: tuple[str, ...]
-
-
-class ResultDict(SummaryDict):
-    """The stored form of a `Result`."""
-
-    curve: dict[str, tuple[float, ...]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,7 +85,7 @@ class Result:
     mean_delay: Estimate
     stability: Verdict
     growth: Estimate = dataclasses.field(repr=False)
-    access: MediumAccess = dataclasses.field(repr=False)
+    access: Literal["central", "distributed"] = dataclasses.field(repr=False)
     idle_share: Estimate = dataclasses.field(repr=False)
     collision_share: Estimate = dataclasses.field(repr=False)
     data_collision_share: Estimate = dataclasses.field(repr=False)
@@ -136,32 +102,11 @@ class Result:
         estimates = {name: each for name, each in vars(self).items() if isinstance(each, Estimate)}
         return {**estimates, "guard_share": self.guard_share}
 
-    def to_dict(self) -> ResultDict:
+    def to_dict(self) -> Document:
         """Return the attributes by name, as nested dictionaries that `json` can write."""
-        return {**summary_dict(self), "curve": self.curve.to_dict()}
-
-
-def summary_dict(result: Result) -> SummaryDict:
-    """Return the stored form of a result, without its curve."""
-    delays = result.packet_delays
-    return SummaryDict(
-        policy=result.policy,
-        mean_backlog=result.mean_backlog.to_dict(),
-        throughput=result.throughput.to_dict(),
-        mean_delay=result.mean_delay.to_dict(),
-        stability=result.stability,
-        growth=result.growth.to_dict(),
-        access=result.access,
-        idle_share=result.idle_share.to_dict(),
-        collision_share=result.collision_share.to_dict(),
-        data_collision_share=result.data_collision_share.to_dict(),
-        net_throughput=result.net_throughput.to_dict(),
-        guard_share=optional_dict(result.guard_share),
-        ignored_settings=result.ignored_settings,
-        policy_settings=result.policy_settings,
-        packet_delays=None if delays is None else [delay.to_dict() for delay in delays],
-        notes=result.notes,
-    )
+        delays = None if self.packet_delays is None else [d.to_dict() for d in self.packet_delays]
+        nested = {"packet_delays": delays, "curve": self.curve.to_dict()}
+        return estimates_as_dicts(vars(self)) | nested
 
 
 def result_of(
@@ -183,9 +128,8 @@ def result_of(
     zeros = np.zeros_like(arrived)
     packet_delays = None
     if "delay_histograms" in counts:
-        packet_delays = summarise_delays(
-            counts["delay_histograms"], counts["delay_sums"], counts["delay_counts"]
-        )
+        histograms, sums = counts["delay_histograms"], counts["delay_sums"]
+        packet_delays = summarise_delays(histograms, sums, counts["delay_counts"])
     return Result(
         policy=policy.name,
         mean_backlog=estimate(packet_slots / slots),

@@ -105,9 +105,8 @@ def judge(
         return "unstable" if final >= transient_backlog else "unclear"
     ratio = LEVEL_RATIO_IF_GROWING if growing else LEVEL_RATIO
     long_enough = slots >= MIN_SLOTS_PER_PACKET * final
-    if long_enough and _ratio_is_at_most(ratio, second_quarter, second_half):
-        return "stable"
-    return "unclear"
+    is_level = long_enough and _ratio_is_at_most(ratio, second_quarter, second_half)
+    return "stable" if is_level else "unclear"
 
 
 def growth_rates(curves: Floats, times: Floats) -> Floats:

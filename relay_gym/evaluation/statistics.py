@@ -7,24 +7,15 @@ method of independent replications.
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from relay_gym.core.jit import Floats
+from relay_gym.files import Document
 
 CONFIDENCE = 0.9
-
-
-class EstimateDict(TypedDict):
-    """The stored form of an `Estimate`."""
-
-    mean: float
-    low: float
-    high: float
-    per_run: tuple[float, ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,9 +40,9 @@ class Estimate:
     high: float
     per_run: tuple[float, ...] = dataclasses.field(repr=False)
 
-    def to_dict(self) -> EstimateDict:
+    def to_dict(self) -> Document:
         """Return the attributes by name."""
-        return EstimateDict(mean=self.mean, low=self.low, high=self.high, per_run=self.per_run)
+        return dict(vars(self))
 
 
 def half_width(values: ArrayLike, confidence: float = CONFIDENCE) -> Floats:
@@ -96,9 +87,12 @@ def paired_ratio(one: Estimate, other: Estimate) -> Estimate | None:
     return estimate(ratio + (np.array(one.per_run) - ratio * np.array(other.per_run)) / other.mean)
 
 
-def optional_dict(value: Estimate | None) -> EstimateDict | None:
-    """Return the stored form of an estimate that may be missing."""
-    return None if value is None else value.to_dict()
+def estimates_as_dicts(values: Mapping[str, object]) -> Document:
+    """Return the values by name, with each `Estimate` among them in its stored form."""
+    return {
+        name: each.to_dict() if isinstance(each, Estimate) else each
+        for name, each in values.items()
+    }
 
 
 def columns_of(estimates: Mapping[str, Estimate | None]) -> dict[str, float | None]:

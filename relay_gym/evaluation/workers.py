@@ -83,8 +83,8 @@ def _play_until(simulation: Simulation, slot: int, after_burst: Callable[[], Non
 def _block_size(policy: Policy, runs: int, cells: int, jobs: int) -> int:
     if not policy.compiled:
         return runs
-    playable_policies = max(MIN_BLOCK_RUNS, BLOCK_CELLS // cells // VECTOR_RUNS * VECTOR_RUNS)
-    return min(SLOW_BLOCK_RUNS if policy.slow else playable_policies, math.ceil(runs / jobs))
+    cached_runs = max(MIN_BLOCK_RUNS, BLOCK_CELLS // cells // VECTOR_RUNS * VECTOR_RUNS)
+    return min(SLOW_BLOCK_RUNS if policy.slow else cached_runs, math.ceil(runs / jobs))
 
 
 def play(

@@ -29,15 +29,8 @@ def _characters(path: str) -> frozenset[str]:
 def _installed_fonts() -> list[FontEntry]:
     """Return the fonts, plainest first, without Last Resort, which draws every character a box."""
     fonts = [f for f in fontManager.ttflist if "lastresort" not in f.name.lower().replace(" ", "")]
-    return sorted(
-        fonts,
-        key=lambda f: (
-            f.style != "normal",
-            f.weight != REGULAR_WEIGHT,
-            "Sans" not in f.name,
-            f.name,
-        ),
-    )
+    fonts.sort(key=lambda f: ("Sans" not in f.name, f.name))
+    return sorted(fonts, key=lambda f: (f.style != "normal", f.weight != REGULAR_WEIGHT))
 
 
 @functools.cache

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterable
 from itertools import cycle
 from pathlib import Path
-from typing import TypedDict
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -15,14 +15,6 @@ from relay_gym.reports.fonts import add_fallbacks, quiet_about_missing_glyphs
 
 Dash = str | tuple[int, tuple[int, ...]]
 """A line style of Matplotlib's: a name, or an offset and the lengths of dashes and gaps."""
-
-
-class LineStyle(TypedDict):
-    """The keywords that give a Matplotlib line a policy's look."""
-
-    color: str
-    linestyle: Dash
-    marker: str | None
 
 
 # Okabe and Ito's colours and some of Paul Tol's, which the colour-blind can tell apart. Dashes
@@ -43,19 +35,13 @@ _STYLES: dict[str, tuple[str, Dash, str]] = {
     "learned-backoff": ("#882255", "-.", ">"),
 }
 _SPARE_COLOURS = ("#44AA99", "#CC6677", "#117733", "#661100", "#6699CC")
-_VARIANTS: tuple[tuple[Dash, str], ...] = (
-    ("-", "x"),
-    ("--", "+"),
-    (":", "1"),
-    ("-.", "2"),
-    ((0, (6, 2)), "3"),
-    ("-", "4"),
-)
+_VARIANT_DASHES: tuple[Dash, ...] = ("-", "--", ":", "-.", (0, (6, 2)), "-")
+_VARIANTS = tuple(zip(_VARIANT_DASHES, "x+1234", strict=True))
 """Dashes and markers for policies with settings, such as "ub:window=2"."""
 
 
-def styles(policies: Iterable[str]) -> dict[str, LineStyle]:
-    """Return a style for each policy. One with settings has the colour of the one without."""
+def styles(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Return each policy's keywords for a line. Settings leave a policy its colour."""
     spare = zip(cycle(_SPARE_COLOURS), cycle(("-", "--", ":")), cycle("hpd8"))
     variants = {family: cycle(_VARIANTS) for family in _STYLES}
     by_policy = {}
@@ -65,7 +51,7 @@ def styles(policies: Iterable[str]) -> dict[str, LineStyle]:
             colour, (dash, marker) = _STYLES[family][0], next(variants[family])
         else:
             colour, dash, marker = _STYLES.get(name) or next(spare)
-        by_policy[name] = LineStyle(color=colour, linestyle=dash, marker=marker)
+        by_policy[name] = {"color": colour, "linestyle": dash, "marker": marker}
     return by_policy
 
 

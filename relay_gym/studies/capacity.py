@@ -41,10 +41,8 @@ def capacity(
     shown = format_number(load.value, 6) if load.low == load.high else load
     verdict = load_note(network) or f"Load {shown}: the traffic can be carried."
     if solution:
-        mean, low, high = (
-            format_number(value, 5)
-            for value in (solution.mean_backlog, solution.low, solution.high)
-        )
+        backlogs = solution.mean_backlog, solution.low, solution.high
+        mean, low, high = (format_number(backlog, 5) for backlog in backlogs)
         verdict += f"\nOptimum: a mean backlog of {mean}, between {low} and {high}."
     if folder:
         write_json(folder / "capacity.json", document)

@@ -6,14 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from relay_gym.evaluation.result import Result
-from relay_gym.reports.curves import (
-    BACKLOG_LABEL,
-    PLAIN_NUMBERS,
-    Line,
-    draw_lines,
-    format_slot_axis,
-    label_of,
-)
+from relay_gym.reports import curves
 from relay_gym.reports.style import legend_beside, new_figure, styles
 from relay_gym.theory.dynamic_programming import Optimum
 
@@ -24,12 +17,13 @@ MAX_LINEAR_BACKLOG = 50
 def backlog_against_time(results: Sequence[Result], warmup: int = 0) -> Figure:
     """Return a plot of each policy's backlog against time, with the warm-up shaded."""
     figure, (axes,) = new_figure()
-    curves = {result.policy: result.curve for result in results}
-    draw_lines(axes, {name: Line(c.slots, c.mean, c.low, c.high) for name, c in curves.items()})
+    by_policy = {result.policy: result.curve for result in results}
+    lines = {name: curves.Line(c.slots, c.mean, c.low, c.high) for name, c in by_policy.items()}
+    curves.draw_lines(axes, lines)
     if warmup:
         axes.axvspan(0, warmup, color="black", alpha=0.07, label="warm-up", linewidth=0)
     axes.set(ylabel="Backlog (packets)", title="Mean across runs, 90% interval")
-    format_slot_axis(axes)
+    curves.format_slot_axis(axes)
     legend_beside(axes)
     return figure
 
@@ -50,7 +44,9 @@ def backlog_by_policy(results: Sequence[Result], optimum: Optimum | None) -> Fig
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    axes.xaxis.set_major_formatter(PLAIN_NUMBERS)
-    axes.set_yticks(range(len(results)), [label_of(result.policy) for result in results])
-    axes.set(xlabel=f"{BACKLOG_LABEL}, with its 90% interval", ylim=(len(results) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter(curves.PLAIN_NUMBERS)
+    axes.set_yticks(range(len(results)), [curves.label_of(result.policy) for result in results])
+    axes.set(
+        xlabel=f"{curves.BACKLOG_LABEL}, with its 90% interval", ylim=(len(results) - 0.5, -0.5)
+    )
     return figure

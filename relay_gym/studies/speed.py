@@ -7,13 +7,14 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
 
 from relay_gym.core.jit import Ints, Words
 from relay_gym.evaluation.workers import Progress, job_count
+from relay_gym.files import Document
 from relay_gym.mesh.description import Mesh
 from relay_gym.policies.custom import scheduler
 from relay_gym.relay.description import Scenario
@@ -43,24 +44,6 @@ class Race(NamedTuple):
     target: float | None
     ours: Workload
     peer: Workload
-
-
-class RaceResult(TypedDict):
-    """The medians of a race's rounds. `ratio` is our speed over the peer's."""
-
-    path: str
-    steps_per_second: float
-    against: str
-    ratio: float
-    target: float | None
-
-
-class SpeedReport(TypedDict):
-    """What `relay-gym speed --json` prints."""
-
-    races: list[RaceResult]
-    memory_ratio_for_ten_times_the_slots: float
-    start_up_seconds: float
 
 
 def _single_env_steps(name: str, steps: int = 20_000) -> Workload:
@@ -137,11 +120,10 @@ def _relay_network(relays: int) -> Scenario:
 def _races() -> Iterator[Race]:
     cartpole, cartpole_name = _single_env_steps("CartPole-v1"), "CartPole through gym.make"
     yield Race("gym.make(...).step", cartpole_name, 3, _single_env_steps(ENV), cartpole)
-    for count, target in ((64, 5), (1024, 5)):
-        ours, peer = (
-            _vector_env_steps(gymnasium.make_vec(n, count), 2002) for n in (ENV, "CartPole-v1")
-        )
-        yield Race(f"vector, {count:,} environments", "CartPole's vector env", target, ours, peer)
+    for count in (64, 1024):
+        ours = _vector_env_steps(gymnasium.make_vec(ENV, count), 2002)
+        peer = _vector_env_steps(gymnasium.make_vec("CartPole-v1", count), 2002)
+        yield Race(f"vector, {count:,} environments", "CartPole's vector env", 5, ours, peer)
     if importlib.util.find_spec("stable_baselines3"):
         from stable_baselines3.common.vec_env import DummyVecEnv
 
@@ -153,9 +135,8 @@ def _races() -> Iterator[Race]:
     yield Race("evaluate mws, 256 runs", cartpole_name, 2000, mws, cartpole)
     for name in ("rq-csma", "rq-csma-bp", "q-csma", "ub"):
         target = 400 if name == "rq-csma" else 150
-        yield Race(
-            f"evaluate {name}, 256 runs", cartpole_name, target, _evaluation(name, 20_000), cartpole
-        )
+        ours = _evaluation(name, 20_000)
+        yield Race(f"evaluate {name}, 256 runs", cartpole_name, target, ours, cartpole)
     own = _evaluation(scheduler(_longest_queue, memory=1), 80_000)
     yield Race("evaluate a user's compiled scheduler", "mws", None, own, mws)
     if job_count(None) > 1:
@@ -168,16 +149,12 @@ def _races() -> Iterator[Race]:
             least = 3 / relays if name == "mws" else None
             yield Race(f"evaluate {name}, {relays} relays", "3 relays", least, wide, narrow)
     yield Race("RelayMesh-v0 on grid-3, step", cartpole_name, 1, _single_env_steps(MESH), cartpole)
-    for mesh, resolve, target in (
-        ("grid-3", "exact", 15),
-        ("grid-4", "exact", 6),
-        ("grid-4", "greedy", 20),
-    ):
+    targets = {("grid-3", "exact"): 15, ("grid-4", "exact"): 6, ("grid-4", "greedy"): 20}
+    for (mesh, resolve), target in targets.items():
         ours = _evaluation(f"sp-bp:resolve={resolve}", 2000, mesh)
         yield Race(f"evaluate sp-bp, {mesh}, {resolve}", cartpole_name, target, ours, cartpole)
-    large, small = (
-        _evaluation("gms", 1500, _lattice(*sides), runs=32) for sides in ((10, 25), (5, 5))
-    )
+    large = _evaluation("gms", 1500, _lattice(10, 25), runs=32)
+    small = _evaluation("gms", 1500, _lattice(5, 5), runs=32)
     yield Race("evaluate gms, 1,000 links", "100 links", 1 / 15, large, small)
 
 
@@ -202,27 +179,20 @@ def _start_up_seconds() -> float:
     return time.perf_counter() - started
 
 
-def measure_speed(repeats: int = 5, progress: Progress | None = None) -> SpeedReport:
-    """Time every race, the memory's growth and the start-up, and return the report.
+def measure_speed(repeats: int = 5, progress: Progress | None = None) -> Document:
+    """Time every race, the memory's growth and the start-up, and return what `--json` prints.
 
     Times are medians over `repeats` rounds. We and the peer take turns, so that any drift in the
     machine's speed hits both alike.
     """
-    races, rows = list(_races()), list[RaceResult]()
+    races, rows = list(_races()), []
     for race in races:
         race.ours(), race.peer()  # compile
         ours, peer = np.array(
             [(_steps_per_second(race.ours), _steps_per_second(race.peer)) for _ in range(repeats)]
         ).T
-        rows.append(
-            {
-                "path": race.path,
-                "steps_per_second": np.median(ours),
-                "against": race.against,
-                "ratio": np.median(ours / peer),
-                "target": race.target,
-            }
-        )
+        speed = {"path": race.path, "steps_per_second": np.median(ours), "against": race.against}
+        rows.append({**speed, "ratio": np.median(ours / peer), "target": race.target})
         if progress is not None:
             progress(len(rows) / len(races))
     return {

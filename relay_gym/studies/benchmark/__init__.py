@@ -59,12 +59,6 @@ def _notes_on(refusals: Mapping[str, str]) -> tuple[str, ...]:
     )
 
 
-def _check_names(made: list[Policy]) -> None:
-    names = [policy.name for policy in made]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"policies must have different names, but {repeated[0]!r} comes twice")
-
-
 @bundles(plan=Plan, inference=InferenceOptions)
 def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
     policies: Iterable[object] | Mapping[str, object] | None = None,
@@ -118,14 +112,15 @@ def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
         policies = list(playable_policies(usual, network, refusals))
     sources = _labelled(policies)
     made, share_state = make_and_watch(_make_each(sources, network, inference))
-    _check_names(made)
+    names = [policy.name for policy in made]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"policies must have different names, but {repeated[0]!r} comes twice")
     # A label may give a reference's name to any policy, so only the name as given counts.
     places = {name: place for place, (_, name) in enumerate(sources) if isinstance(name, str)}
     with solving(network, in_background=jobs > 1) as optimum:
         references = ["mws", "tuned", *(["optimal"] if name_of(network) and optimum() else [])]
-        added = playable_policies(
-            [name for name in references if name not in places], network, refusals
-        )
+        missing = [name for name in references if name not in places]
+        added = playable_policies(missing, network, refusals)
         everyone = [*made, *added.values()]
         if share_state:
             remade = (policy for _, policy in _make_each(sources, network, inference))
@@ -137,9 +132,8 @@ def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
             measured = measure_all(everyone, network, plan, jobs, progress)
         best = optimum()
     places |= {name: place for place, name in enumerate(added, len(made))}
-    mws, tuned, optimal = (
-        measured[places[n]] if n in places else None for n in ("mws", "tuned", "optimal")
-    )
+    by_name = {name: measured[place] for name, place in places.items()}
+    mws, tuned, optimal = map(by_name.get, ("mws", "tuned", "optimal"))
     if best and optimal is None:
         optimal = measure(make_policy("optimal", network), network, plan, jobs)
     results = tuple(measured[: len(made)])

@@ -1,19 +1,16 @@
 """The results of a benchmark, and how they compare."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import TypedDict
 
 import numpy as np
 
 from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import Plan
-from relay_gym.evaluation.result import Result, SummaryDict, summary_dict
+from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import (
     Estimate,
-    EstimateDict,
     estimate,
-    optional_dict,
+    estimates_as_dicts,
     paired_difference,
     paired_ratio,
 )
@@ -23,28 +20,6 @@ from relay_gym.theory.capacity import load_note
 from relay_gym.theory.dynamic_programming import Optimum, why_no_optimum
 
 FORMAT_VERSION = 1
-
-
-class ComparedResultDict(SummaryDict):
-    """The stored form of one policy's result in a benchmark."""
-
-    difference_from_mws: EstimateDict | None
-    gap_to_optimum: EstimateDict | None
-    ratio_to_tuned: EstimateDict | None
-
-
-class ComparisonDict(TypedDict):
-    """What a benchmark's `results.json` holds. docs/formats.md describes it."""
-
-    format_version: int
-    settings: Document
-    versions: dict[str, str]
-    load: float | None
-    load_bounds: tuple[float, float] | None
-    optimum: Mapping[str, object] | None
-    tuned: Mapping[str, object] | None
-    notes: list[str]
-    results: list[ComparedResultDict]
 
 
 def _ratio(result: Result, reference: Result | None) -> Estimate | None:
@@ -144,10 +119,8 @@ class Comparison:
         if overload := load_note(self.scenario):
             notes.insert(0, overload)
         if self.optimum is None and not overload:
-            reason = (
-                why_no_optimum(self.scenario) or "it would take long; the policy optimal solves it"
-            )
-            notes.append(f"No optimum is shown: {reason}.")
+            too_slow = "it would take long; the policy optimal solves it"
+            notes.append(f"No optimum is shown: {why_no_optimum(self.scenario) or too_slow}.")
         if self.optimum is not None and not self.plan.warmup:
             notes.append(
                 "The optimum is a steady-state figure. These runs start from empty queues, which "
@@ -161,31 +134,24 @@ class Comparison:
         notes += self.left_out
         if ignoring := [result for result in self.results if result.ignored_settings]:
             names = ", ".join(result.policy for result in ignoring)
-            notes.append(
-                f"Central policies ({names}) ignore {', '.join(ignoring[0].ignored_settings)}."
-            )
+            ignored = ", ".join(ignoring[0].ignored_settings)
+            notes.append(f"Central policies ({names}) ignore {ignored}.")
         return list(dict.fromkeys(notes))
 
-    def to_dict(self) -> ComparisonDict:
-        """Return what `results.json` holds."""
-        results: list[ComparedResultDict] = [
-            {
-                **summary_dict(result),
-                "difference_from_mws": optional_dict(self.difference_from_mws(result)),
-                "gap_to_optimum": optional_dict(self.gap_to_optimum(result)),
-                "ratio_to_tuned": optional_dict(self.ratio_to_tuned(result)),
-            }
-            for result in self.results
-        ]
+    def to_dict(self) -> Document:
+        """Return what `results.json` holds. docs/formats.md describes it."""
+        results = [r.to_dict() | estimates_as_dicts(self.comparisons(r)) for r in self.results]
+        for result in results:
+            del result["curve"]
         load = known_load(self.scenario)
-        return ComparisonDict(
-            format_version=FORMAT_VERSION,
-            settings={"scenario": self.scenario.to_dict(), **vars(self.plan)},
-            versions=versions(),
-            load=self.load,
-            load_bounds=(load.low, load.high) if load else None,
-            optimum=self.optimum.to_dict() if self.optimum else None,
-            tuned=self.tuned.policy_settings if self.tuned else None,
-            notes=self.notes,
-            results=results,
-        )
+        return {
+            "format_version": FORMAT_VERSION,
+            "settings": {"scenario": self.scenario.to_dict(), **vars(self.plan)},
+            "versions": versions(),
+            "load": self.load,
+            "load_bounds": (load.low, load.high) if load else None,
+            "optimum": self.optimum.to_dict() if self.optimum else None,
+            "tuned": self.tuned.policy_settings if self.tuned else None,
+            "notes": self.notes,
+            "results": results,
+        }

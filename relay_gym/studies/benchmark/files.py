@@ -23,44 +23,38 @@ def _remove_our_delays(path: Path) -> None:
 
 def write_results(comparison: Comparison, folder: Path) -> None:
     """Write `results.json`, the CSV tables and the plot of the backlog into the folder."""
+    results, plan = comparison.results, comparison.plan
     write_json(folder / "results.json", comparison.to_dict())
     summary: list[dict[str, object]] = []
-    for result in comparison.results:
+    for result in results:
         labels = {"policy": result.policy, "access": result.access, "stability": result.stability}
         summary.append({**labels, **columns_of(result.figures() | comparison.comparisons(result))})
     write_csv(folder / "results.csv", summary)
-    curves = [row for result in comparison.results for row in result.curve.rows(result.policy)]
-    write_csv(folder / "backlog.csv", curves)
-    if comparison.plan.delays:
+    write_csv(folder / "backlog.csv", [row for r in results for row in r.curve.rows(r.policy)])
+    if plan.delays:
         delays = [
             {"policy": result.policy, **vars(delay), **columns_of({"mean": delay.mean})}
-            for result in comparison.results
+            for result in results
             for delay in result.packet_delays or ()
         ]
         write_csv(folder / "delays.csv", delays)
     else:
         _remove_our_delays(folder / "delays.csv")
-    save_figure(
-        backlog_against_time(comparison.results, comparison.plan.warmup), folder / "backlog"
-    )
+    save_figure(backlog_against_time(results, plan.warmup), folder / "backlog")
 
 
 def write_report(comparison: Comparison, path: Path, command: str) -> None:
     """Write one HTML page with the tables, the plots and the `command` that repeats them."""
-    document = comparison.to_dict()
-    policies = {result.policy: result.policy_settings for result in comparison.results}
+    results, plan, document = comparison.results, comparison.plan, comparison.to_dict()
+    policies = {result.policy: result.policy_settings for result in results}
     settings = {**document["settings"], "policies": policies, "versions": document["versions"]}
     heading, *summary = summary_of(comparison)
     parts: list[Part] = [
         heading,
-        Plot(
-            "Mean backlog of each policy", backlog_by_policy(comparison.results, comparison.optimum)
-        ),
+        Plot("Mean backlog of each policy", backlog_by_policy(results, comparison.optimum)),
         *summary,
         "\n".join(comparison.notes),
-        Plot(
-            "Backlog against time", backlog_against_time(comparison.results, comparison.plan.warmup)
-        ),
+        Plot("Backlog against time", backlog_against_time(results, plan.warmup)),
         *details_of(comparison),
         Code("To repeat it", command),
         Code("Settings", to_json(settings)),

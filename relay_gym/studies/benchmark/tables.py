@@ -25,9 +25,8 @@ def _heading(comparison: Comparison) -> str:
     if load := known_load(comparison.scenario):
         lines.append(f"Load {load}.")
         if optimum:
-            lines[-1] += (
-                f" Optimum: a mean backlog of {format_number(optimum.mean_backlog)} packets."
-            )
+            least = format_number(optimum.mean_backlog)
+            lines[-1] += f" Optimum: a mean backlog of {least} packets."
     runs = f"{plan.runs:,} runs" if plan.runs > 1 else "1 run"
     start = f"after a warm-up of {plan.warmup:,}" if plan.warmup else "from empty queues"
     spread = "± is the 90% interval across runs" if plan.runs > 1 else "One run gives no interval"
@@ -111,10 +110,8 @@ def summary_of(comparison: Comparison) -> list[Section]:
 
 def details_of(comparison: Comparison) -> list[Section]:
     """Return the table of the channel's use, and that of packets' delays if they were followed."""
-    return [
-        _channel_table(comparison.results),
-        *([_delay_table(comparison)] if comparison.plan.delays else []),
-    ]
+    channel = _channel_table(comparison.results)
+    return [channel, _delay_table(comparison)] if comparison.plan.delays else [channel]
 
 
 def sections_of(comparison: Comparison) -> list[Section]:

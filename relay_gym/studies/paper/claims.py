@@ -8,18 +8,10 @@ from scipy.special import ndtri
 
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import paired_difference
+from relay_gym.files import Document
 from relay_gym.relay.description import Scenario
 from relay_gym.reports.text import format_number, interval
-from relay_gym.studies.paper.experiments import (
-    CORNERS,
-    EXPECTED,
-    GAMMAS,
-    LEMMA_ONE_CASES,
-    ON_PROBS,
-    POINTS,
-    PRINTED_B,
-)
-from relay_gym.studies.paper.product_form import HolderShare
+from relay_gym.studies.paper import experiments
 from relay_gym.theory.capacity import boundary, load
 
 MIN_SLOTS_FOR_STABILITY = 1_000_000
@@ -70,26 +62,22 @@ def _lemma_one(source: float, relay: float) -> Claim:
 
 def of_region() -> list[Claim]:
     """Test Lemma 1 and the corners against the computed capacity region, with no simulation."""
-    claims = [_lemma_one(*on_probs) for on_probs in LEMMA_ONE_CASES]
-    for name, rates in {**CORNERS, "B as printed": PRINTED_B}.items():
-        its_load = load(Scenario(ON_PROBS, rates))
-        claims.append(
-            _exact(
-                f"{name}, {rates}, is on the boundary", f"load {its_load:.4f}", abs(its_load - 1)
-            )
-        )
+    claims = [_lemma_one(*on_probs) for on_probs in experiments.LEMMA_ONE_CASES]
+    for name, rates in {**experiments.CORNERS, "B as printed": experiments.PRINTED_B}.items():
+        its_load = load(Scenario(experiments.ON_PROBS, rates))
+        claim = f"{name}, {rates}, is on the boundary"
+        claims.append(_exact(claim, f"load {its_load:.4f}", abs(its_load - 1)))
     return claims
 
 
-def of_product_form(rows: Sequence[HolderShare]) -> Claim:
+def of_product_form(rows: Sequence[Document]) -> Claim:
     """Test Theorem 1 by a two-sided z test of every share, with Bonferroni's correction."""
     errors = np.array([abs(row["measured"] - row["product_form"]) for row in rows])
     worst = (errors / [row["standard_error"] + ROUNDING for row in rows]).max()
     fails = worst > ndtri(1 - SIGNIFICANCE / 2 / len(rows))
     measured = f"{len(rows)} shares, within {errors.max():.3f} and {worst:.1f} standard errors"
-    return Claim(
-        "Theorem 1: the holder has the product form", measured, "fails" if fails else "holds"
-    )
+    claim = "Theorem 1: the holder has the product form"
+    return Claim(claim, measured, "fails" if fails else "holds")
 
 
 def of_stability(results: Mapping[tuple[str, str], Result], slots: int) -> list[Claim]:
@@ -98,19 +86,17 @@ def of_stability(results: Mapping[tuple[str, str], Result], slots: int) -> list[
     `results` is keyed by policy and point, as `EXPECTED` is.
     """
     claims, unstable_points = [], []
-    for (policy, point), expected in EXPECTED.items():
+    for (policy, point), expected in experiments.EXPECTED.items():
         result = results[policy, point]
         stability = result.stability if slots >= MIN_SLOTS_FOR_STABILITY else "unclear"
         growth = interval(result.growth, sign="+")
-        measured = (
-            f"{stability}: backlog {format_number(result.curve.mean[-1], 3)}, {growth} a slot"
-        )
-        verdict = _verdict(
-            holds=stability == expected, fails=stability not in (expected, "unclear")
-        )
+        final = format_number(result.curve.mean[-1], 3)
+        measured = f"{stability}: backlog {final}, {growth} a slot"
+        fails = stability not in (expected, "unclear")
+        verdict = _verdict(holds=stability == expected, fails=fails)
         source = "ours" if policy == "rq-csma-bp" else "paper"
         claims.append(Claim(f"{policy} is {expected} at {point}", measured, verdict, source))
-        if policy == "rq-csma" and stability == "unstable" and load(POINTS[point]) < 1:
+        if policy == "rq-csma" and stability == "unstable" and load(experiments.POINTS[point]) < 1:
             unstable_points.append(point)
     # One unstable point inside the region refutes it, and no number of stable ones proves it.
     where = " and at ".join(unstable_points)
@@ -126,7 +112,9 @@ def of_ranking(results: Mapping[str, Sequence[Result]]) -> list[Claim]:
         pairs = zip(results["rq-csma"], results[rival], strict=True)
         gaps = [paired_difference(ours.mean_backlog, theirs.mean_backlog) for ours, theirs in pairs]
         lower = sum(gap.high < 0 for gap in gaps)
-        higher = [f"{gamma:g}" for gamma, gap in zip(GAMMAS, gaps, strict=True) if gap.low > 0]
+        higher = [
+            f"{gamma:g}" for gamma, gap in zip(experiments.GAMMAS, gaps, strict=True) if gap.low > 0
+        ]
         measured = f"lower at {lower} of {len(gaps)}"
         if higher:
             measured += f", higher at γ = {', '.join(higher)}"

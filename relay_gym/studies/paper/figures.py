@@ -11,13 +11,7 @@ from matplotlib.patheffects import withStroke
 from relay_gym.core.jit import Floats, Ints
 from relay_gym.evaluation.result import Result
 from relay_gym.relay.region import draw_region, rate_label
-from relay_gym.reports.curves import (
-    BACKLOG_LABEL,
-    PLAIN_NUMBERS,
-    Line,
-    draw_lines,
-    format_slot_axis,
-)
+from relay_gym.reports import curves
 from relay_gym.reports.style import legend_below, legend_beside, new_figure
 from relay_gym.studies.paper.experiments import (
     CORNERS,
@@ -70,8 +64,8 @@ def contours(rates: Floats, backlogs: Mapping[str, Floats], edge: Floats) -> Fig
         axes.grid(False)
     for axes in grid[len(backlogs) :]:
         axes.remove()
-    label = f"{BACKLOG_LABEL} over {SLOTS:,} slots"
-    figure.colorbar(filled, ax=figure.axes, label=label, format=PLAIN_NUMBERS, shrink=0.8)
+    label = f"{curves.BACKLOG_LABEL} over {SLOTS:,} slots"
+    figure.colorbar(filled, ax=figure.axes, label=label, format=curves.PLAIN_NUMBERS, shrink=0.8)
     legend_below(figure)
     return figure
 
@@ -86,8 +80,8 @@ def queues(paths: Mapping[tuple[str, str], Ints]) -> Figure:
             axes.plot(path[:, 0], lengths, dash, color=colour, label=label, linewidth=1.4)
         axes.set_title(f"{policy} at {point}, λ = {POINTS[point].arrival_rates}", size=10)
         axes.set(ylabel="Queue (packets)", ylim=(0, None))
-        axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
-        format_slot_axis(axes, ticks=3)
+        axes.yaxis.set_major_formatter(curves.PLAIN_NUMBERS)
+        curves.format_slot_axis(axes, ticks=3)
     legend_below(figure)
     return figure
 
@@ -98,10 +92,16 @@ def against_gamma(results: Mapping[str, Sequence[Result]]) -> Figure:
     lines = {}
     for policy, by_gamma in results.items():
         backlogs = [result.mean_backlog for result in by_gamma]
-        lines[policy] = Line(GAMMAS, *np.array([(b.mean, b.low, b.high) for b in backlogs]).T)
-    draw_lines(axes, lines, markers=True)
+        lines[policy] = curves.Line(
+            GAMMAS, *np.array([(b.mean, b.low, b.high) for b in backlogs]).T
+        )
+    curves.draw_lines(axes, lines, markers=True)
     title = f"Three relays, {SLOTS:,} slots: mean across runs, 90% interval"
-    axes.set(xlabel=r"$\gamma$, with $\lambda_0 = 0.4 + \gamma$", ylabel=BACKLOG_LABEL, title=title)
+    axes.set(
+        xlabel=r"$\gamma$, with $\lambda_0 = 0.4 + \gamma$",
+        ylabel=curves.BACKLOG_LABEL,
+        title=title,
+    )
     axes.set_xticks(GAMMAS[::2])
     legend_beside(axes)
     return figure

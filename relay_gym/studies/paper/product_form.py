@@ -5,10 +5,10 @@ The *holder* is the node that has the channel. Node i holds it with a probabilit
 """
 
 import itertools
-from typing import TypedDict
 
 import numpy as np
 
+from relay_gym.files import Document
 from relay_gym.registry import make_policy
 from relay_gym.relay.description import Scenario
 
@@ -17,18 +17,8 @@ VISITS = 150
 """The slots in each channel state. A holder lasts about ten, so the start is long forgotten."""
 
 
-class HolderShare(TypedDict):
-    """How often one holder has the channel in one channel state: by the theorem, and measured."""
-
-    channels: str
-    holder: int | str
-    product_form: float
-    measured: float
-    standard_error: float
-
-
-def holder_shares(seed: int, runs: int = 4000) -> list[HolderShare]:
-    """Return a row for each channel state and holder, measured by Monte Carlo.
+def holder_shares(seed: int, runs: int = 4000) -> list[Document]:
+    """Return each holder's share in each channel state, by the theorem and by Monte Carlo.
 
     Each run's last holder is one independent sample, so the standard error is the binomial one.
     """
@@ -39,19 +29,14 @@ def holder_shares(seed: int, runs: int = 4000) -> list[HolderShare]:
     observations = [np.tile([*QUEUES, *RELAYED, *state], (runs, 1)) for state in states]
     for _ in range(VISITS):
         holders = [policy.predict(observation)[0] for observation in observations]
-    rows: list[HolderShare] = []
+    rows = []
     for state, last_holders in zip(states, holders, strict=True):
         source_weight = QUEUES[0] if state[0] else max(QUEUES[0] - min(RELAYED), 0)
         relay_weights = np.maximum(QUEUES[1:], RELAYED) * state[1:]
         odds = np.append(BETA * np.array([source_weight, *relay_weights]), 1)
+        channels = " ".join("ON" if on else "OFF" for on in state)
         for holder, share in enumerate(odds / odds.sum()):
-            rows.append(
-                {
-                    "channels": " ".join("ON" if on else "OFF" for on in state),
-                    "holder": holder if holder < nodes else "none",
-                    "product_form": share,
-                    "measured": np.mean(last_holders == holder),
-                    "standard_error": np.sqrt(share * (1 - share) / runs),
-                }
-            )
+            labels = {"channels": channels, "holder": holder if holder < nodes else "none"}
+            shares = {"product_form": share, "measured": np.mean(last_holders == holder)}
+            rows.append({**labels, **shares, "standard_error": np.sqrt(share * (1 - share) / runs)})
     return rows

@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypedDict
 
 from matplotlib.figure import Figure
 
@@ -12,37 +11,18 @@ from relay_gym.core.jit import Ints
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import columns_of, estimate
 from relay_gym.evaluation.workers import Progress, job_count, part_of
-from relay_gym.files import PathLike, make_folder, versions, write_csv, write_json
+from relay_gym.files import Document, PathLike, make_folder, versions, write_csv, write_json
 from relay_gym.policies.catalogue import CLASSICAL
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.load import boundary
 from relay_gym.reports.style import save_figure
-from relay_gym.studies.paper import claims, figures
-from relay_gym.studies.paper.experiments import (
-    EXPECTED,
-    GAMMAS,
-    LEMMA_ONE_CASES,
-    ON_PROBS,
-    POINTS,
-    QUEUE_PLOTS,
-    SLOTS,
-    THREE_RELAYS,
-    Study,
-)
+from relay_gym.studies.paper import claims, experiments, figures
+from relay_gym.studies.paper.experiments import LEMMA_ONE_CASES, ON_PROBS, POINTS, Study
 from relay_gym.studies.paper.product_form import holder_shares
 from relay_gym.studies.plots import backlog_against_time
 
 FORMAT_VERSION = 1
 QUICK_STUDY = {"grid": 5, "long_slots": 20_000}
-
-
-class ClaimsDict(TypedDict):
-    """What `claims.json` holds. Each claim has the attributes of a `claims.Claim`."""
-
-    format_version: int
-    settings: dict[str, int]
-    versions: dict[str, str]
-    claims: list[dict[str, str]]
 
 
 def _write_figure(stem: Path, figure: Figure, rows: Sequence[Mapping[str, object]]) -> None:
@@ -52,9 +32,7 @@ def _write_figure(stem: Path, figure: Figure, rows: Sequence[Mapping[str, object
 
 
 def _write_regions_and_contours(study: Study, folder: Path, progress: Progress | None) -> None:
-    edges = {
-        on_probs: boundary(Scenario(on_probs, (0, 0)), 1, 0, 701) for on_probs in LEMMA_ONE_CASES
-    }
+    edges = {case: boundary(Scenario(case, (0, 0)), 1, 0, 701) for case in LEMMA_ONE_CASES}
     rows = [
         {"rho_0": on_probs[0], "rho_1": on_probs[1], "lambda_1": relay, "lambda_0": source}
         for on_probs, edge in edges.items()
@@ -76,8 +54,8 @@ def _write_regions_and_contours(study: Study, folder: Path, progress: Progress |
 
 
 def _write_queues(study: Study, folder: Path, progress: Progress | None) -> None:
-    for index, (name, panels) in enumerate(QUEUE_PLOTS.items(), 1):
-        for suffix, slots in (("", SLOTS), ("-long", study.long_slots)):
+    for index, (name, panels) in enumerate(experiments.QUEUE_PLOTS.items(), 1):
+        for suffix, slots in (("", experiments.SLOTS), ("-long", study.long_slots)):
             paths: dict[tuple[str, str], Ints] = {}
             for policy, points in panels.items():
                 played = study.queues(policy, [POINTS[point] for point in points], slots)
@@ -90,15 +68,14 @@ def _write_queues(study: Study, folder: Path, progress: Progress | None) -> None
             ]
             _write_figure(folder / f"queues-{name}{suffix}", figures.queues(paths), rows)
         if progress is not None:
-            progress(index / len(QUEUE_PLOTS))
+            progress(index / len(experiments.QUEUE_PLOTS))
 
 
 def _write_against_time(stem: Path, results: Sequence[Result]) -> None:
     figure = backlog_against_time(results)
     figure.axes[0].set_title("Three relays, γ = 0.2: mean across runs, 90% interval")
-    _write_figure(
-        stem, figure, [row for result in results for row in result.curve.rows(result.policy)]
-    )
+    rows = [row for result in results for row in result.curve.rows(result.policy)]
+    _write_figure(stem, figure, rows)
 
 
 def _run_three_relays(study: Study, folder: Path) -> list[claims.Claim]:
@@ -107,12 +84,11 @@ def _run_three_relays(study: Study, folder: Path) -> list[claims.Claim]:
     rows = [
         {"policy": policy, "gamma": gamma, **columns_of({"mean_backlog": result.mean_backlog})}
         for policy, by_gamma in results.items()
-        for gamma, result in zip(GAMMAS, by_gamma, strict=True)
+        for gamma, result in zip(experiments.GAMMAS, by_gamma, strict=True)
     ]
     _write_figure(folder / "three-relays-gamma", figures.against_gamma(results), rows)
-    _write_against_time(
-        folder / "three-relays-time", [by_gamma[-1] for by_gamma in results.values()]
-    )
+    at_last_gamma = [by_gamma[-1] for by_gamma in results.values()]
+    _write_against_time(folder / "three-relays-time", at_last_gamma)
     return claims.of_ranking(results)
 
 
@@ -120,7 +96,7 @@ def _run_stability(study: Study, folder: Path, progress: Progress | None) -> lis
     """Play the long runs, write their results, and return the claims about stability."""
     # Points can share a batch if they have one policy and one number of nodes.
     batches: dict[tuple[str, int], list[str]] = {}
-    for policy, point in EXPECTED:
+    for policy, point in experiments.EXPECTED:
         batches.setdefault((policy, POINTS[point].nodes), []).append(point)
     results: dict[tuple[str, str], Result] = {}
     for index, ((policy, _), points) in enumerate(batches.items()):
@@ -128,22 +104,16 @@ def _run_stability(study: Study, folder: Path, progress: Progress | None) -> lis
         played = study.results(policy, [POINTS[point] for point in points], study.long_slots, part)
         results |= {(policy, point): result for point, result in zip(points, played, strict=True)}
     rows = [
-        {
-            "policy": policy,
-            "point": point,
-            "stability": result.stability,
-            **columns_of(result.figures()),
-        }
-        for (policy, point), result in results.items()
+        {"policy": policy, "point": point, "stability": r.stability, **columns_of(r.figures())}
+        for (policy, point), r in results.items()
     ]
     write_csv(folder / "stability.csv", rows)
-    _write_against_time(
-        folder / "three-relays-time-long", [results[p, THREE_RELAYS] for p in CLASSICAL]
-    )
+    three_relays = [results[policy, experiments.THREE_RELAYS] for policy in CLASSICAL]
+    _write_against_time(folder / "three-relays-time-long", three_relays)
     return claims.of_stability(results, study.long_slots)
 
 
-def _write_all(study: Study, folder: Path, progress: Progress | None) -> ClaimsDict:
+def _write_all(study: Study, folder: Path, progress: Progress | None) -> Document:
     # The contours count for half of the progress, the queues a sixth, and stability a third.
     _write_regions_and_contours(study, folder, part_of(progress, 0, 2))
     _write_queues(study, folder, part_of(progress, 3, 6))
@@ -152,7 +122,7 @@ def _write_all(study: Study, folder: Path, progress: Progress | None) -> ClaimsD
     write_csv(folder / "product-form.csv", shares)
     stability = _run_stability(study, folder, part_of(progress, 2, 3))
     tested = [*claims.of_region(), claims.of_product_form(shares), *ranking, *stability]
-    document: ClaimsDict = {
+    document: Document = {
         "format_version": FORMAT_VERSION,
         "settings": {name: value for name, value in vars(study).items() if name != "jobs"},
         "versions": versions(),
@@ -169,7 +139,7 @@ def reproduce(
     jobs: int | None = None,
     quick: bool = False,
     progress: Progress | None = None,
-) -> ClaimsDict:
+) -> Document:
     """Run every experiment of the paper, and write the figures and their data.
 
     Args:

@@ -18,13 +18,7 @@ from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.policies.catalogue import BUILT_IN
 from relay_gym.policies.policy import Policy
-from relay_gym.registry import (
-    Setting,
-    is_named,
-    make_policy,
-    settings_of,
-    split_settings,
-)
+from relay_gym.registry import Setting, is_named, make_policy, settings_of, split_settings
 from relay_gym.studies.shared_state import held_by, state_hash
 from relay_gym.studies.suite.tasks import TASKS, Task
 

@@ -34,14 +34,10 @@ def _mean_label(scores: Scores) -> str:
 
 def _task_table(scores: Scores) -> Table:
     headings = ["task", "score", "backlog\n(packets)", "classical rule's\n(packets)", "stability"]
-    rows = [
-        [
-            name,
-            *map(interval, (each.score, each.backlog, each.classical_backlog)),
-            _stability_label(each),
-        ]
-        for name, each in scores.tasks.items()
-    ]
+    rows = []
+    for name, each in scores.tasks.items():
+        figures = each.score, each.backlog, each.classical_backlog
+        rows.append([name, *map(interval, figures), _stability_label(each)])
     if scores.guarded:
         headings.append("guard acts\n(of slots)")
         for row, each in zip(rows, scores.tasks.values(), strict=True):
@@ -75,13 +71,8 @@ def _bar_chart(scores: Scores) -> Figure:
     for row, (name, value) in enumerate(bars.items()):
         axes.text(end, row, f" {value.mean:.2f}", va="center")
         if name in scores.tasks and not scores.tasks[name].counted:
-            axes.text(
-                0,
-                row,
-                f" {_stability_label(scores.tasks[name])}",
-                va="center",
-                color=WARNING_COLOUR,
-            )
+            label = _stability_label(scores.tasks[name])
+            axes.text(0, row, f" {label}", va="center", color=WARNING_COLOUR)
     axes.set(xlim=(0, end), ylim=(len(bars) - 0.4, -0.6))
     axes.set_xlabel("Score, with its 90% interval (1 is the best classical rule)")
     axes.set_title(f"{literal(scores.policy)}\n{scores.title}", wrap=True)

@@ -1,7 +1,6 @@
 """Playing the suite, on this machine or a cluster, and keeping what is finished."""
 
 import dataclasses
-import hashlib
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -18,14 +17,17 @@ from relay_gym.studies.suite.scores import FORMAT_VERSION, Scores, score_of
 from relay_gym.studies.suite.tasks import Task, chosen
 from relay_gym.studies.sweeps.executors import connect, run_on_cluster, run_on_threads
 from relay_gym.studies.sweeps.grid import Cell
-from relay_gym.studies.sweeps.store import MANIFEST, CellRecord, Store
+from relay_gym.studies.sweeps.store import MANIFEST, CellRecord, Store, digest_of
 
 _classical_records: dict[str, CellRecord] = {}
 """The classical rules' results by their cells' keys, so that a process plays each once."""
 
 
-def _cell(task: Task, role: str, entry: Entry) -> Cell:
-    return Cell({}, task.scenario, role, {}, task.plan, entry.fingerprint)
+def _cells(role: str, tasks: Sequence[Task], entries: Sequence[Entry]) -> list[tuple[Cell, Entry]]:
+    return [
+        (Cell({}, task.scenario, role, {}, task.plan, entry.fingerprint), entry)
+        for task, entry in zip(tasks, entries, strict=True)
+    ]
 
 
 def _open_store(out: PathLike, digest: str, overwrite: bool) -> Store:
@@ -82,21 +84,6 @@ def _play(
     elif work:
         # Python policies may share an object, and do share the global random generators.
         run_on_threads(work, finished, jobs if all(policy.compiled for policy, *_ in work) else 1)
-    return records
-
-
-def _play_in_turn(
-    entrant: Entrant,
-    overwritten: Sequence[tuple[Task, Cell]],
-    store: Store | None,
-    jobs: int,
-    progress: Progress | None,
-) -> dict[str, CellRecord]:
-    """Play policies that share their weights, each before the next is made."""
-    records: dict[str, CellRecord] = {}
-    for index, (task, cell) in enumerate(overwritten):
-        part = part_of(progress, index, len(overwritten))
-        records |= _play([(cell, entrant.make_again(task))], store, jobs, None, part)
     return records
 
 
@@ -159,15 +146,10 @@ def suite(  # noqa: D417 (the docstring has the bundled keywords)
     if out is not None:
         make_folder(out)
     entrant = Entrant(policy, guard, inference, revision)
-    entrant_cells = [
-        (_cell(task, "entrant", entry), entry)
-        for task, entry in zip(chosen_tasks, entrant.entries(chosen_tasks), strict=True)
-    ]
+    entrant_cells = _cells("entrant", chosen_tasks, entrant.entries(chosen_tasks))
     rules = [Entry(task.classical(), package_hash(), True) for task in chosen_tasks]
-    classical_cells = [
-        (_cell(t, "classical", rule), rule) for t, rule in zip(chosen_tasks, rules, strict=True)
-    ]
-    digest = hashlib.sha256("".join(cell.key for cell, _ in entrant_cells).encode()).hexdigest()
+    classical_cells = _cells("classical", chosen_tasks, rules)
+    digest = digest_of([cell for cell, _ in entrant_cells])
     store = None if out is None else _open_store(out, digest, overwrite)
     records = _known_records(entrant_cells + classical_cells, store)
     reused = sum(cell.key in records for cell, _ in entrant_cells)
@@ -192,19 +174,19 @@ def suite(  # noqa: D417 (the docstring has the bundled keywords)
     stages = bool(pending) + bool(overwritten)
     records |= _play(pending, store, jobs, scheduler, part_of(progress, 0, stages))
     last_stage = part_of(progress, stages - 1, stages)
-    records |= _play_in_turn(entrant, overwritten, store, jobs, last_stage)
+    # Policies that share their weights are each played before the next is made.
+    for index, (task, cell) in enumerate(overwritten):
+        part = part_of(last_stage, index, len(overwritten))
+        records |= _play([(cell, entrant.make_again(task))], store, jobs, None, part)
     _classical_records.update({cell.key: records[cell.key] for cell, _ in classical_cells})
-    by_task = {
-        task.name: score_of(task, entry.policy, records[cell.key], records[rule.key])
-        for task, (cell, entry), (rule, _) in zip(
-            chosen_tasks, entrant_cells, classical_cells, strict=True
-        )
-    }
-    for task in chosen_tasks:
+    by_task = {}
+    sides = zip(chosen_tasks, entrant_cells, classical_cells, strict=True)
+    for task, (cell, entry), (rule, _) in sides:
+        score = score_of(task, entry.policy, records[cell.key], records[rule.key])
         for note in entrant.notes(task):
             warnings.warn(note, stacklevel=3)
-            score = by_task[task.name]
-            by_task[task.name] = dataclasses.replace(score, notes=(*score.notes, note))
+            score = dataclasses.replace(score, notes=(*score.notes, note))
+        by_task[task.name] = score
     scores = Scores(entrant.name if name is None else str(name), by_task, reused)
     if out is not None:
         write_files(scores, Path(out), digest)

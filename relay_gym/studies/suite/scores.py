@@ -3,61 +3,22 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
-from typing import TypedDict
 
 import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
 from relay_gym.evaluation.stability import Verdict
-from relay_gym.evaluation.statistics import (
-    Estimate,
-    EstimateDict,
-    estimate,
-    optional_dict,
-    paired_ratio,
-)
-from relay_gym.files import versions
+from relay_gym.evaluation.statistics import Estimate, estimate, estimates_as_dicts, paired_ratio
+from relay_gym.files import Document, versions
 from relay_gym.policies.policy import Policy
-from relay_gym.studies.suite.tasks import RUNS, TASKS, VERSION, ClassicalRule, Task
+from relay_gym.studies.suite.tasks import RUNS, TASKS, VERSION, Task
 from relay_gym.studies.sweeps.store import CellRecord
 
 FORMAT_VERSION = 1
 MAX_LEVEL_RISE = 0.2
 """The rise over a run's second half, as a share of the mean backlog, that still counts as level.
 A backlog that grows like time has 0.83, and one that grows like its square root 0.38."""
-
-
-class TaskScoreDict(TypedDict):
-    """The stored form of a `TaskScore`, with the task's classical rule and plan."""
-
-    task: str
-    score: EstimateDict
-    backlog: EstimateDict
-    classical_backlog: EstimateDict
-    stability: Verdict
-    counted: bool
-    guard_share: EstimateDict | None
-    policy_settings: Mapping[str, object]
-    training: Mapping[str, float] | None
-    notes: tuple[str, ...]
-    classical_rule: ClassicalRule
-    plan: dict[str, int | str]
-
-
-class ScoresDict(TypedDict):
-    """The stored form of `Scores`. docs/formats.md describes it."""
-
-    format_version: int
-    suite_version: int
-    policy: str
-    subset: bool
-    guarded: bool
-    score: EstimateDict
-    geometric_mean: EstimateDict | None
-    matrix: Floats
-    tasks: list[TaskScoreDict]
-    versions: dict[str, str]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,24 +50,12 @@ class TaskScore:
     training: dict[str, float] | None = dataclasses.field(repr=False)
     notes: tuple[str, ...] = dataclasses.field(repr=False)
 
-    def to_dict(self) -> TaskScoreDict:
+    def to_dict(self) -> Document:
         """Return the attributes by name, with the task's classical rule and plan."""
         task = TASKS[self.task]
-        return TaskScoreDict(
-            task=self.task,
-            score=self.score.to_dict(),
-            backlog=self.backlog.to_dict(),
-            classical_backlog=self.classical_backlog.to_dict(),
-            stability=self.stability,
-            counted=self.counted,
-            guard_share=optional_dict(self.guard_share),
-            policy_settings=self.policy_settings,
-            training=self.training,
-            notes=self.notes,
-            classical_rule=task.rule,
-            # As a number the seed is too long for most readers of JSON.
-            plan={**vars(task.plan), "seed": task.seed_text},
-        )
+        # As a number the seed is too long for most readers of JSON.
+        plan = {**vars(task.plan), "seed": task.seed_text}
+        return {**estimates_as_dicts(vars(self)), "classical_rule": task.rule, "plan": plan}
 
 
 def _is_counted(task: Task, record: CellRecord) -> bool:
@@ -206,7 +155,7 @@ class Scores:
     def __repr__(self) -> str:
         return f"<{self.policy} on the {self.title}: {self.score}>"
 
-    def to_dict(self) -> ScoresDict:
+    def to_dict(self) -> Document:
         """Return what `suite.json` holds, but for its digest. `matrix` is a NumPy array."""
         return {
             "format_version": FORMAT_VERSION,
@@ -215,7 +164,7 @@ class Scores:
             "subset": self.is_subset,
             "guarded": self.guarded,
             "score": self.score.to_dict(),
-            "geometric_mean": optional_dict(self.geometric_mean),
+            "geometric_mean": mean.to_dict() if (mean := self.geometric_mean) else None,
             "matrix": self.matrix,
             "tasks": [each.to_dict() for each in self.tasks.values()],
             "versions": versions(),

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import json
 from pathlib import Path
-from typing import TypedDict
 
 from relay_gym import checks
 from relay_gym.checks import InputError
@@ -22,15 +21,8 @@ RUNS = 128
 """Each task has this many runs, or a multiple."""
 
 
-class ClassicalRule(TypedDict):
-    """A built-in policy's name, and the settings to make it with."""
-
-    policy: str
-    settings: Document
-
-
 @functools.cache
-def _rules() -> dict[str, ClassicalRule]:
+def _rules() -> dict[str, Document]:
     return dict(json.loads(RULES.read_text("utf-8")))
 
 
@@ -66,8 +58,8 @@ class Task:
         return Plan(self.slots, self.runs, seed, warmup=self.slots // 4)
 
     @property
-    def rule(self) -> ClassicalRule:
-        """The classical rule that scores 1 on this task."""
+    def rule(self) -> Document:
+        """The classical rule that scores 1 here: a built-in `policy`'s name and its `settings`."""
         return _rules()[self.name].copy()
 
     @property

@@ -29,9 +29,7 @@ WAIT_FOR_WORKER_SECONDS = 60
 def run_task(task: Task, jobs: int = 1, progress: Progress | None = None) -> CellRecord:
     """Play one cell, and return its record."""
     result = measure(*task, jobs, progress)
-    per_run: dict[str, Sequence[float]] = {
-        name: value.per_run for name, value in result.figures().items() if value
-    }
+    per_run = {name: value.per_run for name, value in result.figures().items() if value}
     for delay in result.packet_delays or ():
         per_run[f"packet_delay_{delay.node}"] = delay.mean.per_run
     return CellRecord(

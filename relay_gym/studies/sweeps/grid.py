@@ -18,13 +18,7 @@ from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import Plan
 from relay_gym.files import Document, plain, to_json
 from relay_gym.policies.policy import Policy
-from relay_gym.registry import (
-    defaults_of,
-    is_named,
-    make_policy,
-    settings_of,
-    split_settings,
-)
+from relay_gym.registry import defaults_of, is_named, make_policy, settings_of, split_settings
 from relay_gym.scenarios.kinds import SETTINGS
 from relay_gym.scenarios.resolve import load_scenario
 from relay_gym.theory.capacity import scale_to_load
@@ -101,10 +95,8 @@ def axes_of(vary: object) -> dict[str, list[Any]]:
         raise InputError("vary must give a setting and its values, as --vary load=0.5,0.9 does")
     axes = {}
     for name, raw_values in vary.items():
-        values = [
-            os.fspath(v) if isinstance(v, os.PathLike) else v
-            for v in checks.listed(name, raw_values, "values")
-        ]
+        listed = checks.listed(name, raw_values, "values")
+        values = [os.fspath(each) if isinstance(each, os.PathLike) else each for each in listed]
         try:
             distinct = set(map(to_json, values))
         except TypeError:

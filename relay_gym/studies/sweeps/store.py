@@ -35,7 +35,7 @@ class CellRecord(TypedDict):
     stability: Verdict
     notes: Sequence[str]
     versions: dict[str, str]
-    per_run: dict[str, Sequence[float]]
+    per_run: Mapping[str, Sequence[float]]
 
 
 class Store:
@@ -57,7 +57,7 @@ class Store:
                 raise InputError(f"{self.folder} holds results that are not a sweep's. {advice}")
             return
         before = read_versioned(self.folder / MANIFEST, "sweep", FORMAT_VERSION)
-        if before.get("digest") != _digest(cells):
+        if before.get("digest") != digest_of(cells):
             changed = [name for name, value in plain(settings).items() if before.get(name) != value]
             what = ", ".join(changed) or "the order of vary, or the content of an agent or a file"
             raise InputError(f"{self.folder} holds a sweep with other settings: {what}. {advice}")
@@ -68,7 +68,7 @@ class Store:
         # A summary of other settings must not outlive the manifest that explains it.
         for name in ("results.csv", "summary.csv", "sweep.png", "sweep.pdf"):
             (self.folder / name).unlink(missing_ok=True)
-        manifest = {"format_version": FORMAT_VERSION, **settings, "digest": _digest(cells)}
+        manifest = {"format_version": FORMAT_VERSION, **settings, "digest": digest_of(cells)}
         write_json(self.folder / MANIFEST, manifest)
 
     def _path(self, key: str) -> Path:
@@ -121,6 +121,6 @@ def _has_a_value_per_run(name: str, values: object, runs: int) -> bool:
     return all(isinstance(value, float) and math.isfinite(value) for value in values)
 
 
-def _digest(cells: Sequence[Cell]) -> str:
+def digest_of(cells: Sequence[Cell]) -> str:
     """Return a hash that identifies these cells, in this order."""
     return hashlib.sha256("".join(cell.key for cell in cells).encode()).hexdigest()

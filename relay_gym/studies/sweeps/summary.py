@@ -4,14 +4,12 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from relay_gym.evaluation.statistics import columns_of, estimate
-from relay_gym.files import write_csv
+from relay_gym.files import Document, write_csv
 from relay_gym.reports.curves import BACKLOG_LABEL, Line, draw_lines, draw_rings, fit_y_axis
 from relay_gym.reports.style import legend_below, literal, new_figure, save_figure
 from relay_gym.scenarios.kinds import known_load
@@ -19,8 +17,6 @@ from relay_gym.studies.sweeps.grid import Cell
 from relay_gym.studies.sweeps.store import CellRecord
 
 MAX_PANELS = 12
-Row = dict[str, Any]
-"""A row of `summary.csv`. Its columns depend on the settings that vary."""
 
 
 def _csv_value(value: object) -> object:
@@ -29,16 +25,14 @@ def _csv_value(value: object) -> object:
 
 def write_tables(
     folder: Path, cells: Sequence[Cell], records: Mapping[str, CellRecord]
-) -> list[Row]:
+) -> list[Document]:
     """Write `results.csv`, a row a run, and `summary.csv`, a row a cell. Return the latter rows."""
-    runs, summary = list[Row](), list[Row]()
+    runs, summary = list[Document](), list[Document]()
     for cell in cells:
         record = records[cell.key]
         labels = {name: _csv_value(value) for name, value in cell.point.items()}
-        labels |= {
-            "policy": cell.policy,
-            "load": labels.get("load") or getattr(known_load(cell.scenario), "value", None),
-        }
+        load = labels.get("load") or getattr(known_load(cell.scenario), "value", None)
+        labels |= {"policy": cell.policy, "load": load}
         figures = {name: np.array(values, float) for name, values in record["per_run"].items()}
         for run in range(cell.plan.runs):
             runs.append({**labels, "run": run, **{name: v[run] for name, v in figures.items()}})
@@ -49,10 +43,12 @@ def write_tables(
     return summary
 
 
-def _draw_panel(axes: Axes, by_policy: Mapping[str, list[Row]], x_name: str, numeric: bool) -> None:
+def _draw_panel(
+    axes: Axes, by_policy: Mapping[str, list[Document]], x_name: str, numeric: bool
+) -> None:
     """Draw each policy's mean backlog against the setting `x_name`, and ring unstable points."""
 
-    def line_of(rows: Sequence[Row]) -> Line:
+    def line_of(rows: Sequence[Document]) -> Line:
         x = [row[x_name] if numeric else literal(str(row[x_name])) for row in rows]
         columns = ("mean_backlog", "mean_backlog_low", "mean_backlog_high")
         return Line(x, *([row[column] for row in rows] for column in columns))
@@ -65,8 +61,10 @@ def _draw_panel(axes: Axes, by_policy: Mapping[str, list[Row]], x_name: str, num
             draw_rings(axes, points.x, points.mean, "unstable", size=11)
 
 
-def _figure(rows: Sequence[Row], x_name: str, others: Sequence[str]) -> Figure:
-    panels: dict[str, dict[str, list[Row]]] = {}
+def write_plot(folder: Path, rows: Sequence[Document], varied: Sequence[str]) -> None:
+    """Plot the backlog against the first varied setting, in a panel for each value of the rest."""
+    x_name, *others = varied
+    panels: dict[str, dict[str, list[Document]]] = {}
     numeric = all(type(row[x_name]) in (int, float) for row in rows)
     for row in sorted(rows, key=lambda row: row[x_name]) if numeric else rows:
         title = ", ".join(f"{name} = {row[name]}" for name in others)
@@ -86,9 +84,4 @@ def _figure(rows: Sequence[Row], x_name: str, others: Sequence[str]) -> Figure:
     if len(panels) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(panels):,} panels")
     legend_below(figure)
-    return figure
-
-
-def write_plot(folder: Path, rows: Sequence[Row], varied: Sequence[str]) -> None:
-    """Plot the backlog against the first varied setting, in a panel for each value of the rest."""
-    save_figure(_figure(rows, varied[0], varied[1:]), folder / "sweep")
+    save_figure(figure, folder / "sweep")

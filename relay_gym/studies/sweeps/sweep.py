@@ -11,7 +11,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.evaluation.measure import Plan
 from relay_gym.evaluation.workers import Progress, job_count
-from relay_gym.files import PathLike, make_folder, plain
+from relay_gym.files import Document, PathLike, make_folder, plain
 from relay_gym.keywords import bundles
 from relay_gym.policies.catalogue import SWEPT
 from relay_gym.registry import playable_policies
@@ -21,7 +21,7 @@ from relay_gym.studies.shared_state import make_and_watch
 from relay_gym.studies.sweeps.executors import connect, run_on_cluster, run_on_threads, run_task
 from relay_gym.studies.sweeps.grid import axes_of, cells_of
 from relay_gym.studies.sweeps.store import CellRecord, Store
-from relay_gym.studies.sweeps.summary import Row, write_plot, write_tables
+from relay_gym.studies.sweeps.summary import write_plot, write_tables
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Sweep:
         notes: What a reader of these figures should know.
     """
 
-    rows: list[Row]
+    rows: list[Document]
     computed: int
     reused: int
     notes: list[str]
