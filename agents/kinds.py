@@ -5,7 +5,7 @@ what is wrong with an agent, or None if nothing is.
 """
 
 from collections.abc import Callable, Container, Mapping
-from typing import Any, Generic, NamedTuple
+from typing import Any, NamedTuple
 
 from relay_gym.agents.mesh import scorer
 from relay_gym.agents.mesh.scores import ScoresAgent
@@ -15,30 +15,29 @@ from relay_gym.agents.relay.backoff import BackoffAgent
 from relay_gym.agents.relay.central import CentralAgent
 from relay_gym.core.jit import Singles
 from relay_gym.core.network import Network
-from relay_gym.core.protocols import NetworkT
 from relay_gym.files import Document
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.kind import MESH
 from relay_gym.policies.policy import Policy
+from relay_gym.relay.actions import action_count
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.kind import RELAY
 from relay_gym.relay.local import local_size
 from relay_gym.relay.observation import observation_size
-from relay_gym.relay.rules import action_count
 
 Arrays = Mapping[str, Singles]
 BACKOFF_OUTPUTS = range(2, 2**20)
 """A back-off agent has an output for each of at least one level, and one for silence."""
 
 
-class AgentKind(NamedTuple, Generic[NetworkT]):
+class AgentKind(NamedTuple):
     """One kind of saved agent. Its functions take the agent's facts and arrays."""
 
     network_kind: str  # the name of the kind of network that it plays on
     fault: Callable[[Document, Arrays], str | None]
-    make_policy: Callable[[NetworkT, Document, Arrays], Policy[NetworkT]]
+    make_policy: Callable[[Any, Document, Arrays], Policy]
     # The sizes that a network must share with the one it was trained on. A generalist has none.
-    sizes: Callable[[NetworkT], dict[str, int]] | None = None
+    sizes: Callable[[Any], dict[str, int]] | None = None
 
 
 def layers_of(arrays: Arrays) -> list[Layer]:
@@ -59,7 +58,7 @@ def _mlp_fault(facts: Document, arrays: Arrays, inputs: int, outputs: Container[
 
 def _central_fault(facts: Document, arrays: Arrays) -> str | None:
     nodes = facts["relays"] + 1
-    actions = [action_count(nodes, choose_relay) for choose_relay in (False, True)]
+    actions = [action_count(nodes, names_relays) for names_relays in (False, True)]
     return _mlp_fault(facts, arrays, observation_size(nodes), actions)
 
 
@@ -113,7 +112,7 @@ def _mesh_sizes(mesh: Mesh) -> dict[str, int]:
     return {"nodes": mesh.nodes, "links": len(mesh.links), "flows": len(mesh.flows)}
 
 
-KINDS: dict[str, AgentKind[Any]] = {
+KINDS: dict[str, AgentKind] = {
     "central": AgentKind(RELAY.name, _central_fault, _central, _relay_sizes),
     "backoff": AgentKind(RELAY.name, _backoff_fault, _backoff, _relay_sizes),
     "generalist": AgentKind(

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.core.jit import Flags, Ints, Singles, fused, inlined
+from relay_gym.core.jit import Flags, Floats, Ints, Singles, fused, inlined
+from relay_gym.core.protocols import Numbers
 
 ACTIVATIONS = ("tanh", "relu")
 Layer = tuple[Singles, Singles]
@@ -85,3 +86,13 @@ def best_action(network: Mlp, allowed: Flags) -> int:
             if allowed[action] and scores[action] > scores[best]:
                 best = action
     return best
+
+
+def outputs_for(network: Mlp, observations: Numbers) -> Floats:
+    """Return the MLP's outputs, with a row for each row of `observations`."""
+    outputs = np.empty((len(observations), network.sizes[-1]))
+    for index, observation in enumerate(observations):
+        network.signals[0, : len(observation)] = observation
+        forward(network)
+        outputs[index] = network.signals[-1, : outputs.shape[1]]
+    return outputs

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from relay_gym.agents.kinds import KINDS, layers_of
-from relay_gym.agents.mlp import Layer
+from relay_gym.agents.kinds import KINDS
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Singles
 from relay_gym.core.network import FULL_SENSING, Network
@@ -45,10 +44,6 @@ class SavedAgent:
             # No `allow_pickle`, which NumPy before 2.2 would store as one more array.
             np.savez(scratch, **self.arrays)  # type: ignore[arg-type]
         write_json(folder / FACTS, {"format_version": FORMAT_VERSION, **self.facts})
-
-    def layers(self) -> list[Layer]:
-        """Return the layers of an agent that is an MLP."""
-        return layers_of(self.arrays)
 
     def fault(self) -> str | None:
         """Return what is wrong with the agent, or None if it is safe to run."""

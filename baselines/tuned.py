@@ -1,8 +1,11 @@
 """`tuned`: `sp-bp` with the metric and the bias that do best on the network at hand."""
 
-from relay_gym.baselines.tuning import Setting, make_sp_bp, tune
+from typing import Any
+
+from relay_gym.baselines.tuning import tune
 from relay_gym.core.network import Network
 from relay_gym.policies.policy import Policy
+from relay_gym.registry import make_policy
 
 UNTUNED = (
     "tuned saw no setting to be stable here, so it picked none. It plays plain back-pressure "
@@ -13,7 +16,7 @@ UNTUNED = (
 def tuned(scenario: Network, resolve: str = "exact") -> Policy:
     """Return `sp-bp` with the best setting that is seen to be stable, or else with no bias."""
     best = tune(scenario, resolve)
-    policy = make_sp_bp(scenario, (best or Setting(bias=0)) | Setting(resolve=resolve))
+    policy: Any = make_policy("sp-bp", scenario, (best or {"bias": 0}) | {"resolve": resolve})
     policy.uses_rates, policy.remarks = True, {"seen_stable": best is not None}
     policy.notes = () if best else (UNTUNED,)
     return policy

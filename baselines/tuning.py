@@ -6,23 +6,15 @@ short run while its queues still climb, so the rounds go on until the leader is 
 
 import dataclasses
 import functools
-from typing import Any, TypedDict
+from typing import Any
 
 from relay_gym.core.cache import cached_result
 from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.result import Result
+from relay_gym.files import Document
 from relay_gym.registry import make_policy
 from relay_gym.scenarios.kinds import least_load
-
-
-class Setting(TypedDict, total=False):
-    """The keywords of `sp-bp` that the tournament chooses among."""
-
-    bias: float
-    metric: str
-    resolve: str
-
 
 BIASES = (0.5, 1, 2, 4, 8, 16, 32, 64, 128, 256)
 SEED = int.from_bytes(b"tuning sp-bp")
@@ -37,18 +29,13 @@ SLOTS_GROWTH = 4
 """Each round is this many times as long as the one before."""
 
 
-def make_sp_bp(scenario: Network, setting: Setting) -> Any:
-    """Return the `ShortestPathBackPressure` of the network's kind, with this setting."""
-    return make_policy("sp-bp", scenario, dict(setting))
-
-
-def _trial(scenario: Network, setting: Setting, slots: int) -> Result:
+def _trial(scenario: Network, setting: Document, slots: int) -> Result:
     warmup = slots // 4
     plan = Plan(slots - warmup, RUNS, SEED, warmup=warmup)
-    return measure(make_sp_bp(scenario, setting), scenario, plan)
+    return measure(make_policy("sp-bp", scenario, setting), scenario, plan)
 
 
-def _search(scenario: Network, settings: list[Setting]) -> Setting | None:
+def _search(scenario: Network, settings: list[Document]) -> Document | None:
     """Play the tournament, and return the best stable setting of the last round that had one."""
     if least_load(scenario) >= 1:
         return None
@@ -69,20 +56,17 @@ def _search(scenario: Network, settings: list[Setting]) -> Setting | None:
 
 
 @functools.lru_cache(maxsize=1024)
-def _tuned(scenario: Network, resolve: str) -> Setting | None:
-    policy = make_sp_bp(scenario, Setting(resolve=resolve))
-    settings = [Setting(bias=0, resolve=resolve)] + [
-        Setting(bias=bias, metric=metric, resolve=resolve)
-        for bias in BIASES
-        for metric in policy.metrics
+def _tuned(scenario: Network, resolve: str) -> Document | None:
+    policy: Any = make_policy("sp-bp", scenario, {"resolve": resolve})
+    grid: list[Document] = [
+        {"bias": bias, "metric": metric} for bias in BIASES for metric in policy.metrics
     ]
-    key = [scenario.identity(), resolve]
-    return cached_result(
-        __name__, key, lambda: _search(scenario, settings), type(policy).__module__
-    )
+    settings = [setting | {"resolve": resolve} for setting in ({"bias": 0}, *grid)]
+    key, rule_module = [scenario.identity(), resolve], type(policy).__module__
+    return cached_result(__name__, key, lambda: _search(scenario, settings), rule_module)
 
 
-def tune(scenario: Network, resolve: str = "exact") -> Setting | None:
+def tune(scenario: Network, resolve: str = "exact") -> Document | None:
     """Return the best setting among those seen to be stable, if any was. The answer is cached."""
     # A central scheduler ignores how nodes contend, so those settings stay out of the key.
     defaults = {name: getattr(type(scenario), name) for name in scenario.PROTOCOL_SETTINGS}

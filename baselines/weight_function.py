@@ -15,13 +15,9 @@ WeightFunction = Callable[..., Floats | float]
 """It takes an array of queue lengths, or one at a time."""
 
 
-def _log_log(packets: Floats) -> Floats:
-    return np.log1p(np.log1p(packets))
-
-
 NAMED: dict[str, WeightFunction] = {
     "log1p": np.log1p,
-    "loglog": _log_log,
+    "loglog": lambda packets: np.log1p(np.log1p(packets)),
     "sqrt": np.sqrt,
     "linear": np.positive,
 }

@@ -93,8 +93,6 @@ def prices_and_lengths(mesh: Mesh) -> dict[str, Singles]:
     setting = (tune(relabelled) if is_quick(relabelled) else None) or {"bias": 2, "metric": "price"}
     bias = np.clip(setting["bias"], *BIAS_RANGE)
     biased_lengths = bias * lengths(relabelled, setting.get("metric", "time"))
-    found = {
-        "prices": solution(relabelled).prices,
-        "drops": np.nan_to_num(biased_lengths, posinf=1),
-    }
+    prices, drops = solution(relabelled).prices, np.nan_to_num(biased_lengths, posinf=1)
+    found = {"prices": prices, "drops": drops}
     return {name: np.array(values, np.float32)[link_labels] for name, values in found.items()}

@@ -76,9 +76,8 @@ def mesh_features(mesh: Mesh, link_arrays: Mapping[str, Singles]) -> MeshFeature
     usable = alive[:, None] & (hops[receivers] >= 0)
     detours = np.where(usable, length[:, None] - gains, np.inf).round(4) / mean_length
     reduced_costs = prices[:, None] - cost_left[senders] + cost_left[receivers]
-    link_shares, node_shares = _walk_shares(
-        mesh, np.exp(-DETOUR_PENALTY * detours) * (gains > 1e-9)
-    )
+    odds = np.exp(-DETOUR_PENALTY * detours) * (gains > 1e-9)
+    link_shares, node_shares = _walk_shares(mesh, odds)
     airtimes = link_shares @ demands / np.where(alive, rates, 1)
     inflows = (node_shares @ demands)[receivers]
     load = cost_left[graph.sources, np.arange(len(demands))] @ demands

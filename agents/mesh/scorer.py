@@ -292,9 +292,8 @@ class Scorer(Scheduler[Mesh, View, ScorerMemory]):
         self.features = features or self._features_of(scenario)
 
     def _features_of(self, mesh: Mesh) -> MeshFeatures:
-        return mesh_features(
-            mesh, self.arrays if "prices" in self.arrays else prices_and_lengths(mesh)
-        )
+        link_arrays = self.arrays if "prices" in self.arrays else prices_and_lengths(mesh)
+        return mesh_features(mesh, link_arrays)
 
     def settings(self) -> Document:
         """Return whether its schedules are exact or greedy."""
@@ -314,11 +313,7 @@ class Scorer(Scheduler[Mesh, View, ScorerMemory]):
             weights=np.array(changing, np.float32),
             offsets=np.array(offsets, np.float32).reshape(-1, pairs, OUTPUTS),
             floors=np.where(np.arange(HIDDEN_UNITS) < LINEAR_UNITS, -np.inf, 0).astype(np.float32),
-            distance_bias=features.distance_bias,
-            pressure_per_packet=features.pressure_per_packet,
-            next_links=features.next_links,
-            mean_capacities=features.mean_capacities,
-            on_capacities=features.on_capacities,
+            **{name: table for name, table in features._asdict().items() if name != "fixed"},
             commodities=commodities,
             outgoing_starts=np.searchsorted(graph.senders[outgoing], np.arange(scenario.nodes + 1)),
             outgoing=outgoing,

@@ -89,6 +89,9 @@ class ScoresAgent(Scheduler[Mesh, View, ScoresMemory[Any]]):
     def new_memory(self, scenario: Mesh, runs: int) -> ScoresMemory[ScheduleSolver | PressureState]:
         """Return the MLP and its buffers for a batch of runs."""
         base, network = self.base, new_mlp(self.layers, self.activation)
+        decoder = (
+            base.new_memory(scenario, runs) if base else new_solver(scenario, self.resolve, runs)
+        )
         return ScoresMemory(
             network=network,
             scale=self.scale,
@@ -96,9 +99,5 @@ class ScoresAgent(Scheduler[Mesh, View, ScoresMemory[Any]]):
             ends_in_tanh=self.output == "tanh",
             observations=np.zeros((runs, network.sizes[0]), np.float32),
             scores=np.zeros((len(scenario.links), len(scenario.flows), runs)),
-            decoder=(
-                base.new_memory(scenario, runs)
-                if base
-                else new_solver(scenario, self.resolve, runs)
-            ),
+            decoder=decoder,
         )

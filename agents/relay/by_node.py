@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from relay_gym.agents.mlp import new_mlp
-from relay_gym.agents.outputs import outputs_for
+from relay_gym.agents.mlp import new_mlp, outputs_for
 from relay_gym.agents.relay import backoff
 from relay_gym.baselines.relay.by_node import has_packet, own_channels
 from relay_gym.checks import InputError

@@ -45,9 +45,8 @@ class CentralAgent(Scheduler[Scenario, RelayView, CentralMemory]):
         self.layers, self.activation, self.masked = layers, activation, masked
         _, output_biases = layers[-1]
         self.outputs = len(output_biases)
-        self.action_options = relay_choice(
-            self.outputs == action_count(scenario.nodes, choose_relay=True)
-        )
+        names_relays = self.outputs == action_count(scenario.nodes, choose_relay=True)
+        self.action_options = relay_choice(names_relays)
 
     def new_memory(self, scenario: Scenario, runs: int) -> CentralMemory:
         """Return the neural network, which serves the runs one after another."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from relay_gym import checks
 from relay_gym.envs.batch import Batch
 from relay_gym.envs.episodes import scenarios_for, split_options
+from relay_gym.relay.actions import relay_choice
 from relay_gym.scenarios.resolve import ScenarioLike
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def make_vec_env(
     counts = {count for count in (n_envs, num_envs) if count is not None} or {1}
     if len(counts) > 1:
         raise checks.InputError("give n_envs or num_envs, not both")
-    options = split_options(settings) | ({"choose_relay": choose_relay} if choose_relay else {})
+    options = split_options(settings) | (relay_choice(choose_relay) if choose_relay else {})
     scenarios = scenarios_for(counts.pop(), scenario, settings)
     batch = Batch(
         scenarios, reward, render_mode, action_mask_in_info, observation=observation, **options

@@ -128,10 +128,7 @@ def _evolve_relay_generalist(
     return unflatten(strategy.weights, SHAPES)
 
 
-DEFAULTS: dict[str, EvolutionSettings | MeshEvolutionSettings] = {
-    "relay": EvolutionSettings(),
-    "mesh": MeshEvolutionSettings(),
-}
+DEFAULTS: dict[str, Any] = {"relay": EvolutionSettings(), "mesh": MeshEvolutionSettings()}
 
 
 def train_generalist(

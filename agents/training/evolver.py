@@ -17,7 +17,7 @@ from relay_gym.agents.kinds import facts_for
 from relay_gym.agents.mesh.canonical_form import prices_and_lengths
 from relay_gym.agents.mesh.features import mesh_features
 from relay_gym.agents.mesh.scorer import OUTPUTS, SHAPES, SHIFT
-from relay_gym.agents.saved import SavedAgent, read
+from relay_gym.agents.saved import FILES, SavedAgent, read, remove_training
 from relay_gym.agents.shipped import FOLDER
 from relay_gym.agents.training import checkpoints
 from relay_gym.agents.training.journal import TrainingRecord
@@ -98,7 +98,7 @@ class EvolutionTrainer:
         if journal.resumed:
             checkpoints.restore(journal.folder, strategy)
         else:
-            journal.clear_folder()
+            remove_training(journal.folder, *FILES)
         steps = journal.steps
         with contextlib.ExitStack() as stack:
             stack.callback(journal.plot_curve)

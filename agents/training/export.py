@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from relay_gym.adapters import InferenceOptions
 from relay_gym.adapters.central import CentralPolicy
 from relay_gym.adapters.model_checks import queue_entries
-from relay_gym.agents.kinds import facts_for
-from relay_gym.agents.mlp import new_mlp
-from relay_gym.agents.outputs import outputs_for
+from relay_gym.agents.kinds import facts_for, layers_of
+from relay_gym.agents.mlp import new_mlp, outputs_for
 from relay_gym.agents.saved import SavedAgent
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
@@ -65,7 +64,7 @@ def _count_differences(agent: SavedAgent, model: CentralPolicy) -> int:
     observations = _probe_observations(model.interface.observation_space)
     masks = model.interface.masks(model.interface.view_from(observations))
     chosen = np.asarray(model.new_actor().act(observations, masks, np.ones(PROBES, bool)))
-    scores = outputs_for(new_mlp(agent.layers(), agent.facts["activation"]), observations)
+    scores = outputs_for(new_mlp(layers_of(agent.arrays), agent.facts["activation"]), observations)
     if agent.facts["kind"] == "scores":
         outputs = {"clipped": np.clip(scores, -1, 1), "tanh": np.tanh(scores), "plain": scores}
         gaps = np.abs(outputs[agent.facts.get("output", "clipped")] - chosen).max(axis=1)
@@ -104,20 +103,13 @@ def export_module(
             "evaluate takes any module as it is"
         )
     policy = CentralPolicy(module, scenario, inference)
-    kind, kind_facts = "central", {}
     if isinstance(policy.interface.action_space, spaces.Box):
-        output = "tanh" if letters.endswith("T") else "plain"
-        kind, kind_facts = (
-            "scores",
-            {"resolve": policy.interface.options["resolve"], "output": output},
-        )
-    facts = {
-        **facts_for(kind, scenario),
-        **kind_facts,
-        "activation": "relu" if "R" in letters else "tanh",
-        "masked": inference.masked,
-        "versions": versions(("torch",)),
-    }
+        facts = facts_for("scores", scenario) | {"resolve": policy.interface.options["resolve"]}
+        facts["output"] = "tanh" if letters.endswith("T") else "plain"
+    else:
+        facts = facts_for("central", scenario)
+    facts["activation"] = "relu" if "R" in letters else "tanh"
+    facts |= {"masked": inference.masked, "versions": versions(("torch",))}
     agent = agent_of(facts, layers_in(parts))
     check_acts_alike(agent, policy)
     return agent

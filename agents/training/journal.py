@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from relay_gym.agents.saved import FILES, SavedAgent, remove_training
+from relay_gym.agents.saved import SavedAgent
 from relay_gym.agents.training.settings import EVALUATION_SEEDS, TrainSettings
 from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import Plan, measure
@@ -43,19 +43,14 @@ class TrainingRecord:
         slots, seed = settings.evaluation_slots, settings.seed_for(EVALUATION_SEEDS)
         self.plan = Plan(slots, EVALUATION_RUNS, seed, warmup=slots // 10)
         names = ["mws", "tuned", *(["optimal"] if optimum_at_hand(scenario) else [])]
-        rules = playable_policies(names, scenario, {}) or playable_policies(
-            ["tuned:resolve=greedy"], scenario, {}
-        )
+        rules = playable_policies(names, scenario, {})
+        rules = rules or playable_policies(["tuned:resolve=greedy"], scenario, {})
         self.references = {name: self._backlog(rule).mean for name, rule in rules.items()}
         self._began = time.perf_counter() - state.get("seconds", 0)
 
     def _backlog(self, policy: Policy, guard: int | None = None) -> Estimate:
         guarded = make_policy(policy, self.scenario, {"guard": guard})
         return measure(guarded, self.scenario, self.plan).mean_backlog
-
-    def clear_folder(self) -> None:
-        """Delete any earlier agent in the folder, and what its training left."""
-        remove_training(self.folder, *FILES)
 
     def checkpoint_is_due(self, steps: int) -> bool:
         """Return whether enough steps have passed since the last checkpoint."""

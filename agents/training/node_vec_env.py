@@ -30,16 +30,11 @@ class NodeVecEnv(KernelVecEnv):
         window = window_for(levels, self.nodes)
         self.contended = ContentionBatch([scenario] * networks, window, "log", reward, None)
         self.generator = np.random.default_rng()
-        self.backoffs = np.array(  # (node, action)
-            [
-                [backoff_of(level, levels, node, self.nodes) for level in range(levels + 1)]
-                for node in range(self.nodes)
-            ]
-        )
-        high = np.append(
-            self.contended.access.observation_spaces[0].high,
-            self.contended.batch.observation_space.high,
-        )
+        self.backoffs = np.zeros((self.nodes, levels + 1), np.int64)  # (node, action)
+        for node, level in np.ndindex(self.backoffs.shape):
+            self.backoffs[node, level] = backoff_of(level, levels, node, self.nodes)
+        own_view = self.contended.access.observation_spaces[0]
+        high = np.append(own_view.high, self.contended.batch.observation_space.high)
         space = spaces.Box(np.zeros_like(high), high)
         super().__init__(networks * self.nodes, space, spaces.Discrete(levels + 1))
 
@@ -60,9 +55,8 @@ class NodeVecEnv(KernelVecEnv):
 
     def step_async(self, actions: Ints) -> None:
         """Store the back-off that each node's action stands for."""
-        self.chosen_backoffs = np.take_along_axis(
-            self.backoffs, actions.reshape(-1, self.nodes).T, axis=1
-        )
+        by_node = actions.reshape(-1, self.nodes).T
+        self.chosen_backoffs = np.take_along_axis(self.backoffs, by_node, axis=1)
 
     def step_wait(self) -> VecEnvStepReturn:
         """Play one slot. All episodes end together, and the next then start at once."""
@@ -80,7 +74,7 @@ class NodeVecEnv(KernelVecEnv):
     def attribute_values(self, name: str) -> list[object]:
         """Return each node's `render_mode`, which is its only attribute."""
         if name != "render_mode":
-            raise AttributeError(f"a node has no attribute_values {name!r}")
+            raise AttributeError(f"a node has no attribute {name!r}")
         return [None] * self.num_envs
 
     def masks(self) -> Flags:

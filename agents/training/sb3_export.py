@@ -51,10 +51,8 @@ def export(
     plain_mlp = activations <= {torch.nn.Tanh} or activations == {torch.nn.ReLU}
     if not plain_mlp or type(features) not in (Centred, FlattenExtractor):
         raise InputError("only an MlpPolicy with Tanh or ReLU can be saved as plain arrays")
-    if (
-        not decentralised
-        and model.observation_space != kind_of(scenario).interface(scenario).observation_space
-    ):
+    space = kind_of(scenario).interface(scenario).observation_space
+    if not decentralised and model.observation_space != space:
         raise InputError(f'the model must take observation="log", with beliefs, of {scenario.size}')
     layers = layers_in(modules)
     if isinstance(features, Centred):  # fold the centring into the first layer
@@ -64,21 +62,15 @@ def export(
             assert isinstance(scenario, Scenario)
             weights = weights[: local_size(scenario.nodes)]
         layers[0] = weights, biases
-    kind, kind_facts = "backoff" if decentralised else "central", {}
     if isinstance(model.action_space, spaces.Box):
         options = likely_env_options(model, scenario, InferenceOptions(resolve=resolve))[0]
-        kind, kind_facts = (
-            "scores",
-            {"resolve": options["resolve"], **getattr(model, "beneath", {})},
-        )
-    facts = {
-        **facts_for(kind, scenario),
-        **kind_facts,
-        "activation": "relu" if torch.nn.ReLU in activations else "tanh",
-        "masked": isinstance(model, MaskablePPO),
-        "steps": model.num_timesteps,
-        "versions": versions(("stable-baselines3", "sb3-contrib", "torch")),
-    }
+        facts = facts_for("scores", scenario) | {"resolve": options["resolve"]}
+        facts |= getattr(model, "beneath", {})
+    else:
+        facts = facts_for("backoff" if decentralised else "central", scenario)
+    facts["activation"] = "relu" if torch.nn.ReLU in activations else "tanh"
+    facts |= {"masked": isinstance(model, MaskablePPO), "steps": model.num_timesteps}
+    facts["versions"] = versions(("stable-baselines3", "sb3-contrib", "torch"))
     return agent_of(facts, layers)
 
 

@@ -102,10 +102,8 @@ class TrainSettings:
             object.__setattr__(self, name, check(name, getattr(self, name), *allowed))
 
         if isinstance(self.algorithm, str):
-            spelling = (
-                self.algorithm.lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
-            )
-            object.__setattr__(self, "algorithm", spelling)
+            name = self.algorithm.lower().replace("_", "-")
+            object.__setattr__(self, "algorithm", name.replace("maskableppo", "maskable-ppo"))
         validate("algorithm", checks.choice, ALGORITHMS)
         validate("reward", checks.choice, (*REWARDS, "progress"))
         validate("start", checks.choice, ("tuned", "generalist"))

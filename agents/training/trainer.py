@@ -7,7 +7,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from relay_gym.agents.saved import MODEL
+from relay_gym.agents.saved import FILES, MODEL, remove_training
 from relay_gym.agents.training import checkpoints
 from relay_gym.agents.training.journal import TrainingRecord
 from relay_gym.agents.training.models import new_model
@@ -53,7 +53,7 @@ class Trainer(BaseCallback):
                 checkpoints.restore(folder, self.model)
                 self.model.num_timesteps = journal.steps
             else:
-                journal.clear_folder()
+                remove_training(journal.folder, *FILES)
                 checkpoints.write(folder, self.model, journal.state())
             self.model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
             try:

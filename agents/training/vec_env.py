@@ -137,11 +137,8 @@ class RelayVecEnv(KernelVecEnv):
             self._episodes.reset(ended)
             first_infos, seconds = self._infos(), round(time.time() - self._made_at, 6)
             for run in ended:
-                infos[run]["episode"] = {
-                    "r": float(self._returns[run]),
-                    "l": self._episodes.limit,
-                    "t": seconds,
-                }
+                total_reward = float(self._returns[run])
+                infos[run]["episode"] = {"r": total_reward, "l": self._episodes.limit, "t": seconds}
                 infos[run]["terminal_observation"] = observations[run]
                 infos[run]["TimeLimit.truncated"] = True
                 self.reset_infos[run] = first_infos[run]

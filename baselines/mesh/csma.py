@@ -139,15 +139,10 @@ class QCsma(Distributed[CsmaState]):
             raise InputError(
                 f"the remembered schedules would pass {MAX_BYTES >> 30} GiB. Use fewer runs"
             )
-        return CsmaState(
-            contest=new_contest(scenario, self.window, runs),
-            solver=new_solver(scenario, "greedy", runs),
-            coins=np.zeros((links, runs), np.int64),
-            beta=self.beta,
-            by_channels=self.by_channels,
-            varying_links=varying_links,
-            holds=np.zeros(shape, bool),
-        )
+        contest = new_contest(scenario, self.window, runs)
+        solver = new_solver(scenario, "greedy", runs)
+        coins, holds = np.zeros((links, runs), np.int64), np.zeros(shape, bool)
+        return CsmaState(contest, solver, coins, self.beta, self.by_channels, varying_links, holds)
 
     def clear(self, memory: CsmaState, runs: Ints) -> None:
         """Make all links of these runs let go of the channel."""

@@ -3,26 +3,16 @@
 Each link picks a back-off, which is one of W mini-slots. `mesh/contention.py` finds the winners.
 """
 
-from typing import Protocol, TypeVar
+from typing import Any
 
 from relay_gym.core.contending import check_window
 from relay_gym.core.jit import Ints, inlined
+from relay_gym.core.protocols import MemoryT
 from relay_gym.mesh.contention import WON, Contest, contend
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.scheduling import ScheduleSolver, solve_schedules
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
-
-
-class ContendingState(Protocol):
-    """The state of a scheduler whose links contend."""
-
-    @property
-    def contest(self) -> Contest:
-        """The links' back-offs, and what became of them."""
-
-
-ContendingStateT = TypeVar("ContendingStateT", bound=ContendingState)
 
 
 @inlined
@@ -38,8 +28,8 @@ def schedule_winners(contest: Contest, solver: ScheduleSolver, schedule: Ints) -
     solve_schedules(solver, schedule)
 
 
-class Distributed(Scheduler[Mesh, View, ContendingStateT]):
-    """A scheduler whose links contend in a `window` of W mini-slots."""
+class Distributed(Scheduler[Mesh, View, MemoryT]):
+    """A scheduler whose links contend in a `window` of W mini-slots. Its memory has a `contest`."""
 
     def __init__(self, scenario: Mesh, window: int | None = None) -> None:
         super().__init__(scenario)
@@ -49,6 +39,6 @@ class Distributed(Scheduler[Mesh, View, ContendingStateT]):
         """Return the settings to record beside its results."""
         return {"window": self.window}
 
-    def counters(self, memory: ContendingStateT) -> dict[str, Ints]:
+    def counters(self, memory: Any) -> dict[str, Ints]:
         """Return each run's number of slots in which INTENT messages collided."""
         return {"ties": memory.contest.ties}

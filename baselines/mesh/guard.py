@@ -69,13 +69,9 @@ class MaxWeightGuard(Scheduler[Mesh, View, GuardState]):
 
     def new_memory(self, scenario: Mesh, runs: int) -> GuardState:
         """Return the working arrays for a batch."""
-        return GuardState(
-            pressure=new_pressure_state(scenario, self.resolve, runs),
-            threshold=self.threshold,
-            max_weight_schedule=new_schedule(scenario, runs),
-            backlog=np.zeros(runs, np.int64),
-            guarded_slots=np.zeros(runs, np.int64),
-        )
+        pressure = new_pressure_state(scenario, self.resolve, runs)
+        backlog, guarded = np.zeros((2, runs), np.int64)
+        return GuardState(pressure, self.threshold, new_schedule(scenario, runs), backlog, guarded)
 
     def counters(self, memory: GuardState) -> dict[str, Ints]:
         """Return each run's number of slots in which the guard decided."""

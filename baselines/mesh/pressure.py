@@ -36,12 +36,8 @@ class PressureState(NamedTuple):
 def new_pressure_state(mesh: Mesh, resolve: str, runs: int) -> PressureState:
     """Return the state of plain back-pressure, with "exact" or "greedy" schedules."""
     links, flows = len(mesh.links), len(mesh.flows)
-    return PressureState(
-        groups=np.arange(flows),
-        distance_bias=np.zeros((links, flows)),
-        backlogs=np.zeros((mesh.nodes, flows, runs)),
-        solver=new_solver(mesh, resolve, runs),
-    )
+    no_bias, backlogs = np.zeros((links, flows)), np.zeros((mesh.nodes, flows, runs))
+    return PressureState(np.arange(flows), no_bias, backlogs, new_solver(mesh, resolve, runs))
 
 
 @inlined

@@ -103,10 +103,6 @@ class PriorityBackoff(Distributed[BackoffState]):
         with np.errstate(over="ignore"):
             thresholds = least_weight * self.factor ** np.arange(1.0, self.groups)
         colours = _colour_greedily(scenario.conflicts())
-        return BackoffState(
-            contest=new_contest(scenario, self.window, runs),
-            pressure=new_pressure_state(scenario, "greedy", runs),
-            thresholds=thresholds,
-            colours=colours,
-            group_width=int(colours.max()) + 1,
-        )
+        contest = new_contest(scenario, self.window, runs)
+        pressure = new_pressure_state(scenario, "greedy", runs)
+        return BackoffState(contest, pressure, thresholds, colours, int(colours.max()) + 1)

@@ -18,8 +18,6 @@ from relay_gym.mesh.graph import routes
 from relay_gym.mesh.load import solution
 from relay_gym.mesh.scheduling import new_solver
 
-METRICS = ("hops", "time", "price")
-
 
 def lengths(mesh: Mesh, metric: str) -> Floats:
     """Return each link's length by a metric. A link that can carry nothing is infinitely long.
@@ -63,7 +61,7 @@ class ShortestPathBackPressure(BackPressure):
         lengths: Each link's length, in place of a metric.
     """
 
-    metrics = METRICS
+    metrics = ("hops", "time", "price")
 
     def __init__(
         self,
@@ -75,7 +73,7 @@ class ShortestPathBackPressure(BackPressure):
     ) -> None:
         self.remarks: dict[str, object] = {}  # on the tuning that chose these settings
         self.bias = checks.number("bias", bias, 0, MAX_BIAS)
-        self.metric = checks.choice("metric", metric, METRICS)
+        self.metric = checks.choice("metric", metric, self.metrics)
         self.lengths = None if lengths is None else _check_lengths(scenario, lengths)
         super().__init__(scenario, resolve)
         self.uses_rates = metric != "hops" and lengths is None
@@ -105,9 +103,7 @@ class ShortestPathBackPressure(BackPressure):
         distance = self._distances if scenario == self.scenario else self._distances_on(scenario)
         progress = distance[graph.senders] - distance[graph.receivers]
         destinations, groups = np.unique(graph.destinations, return_inverse=True)
-        return PressureState(
-            groups=groups,
-            distance_bias=np.ascontiguousarray(self.bias * progress),
-            backlogs=np.zeros((scenario.nodes, len(destinations), runs)),
-            solver=new_solver(scenario, self.resolve, runs),
-        )
+        distance_bias = np.ascontiguousarray(self.bias * progress)
+        backlogs = np.zeros((scenario.nodes, len(destinations), runs))
+        solver = new_solver(scenario, self.resolve, runs)
+        return PressureState(groups, distance_bias, backlogs, solver)

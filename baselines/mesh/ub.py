@@ -51,8 +51,6 @@ class UniformBackoff(Distributed[UniformBackoffState]):
 
     def new_memory(self, scenario: Mesh, runs: int) -> UniformBackoffState:
         """Return the working arrays for a batch."""
-        return UniformBackoffState(
-            contest=new_contest(scenario, self.window, runs),
-            solver=new_solver(scenario, "greedy", runs),
-            coins=np.zeros((len(scenario.links), runs), np.int64),
-        )
+        contest = new_contest(scenario, self.window, runs)
+        coins = np.zeros((len(scenario.links), runs), np.int64)
+        return UniformBackoffState(contest, new_solver(scenario, "greedy", runs), coins)

@@ -1,4 +1,4 @@
-"""The holder rule that Q-CSMA and both RQ-CSMAs share: Glauber dynamics on a single channel.
+"""Q-CSMA and both RQ-CSMAs, and the holder rule that they share: Glauber dynamics on one channel.
 
 A *holder* keeps the channel from slot to slot, and sends. If the winner of the contention is the
 holder, or finds none, it holds the channel with probability e^u / (1 + e^u), and otherwise leaves
@@ -10,8 +10,7 @@ its own.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,10 +25,10 @@ from relay_gym.baselines.relay.holders import (
     store,
     with_room,
 )
-from relay_gym.baselines.weight_function import resolve, tabulate
+from relay_gym.baselines.weight_function import WeightFunction, resolve, tabulate
 from relay_gym.checks import InputError
 from relay_gym.core.contending import SILENT, WINDOW
-from relay_gym.core.jit import Floats, Ints, inlined, kernel
+from relay_gym.core.jit import Floats, Ints, Words, entry, inlined, kernel
 from relay_gym.core.streams import HALF_RANGE
 from relay_gym.core.traffic import MOST_ARRIVALS
 from relay_gym.relay.actions import idle_action
@@ -37,11 +36,14 @@ from relay_gym.relay.contention import (
     NOBODY,
     MacState,
     contend,
+    draw_backoffs,
+    listen,
     new_mac_state,
     senses_another,
     transmit,
 )
 from relay_gym.relay.description import Scenario
+from relay_gym.relay.rules import pressure
 from relay_gym.relay.state import RelayView
 
 NO_DOWNSTREAM = -1
@@ -226,7 +228,7 @@ class Csma(Distributed[CsmaMemory]):
         scenario: Scenario,
         window: int = WINDOW,
         beta: float | None = None,
-        f: str | Callable[..., Any] | None = None,
+        f: str | WeightFunction | None = None,
         recovery: bool = False,
     ) -> None:
         super().__init__(scenario, window)
@@ -286,3 +288,76 @@ class Csma(Distributed[CsmaMemory]):
 
     def _vector_count(self, nodes: int) -> int:
         return 2**nodes if self.by_channels else 1
+
+
+@entry
+def q_csma(view: RelayView, memory: CsmaMemory, random: Words, actions: Ints) -> None:
+    """Play a slot of Q-CSMA: update the holders in `memory`, and write the actions."""
+    listen(view, memory.mac, random)
+    draw_backoffs(memory.mac, random)
+    weigh_by_longest_queue(view, memory)
+    contend_and_send(view, memory, actions)
+
+
+class QCsma(Csma):
+    """Q-CSMA (Ni, Tan and Srikant, 2012), which is blind to the channels.
+
+    All nodes contend, and there is one holder. A node has u = f(max(Q_i, R_i)), with f(x) =
+    log(βx). An OFF relay that holds the channel wastes the slot, and an OFF source forwards.
+    """
+
+    rule = staticmethod(q_csma)
+    by_channels = False
+
+
+@entry
+def rq_csma(view: RelayView, memory: CsmaMemory, random: Words, actions: Ints) -> None:
+    """Play a slot of RQ-CSMA: update the holders in `memory`, and write the actions."""
+    nodes, runs = view.queues.shape
+    listen(view, memory.mac, random)
+    draw_backoffs(memory.mac, random)
+    select_holder_by_channels(memory)
+    silence_off_relays(view, memory.mac)
+    for node in range(nodes):
+        for run in range(runs):
+            memory.weights[node, run] = pressure(view, memory.mac.shortest, node, run)
+    contend_and_send(view, memory, actions)
+
+
+class RqCsma(Csma):
+    """RQ-CSMA as printed (Salehi Heydar Abad, Ercetin and Ekici, arXiv:1704.02837).
+
+    The source and the ON relays contend, and each channel vector has a holder of its own. A node
+    has u = f(its pressure), with f(x) = log(βx).
+
+    It is not stable in all of the capacity region; docs/paper.md shows why.
+    """
+
+    rule = staticmethod(rq_csma)
+
+
+@entry
+def rq_csma_bp(view: RelayView, memory: CsmaMemory, random: Words, actions: Ints) -> None:
+    """Play a slot of this RQ-CSMA: update the holders in `memory`, and write the actions."""
+    listen(view, memory.mac, random)
+    draw_backoffs(memory.mac, random)
+    select_holder_by_channels(memory)
+    silence_off_relays(view, memory.mac)
+    weigh_by_longest_queue(view, memory)
+    for run in range(len(actions)):
+        shortest = memory.mac.shortest[run]
+        memory.downstream[run] = NO_DOWNSTREAM if view.channels[0, run] else shortest
+    contend_and_send(view, memory, actions)
+
+
+class RqCsmaBackPressure(Csma):
+    """RQ-CSMA with back-pressure: our repair of `rq_csma`, for which docs/paper.md gives the reason.
+
+    An OFF source has u = f(Q_0) − f(R*), where the paper has f(Q_0 − R*). Every other contender has
+    u = f(max(Q_i, R_i)), and f(x) = log(1 + βx). The contenders and the holders are as in
+    `rq_csma`.
+    """
+
+    rule = staticmethod(rq_csma_bp)
+    default_beta = 1.0
+    offset = 1.0

@@ -52,9 +52,8 @@ class MaxWeightGuard(Scheduler[Scenario, View, GuardMemory]):
 
     def new_memory(self, scenario: Scenario, runs: int) -> GuardMemory:
         """Return the memory of `runs` new runs."""
-        return GuardMemory(
-            new_scratch(scenario, runs), self.threshold, *np.zeros((3, runs), np.int64)
-        )
+        rows = np.zeros((3, runs), np.int64)
+        return GuardMemory(new_scratch(scenario, runs), self.threshold, *rows)
 
     def counters(self, memory: GuardMemory) -> dict[str, Ints]:
         """Return each run's slots so far in which MaxWeight decided."""

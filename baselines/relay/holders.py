@@ -30,10 +30,8 @@ class Holders(NamedTuple):
 
 def new_holders(tables: int, cells: int = 4, direct: bool = False) -> Holders:
     """Return empty tables."""
-    shape = (tables, cells)
-    return Holders(
-        np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.zeros(tables, np.int64), direct
-    )
+    keys, tags = np.zeros((tables, cells), np.int64), np.zeros((tables, cells), np.uint8)
+    return Holders(keys, tags, np.zeros(tables, np.int64), direct)
 
 
 @inlined

@@ -72,14 +72,11 @@ class PriorityBackoff(Distributed[BackoffState]):
         factor: float = 1.5,
     ) -> None:
         wanted = DEFAULT_GROUPS if groups is None else checks.whole("groups", groups, 1, 1000)
-        super().__init__(
-            scenario, max(WINDOW, wanted * scenario.nodes) if window is None else window
-        )
-        self.groups = (
-            min(DEFAULT_GROUPS, self.window // scenario.nodes) if groups is None else wanted
-        )
-        if not 0 < self.groups * scenario.nodes <= self.window:
-            least = max(self.groups, 1) * scenario.nodes
+        nodes = scenario.nodes
+        super().__init__(scenario, max(WINDOW, wanted * nodes) if window is None else window)
+        self.groups = min(wanted, self.window // nodes) if groups is None else wanted
+        if not 0 < self.groups * nodes <= self.window:
+            least = max(self.groups, 1) * nodes
             raise checks.InputError(f"window must be at least groups times nodes, here {least}")
         self.factor = checks.number("factor", factor, 1)
 

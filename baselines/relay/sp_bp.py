@@ -19,7 +19,6 @@ from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import find_shortest
 from relay_gym.relay.state import RelayView
 
-METRICS = ("hops", "time")
 MAX_BIAS = 10**9
 
 
@@ -117,7 +116,7 @@ class ShortestPathBackPressure(Scheduler[Scenario, RelayView, PressureState]):
         resolve: "exact" or "greedy", as on a mesh. Here they are the same, as one link sends.
     """
 
-    metrics = METRICS
+    metrics = ("hops", "time")
     rule = staticmethod(shortest_path_back_pressure)
 
     def __init__(
@@ -127,7 +126,7 @@ class ShortestPathBackPressure(Scheduler[Scenario, RelayView, PressureState]):
         self.remarks: dict[str, object] = {}  # of the tuning that chose these settings
         checks.choice("resolve", resolve, ("exact", "greedy"))
         self.bias = checks.number("bias", bias, 0, MAX_BIAS)
-        self.metric = checks.choice("metric", metric, METRICS)
+        self.metric = checks.choice("metric", metric, self.metrics)
         self.action_options = relay_choice(scenario.relays > 1)
         self.uses_rates = metric != "hops"
 

@@ -17,9 +17,9 @@ BUILT_IN = {
         "gms": f"{_RELAY}.mws:MaxWeight",  # one link sends, so the greedy choice is exact
         "sp-bp": f"{_RELAY}.sp_bp:ShortestPathBackPressure",
         "tuned": "relay_gym.baselines.tuned:tuned",
-        "rq-csma": f"{_RELAY}.rq_csma:RqCsma",
-        "rq-csma-bp": f"{_RELAY}.rq_csma_bp:RqCsmaBackPressure",
-        "q-csma": f"{_RELAY}.q_csma:QCsma",
+        "rq-csma": f"{_RELAY}.csma:RqCsma",
+        "rq-csma-bp": f"{_RELAY}.csma:RqCsmaBackPressure",
+        "q-csma": f"{_RELAY}.csma:QCsma",
         "ub": f"{_RELAY}.ub:UniformBackoff",
         "priority-backoff": f"{_RELAY}.priority_backoff:PriorityBackoff",
         "optimal": f"{_RELAY}.optimal:Optimal",

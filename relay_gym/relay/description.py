@@ -22,13 +22,8 @@ from relay_gym.traces.trace import Trace
 
 MAX_RELAYS = 64
 FADING_SETTINGS = ("mean_snr_db", "threshold_db")
-PER_RUN_SETTINGS = (
-    "on_probs",
-    "arrival_rates",
-    "on_burst_lengths",
-    "arrival_burst_lengths",
-    *FADING_SETTINGS,
-)
+BURST_SETTINGS = ("on_burst_lengths", "arrival_burst_lengths")
+PER_RUN_SETTINGS = ("on_probs", "arrival_rates", *BURST_SETTINGS, *FADING_SETTINGS)
 """The settings in which the runs of one batch may differ."""
 
 
@@ -202,9 +197,8 @@ class Scenario(Network):
 
     def scaled(self, target: float, now: float) -> "Scenario":
         """Return a copy whose arrival rates take the load from `now` to `target`."""
-        return dataclasses.replace(
-            self, arrival_rates=scaled_rates(self.arrival_rates, 1, target, now)
-        )
+        rates = scaled_rates(self.arrival_rates, 1, target, now)
+        return dataclasses.replace(self, arrival_rates=rates)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings that differ from the defaults, with the keys of a scenario file."""

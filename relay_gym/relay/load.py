@@ -65,9 +65,8 @@ def _distance_to_edge(on_probs: Floats, sets: Flags, start: Floats, direction: F
 
 def load_of(on_probs: Floats, rates: Floats) -> float:
     """Return 1 / (the largest t with tλ in the region), for these ρ and λ."""
-    distance = _distance_to_edge(
-        on_probs, _binding_sets(on_probs, rates), np.zeros_like(rates), rates
-    )
+    sets = _binding_sets(on_probs, rates)
+    distance = _distance_to_edge(on_probs, sets, np.zeros_like(rates), rates)
     # Rounded, so that a point on the boundary does not fall to one side by the last bit.
     return float(f"{1 / distance:.13g}") if distance else math.inf
 
@@ -77,9 +76,8 @@ def greatest_rate(on_probs: Floats, rates: Floats, node: int) -> float:
     direction = np.eye(len(rates))[node]
     start = rates * (1 - direction)
     sets, is_node = _binding_sets(on_probs, start), direction[1:] > 0
-    return _distance_to_edge(
-        on_probs, np.vstack([sets & ~is_node, sets | is_node]), start, direction
-    )
+    sets = np.vstack([sets & ~is_node, sets | is_node])
+    return _distance_to_edge(on_probs, sets, start, direction)
 
 
 def load(scenario: Scenario) -> Load:

@@ -147,9 +147,8 @@ class RelayAccess(Access[Scenario, RelayView]):
 
     def masks(self, view: RelayView) -> NDArray[np.int8]:
         """Return masks shaped (run, node, action). A node that can move no packet keeps silent."""
-        ready = self.central.masks(view)[:, : len(view.queues), None].repeat(
-            self.window + 1, axis=-1
-        )
+        can_move = self.central.masks(view)[:, : len(view.queues), None]
+        ready = can_move.repeat(self.window + 1, axis=-1)
         ready[..., -1] = True
         return ready.astype(np.int8)
 

@@ -13,7 +13,6 @@ from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
 from relay_gym.core.sensing import ChannelKnowledge, begin, note_try, sense
 from relay_gym.core.streams import rekey
 from relay_gym.core.traffic import draw_first, draw_next
-from relay_gym.relay.actions import action_count as action_count
 from relay_gym.relay.actions import idle_action, scheduled_node
 from relay_gym.relay.state import FROM_RELAYED, RECEIVER, SCRATCH, Networks, RelayView
 

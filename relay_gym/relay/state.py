@@ -56,16 +56,9 @@ def new_networks(scenarios: Sequence[Scenario]) -> Networks:
     """Return a batch with a run for each scenario. Call `rules.restart` before its first slot."""
     runs = len(scenarios)
     queues, relayed, channels, arrivals = np.zeros((4, scenarios[0].nodes, runs), np.int64)
-    return Networks(
-        queues=queues,
-        relayed=relayed,
-        channels=channels,
-        arrivals=arrivals,
-        outcome=np.zeros((SCRATCH + 1, runs), np.int64),
-        random=new_streams(runs),
-        traffic=new_traffic(scenarios),
-        knowledge=new_knowledge(scenarios),
-    )
+    outcome, random = np.zeros((SCRATCH + 1, runs), np.int64), new_streams(runs)
+    traffic, knowledge = new_traffic(scenarios), new_knowledge(scenarios)
+    return Networks(queues, relayed, channels, arrivals, outcome, random, traffic, knowledge)
 
 
 def view_of(networks: Networks) -> RelayView:

@@ -67,10 +67,8 @@ class Search:
         keys = network_keys(0, TRIAL_RUNS)
         # Queues change more slowly near load 1, so the samples are then further apart.
         stride = int(np.clip(0.005 / (1 - load(self.scenario)) ** 2, 2, 200))
-        policy = TablePolicy(self.scenario, values)
-        simulation = Simulation(
-            policy, [self.scenario] * TRIAL_RUNS, keys, keys, TRIAL_SAMPLES * stride
-        )
+        policy, networks = TablePolicy(self.scenario, values), [self.scenario] * TRIAL_RUNS
+        simulation = Simulation(policy, networks, keys, keys, TRIAL_SAMPLES * stride)
         view, samples = simulation.view, []
         assert isinstance(view, View)
         while simulation.slot < simulation.slots:
@@ -83,9 +81,8 @@ class Search:
         caps = np.where(self.drain_slots > 0, FIRST_CAP, 0)
         # The busiest queue has a tail on the scale of 1 / (1 - load), whichever it is.
         tail = int(1 / (1 - load(self.scenario)))
-        self._check_size(
-            np.where(np.arange(len(caps)) == self.drain_slots.argmax(), tail, caps), limit
-        )
+        is_busiest = np.arange(len(caps)) == self.drain_slots.argmax()
+        self._check_size(np.where(is_busiest, tail, caps), limit)
         while True:
             self._check_size(_grown(caps), limit)
             problem = CappedProblem(self.on_probs, self.rates, caps, self.values)

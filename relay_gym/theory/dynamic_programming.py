@@ -167,11 +167,10 @@ def _optimum(
         folder = cache_folder(__name__)
         path = folder and folder / key
         stored = _read(KNOWN / key) or _read(path)
-        _solved[key] = stored or _from_bounds(
-            *Search(network, stop).solve(expected_limit, final_limit)
-        )
-        if path and not stored and _solved[key].values.size >= MIN_STATES_TO_STORE:
-            _store(path, _solved[key])
+        solution = stored or _from_bounds(*Search(network, stop).solve(expected_limit, final_limit))
+        _solved[key] = solution
+        if path and not stored and solution.values.size >= MIN_STATES_TO_STORE:
+            _store(path, solution)
     return _solved[key]
 
 
