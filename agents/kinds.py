@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from relay_gym.agents.mesh import scorer
 from relay_gym.agents.mesh.scores import ScoresAgent
-from relay_gym.agents.mlp import ACTIVATIONS, Layer
+from relay_gym.agents.mlp import ACTIVATIONS, layers_of
 from relay_gym.agents.relay import generalist
 from relay_gym.agents.relay.backoff import BackoffAgent
 from relay_gym.agents.relay.central import CentralAgent
@@ -38,11 +38,6 @@ class AgentKind(NamedTuple):
     make_policy: Callable[[Any, Document, Arrays], Policy]
     # The sizes that a network must share with the one it was trained on. A generalist has none.
     sizes: Callable[[Any], dict[str, int]] | None = None
-
-
-def layers_of(arrays: Arrays) -> list[Layer]:
-    """Return an MLP's layers, which are stored as weights0, biases0, weights1 and so on."""
-    return [(arrays[f"weights{i}"], arrays[f"biases{i}"]) for i in range(len(arrays) // 2)]
 
 
 def _mlp_fault(facts: Document, arrays: Arrays, inputs: int, outputs: Container[int]) -> str | None:
@@ -88,18 +83,6 @@ def _scorer_fault(facts: Document, arrays: Arrays) -> str | None:
     return None if is_right else "its prices or drops are negative"
 
 
-def _central(scenario: Scenario, facts: Document, arrays: Arrays) -> Policy[Scenario]:
-    return CentralAgent(scenario, layers_of(arrays), facts["activation"], facts["masked"])
-
-
-def _backoff(scenario: Scenario, facts: Document, arrays: Arrays) -> Policy[Scenario]:
-    return BackoffAgent(scenario, layers_of(arrays), facts["activation"])
-
-
-def _scores(mesh: Mesh, facts: Document, arrays: Arrays) -> Policy[Mesh]:
-    return ScoresAgent(mesh, layers_of(arrays), facts)
-
-
 def _scorer(mesh: Mesh, facts: Document, arrays: Arrays) -> Policy[Mesh]:
     return scorer.Scorer(mesh, arrays)
 
@@ -113,14 +96,14 @@ def _mesh_sizes(mesh: Mesh) -> dict[str, int]:
 
 
 KINDS: dict[str, AgentKind] = {
-    "central": AgentKind(RELAY.name, _central_fault, _central, _relay_sizes),
-    "backoff": AgentKind(RELAY.name, _backoff_fault, _backoff, _relay_sizes),
+    "central": AgentKind(RELAY.name, _central_fault, CentralAgent, _relay_sizes),
+    "backoff": AgentKind(RELAY.name, _backoff_fault, BackoffAgent, _relay_sizes),
     "generalist": AgentKind(
         RELAY.name,
         fault=lambda _, arrays: _shape_fault(arrays, generalist.SHAPES),
         make_policy=lambda scenario, _, arrays: generalist.Generalist(scenario, arrays),
     ),
-    "scores": AgentKind(MESH.name, _scores_fault, _scores, _mesh_sizes),
+    "scores": AgentKind(MESH.name, _scores_fault, ScoresAgent, _mesh_sizes),
     "scorer": AgentKind(MESH.name, _scorer_fault, _scorer, _mesh_sizes),
     "mesh-generalist": AgentKind(
         MESH.name, fault=lambda _, arrays: _shape_fault(arrays, scorer.SHAPES), make_policy=_scorer

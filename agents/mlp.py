@@ -1,6 +1,6 @@
 """A multilayer perceptron (MLP) as a kernel, so that agents run fast and without torch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,11 @@ class Mlp(NamedTuple):
     sizes: Ints  # of the input, then of each layer
     relu: bool  # or else the hidden layers use tanh
     signals: Singles  # (layer + 1, unit): the caller fills the first row and reads the last
+
+
+def layers_of(arrays: Mapping[str, Singles]) -> list[Layer]:
+    """Return an MLP's layers, which are stored as weights0, biases0, weights1 and so on."""
+    return [(arrays[f"weights{i}"], arrays[f"biases{i}"]) for i in range(len(arrays) // 2)]
 
 
 def new_mlp(layers: Sequence[Layer], activation: str) -> Mlp:

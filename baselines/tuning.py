@@ -1,11 +1,13 @@
-"""Finding the best setting of `sp-bp`, on sample paths that no evaluation meets.
+"""`tuned`: `sp-bp` with its best setting, found on sample paths that no evaluation meets.
 
-It is a tournament, whose rounds have fewer settings and longer runs. A large bias can shine in a
-short run while its queues still climb, so the rounds go on until the leader is seen to be stable.
+The search is a tournament, whose rounds have fewer settings and longer runs. A large bias can shine
+in a short run while its queues still climb, so the rounds go on until the leader is seen to be
+stable.
 """
 
 import dataclasses
 import functools
+import itertools
 from typing import Any
 
 from relay_gym.core.cache import cached_result
@@ -13,6 +15,7 @@ from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.result import Result
 from relay_gym.files import Document
+from relay_gym.policies.policy import Policy
 from relay_gym.registry import make_policy
 from relay_gym.scenarios.kinds import least_load
 
@@ -27,6 +30,10 @@ FIRST_ROUND_WORK = 160_000
 LEAST_SLOTS, MOST_SLOTS = 2500, 40_000
 SLOTS_GROWTH = 4
 """Each round is this many times as long as the one before."""
+UNTUNED = (
+    "tuned saw no setting to be stable here, so it picked none. It plays plain back-pressure "
+    "(bias 0), whose exact form is stable below load 1 under full sensing."
+)
 
 
 def _trial(scenario: Network, setting: Document, slots: int) -> Result:
@@ -58,10 +65,9 @@ def _search(scenario: Network, settings: list[Document]) -> Document | None:
 @functools.lru_cache(maxsize=1024)
 def _tuned(scenario: Network, resolve: str) -> Document | None:
     policy: Any = make_policy("sp-bp", scenario, {"resolve": resolve})
-    grid: list[Document] = [
-        {"bias": bias, "metric": metric} for bias in BIASES for metric in policy.metrics
-    ]
-    settings = [setting | {"resolve": resolve} for setting in ({"bias": 0}, *grid)]
+    settings: list[Document] = [{"bias": 0, "resolve": resolve}]
+    for bias, metric in itertools.product(BIASES, policy.metrics):
+        settings.append({"bias": bias, "metric": metric, "resolve": resolve})
     key, rule_module = [scenario.identity(), resolve], type(policy).__module__
     return cached_result(__name__, key, lambda: _search(scenario, settings), rule_module)
 
@@ -71,3 +77,12 @@ def tune(scenario: Network, resolve: str = "exact") -> Document | None:
     # A central scheduler ignores how nodes contend, so those settings stay out of the key.
     defaults = {name: getattr(type(scenario), name) for name in scenario.PROTOCOL_SETTINGS}
     return _tuned(dataclasses.replace(scenario, **defaults), resolve)
+
+
+def tuned(scenario: Network, resolve: str = "exact") -> Policy:
+    """Return `sp-bp` with the best setting that is seen to be stable, or else with no bias."""
+    best = tune(scenario, resolve)
+    policy: Any = make_policy("sp-bp", scenario, (best or {"bias": 0}) | {"resolve": resolve})
+    policy.uses_rates, policy.remarks = True, {"seen_stable": best is not None}
+    policy.notes = () if best else (UNTUNED,)
+    return policy

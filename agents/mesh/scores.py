@@ -3,21 +3,20 @@
 The outputs are either the scores themselves, or are added to the pressures of `sp-bp`.
 """
 
-from collections.abc import Sequence
-from typing import Any, Generic, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.agents.mlp import Layer, Mlp, forward, new_mlp
-from relay_gym.baselines.mesh.pressure import PressureState, weigh_links
+from relay_gym.agents.mlp import Mlp, forward, layers_of, new_mlp
+from relay_gym.baselines.mesh.pressure import weigh_links
 from relay_gym.baselines.mesh.sp_bp import ShortestPathBackPressure
 from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, inlined
-from relay_gym.core.protocols import DecoderT
 from relay_gym.files import Document
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.observation import fill_observations
-from relay_gym.mesh.scheduling import ScheduleSolver, decode, new_solver, solve_schedules
+from relay_gym.mesh.scheduling import decode, new_solver, solve_schedules
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
 
@@ -25,7 +24,7 @@ OUTPUTS = ("clipped", "plain", "tanh")
 """What follows the last layer. SB3 clips a model's actions, and nothing clips a torch module's."""
 
 
-class ScoresMemory(NamedTuple, Generic[DecoderT]):
+class ScoresMemory(NamedTuple):
     """The MLP, room for its inputs and outputs, and what turns its outputs into a schedule."""
 
     network: Mlp
@@ -34,11 +33,11 @@ class ScoresMemory(NamedTuple, Generic[DecoderT]):
     ends_in_tanh: bool
     observations: Singles  # (run, feature)
     scores: Floats  # (link, flow, run)
-    decoder: DecoderT
+    decoder: Any  # a `ScheduleSolver`, or on top of `sp-bp` its `PressureState`
 
 
 @inlined
-def _fill_scores(view: View, memory: ScoresMemory[DecoderT]) -> None:
+def _fill_scores(view: View, memory: ScoresMemory) -> None:
     (links, flows, runs), signals = memory.scores.shape, memory.network.signals
     fill_observations(view, memory.observations)
     for run in range(runs):
@@ -54,39 +53,36 @@ def _fill_scores(view: View, memory: ScoresMemory[DecoderT]) -> None:
 
 
 @entry
-def plain_rule(
-    view: View, memory: ScoresMemory[ScheduleSolver], random: Words, schedule: Ints
-) -> None:
+def plain_rule(view: View, memory: ScoresMemory, random: Words, schedule: Ints) -> None:
     """Write the schedule for the MLP's scores into `schedule`."""
     _fill_scores(view, memory)
     decode(view, memory.decoder, memory.scores, schedule)
 
 
 @entry
-def on_top_rule(
-    view: View, memory: ScoresMemory[PressureState], random: Words, schedule: Ints
-) -> None:
+def on_top_rule(view: View, memory: ScoresMemory, random: Words, schedule: Ints) -> None:
     """Write the schedule of `sp-bp` into `schedule`, with the MLP's outputs added to pressures."""
     _fill_scores(view, memory)
     weigh_links(view, memory.decoder, memory.scores)
     solve_schedules(memory.decoder.solver, schedule)
 
 
-class ScoresAgent(Scheduler[Mesh, View, ScoresMemory[Any]]):
+class ScoresAgent(Scheduler[Mesh, View, ScoresMemory]):
     """The MLP as a scheduler. It corrects `sp-bp` if the agent's `facts` have "on_top_of"."""
 
     default_guard = True
 
-    def __init__(self, scenario: Mesh, layers: Sequence[Layer], facts: Document) -> None:
+    def __init__(self, scenario: Mesh, facts: Document, arrays: Mapping[str, Singles]) -> None:
         super().__init__(scenario)
-        self.layers, self.activation, self.resolve = layers, facts["activation"], facts["resolve"]
+        self.layers = layers_of(arrays)
+        self.activation, self.resolve = facts["activation"], facts["resolve"]
         self.output = checks.choice("output", facts.get("output", "clipped"), OUTPUTS)
         self.base, self.scale, self.rule = None, 1.0, plain_rule
         if (base_settings := facts.get("on_top_of")) is not None:
             self.base = ShortestPathBackPressure(scenario, **base_settings)
             self.scale, self.rule = checks.positive("scale", facts["scale"]), on_top_rule
 
-    def new_memory(self, scenario: Mesh, runs: int) -> ScoresMemory[ScheduleSolver | PressureState]:
+    def new_memory(self, scenario: Mesh, runs: int) -> ScoresMemory:
         """Return the MLP and its buffers for a batch of runs."""
         base, network = self.base, new_mlp(self.layers, self.activation)
         decoder = (

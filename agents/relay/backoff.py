@@ -4,15 +4,16 @@ The network picks silence or one of a few *levels*. A level has a mini-slot for 
 order of their indices, so INTENT messages never collide. A node that can move no packet is silent.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.agents.mlp import Layer, Mlp, best_action, new_mlp
+from relay_gym.agents.mlp import Mlp, best_action, layers_of, new_mlp
 from relay_gym.baselines.relay.distributed import Distributed
 from relay_gym.core.contending import SILENT, WINDOW
-from relay_gym.core.jit import Flags, Ints, Words, entry, inlined
+from relay_gym.core.jit import Flags, Ints, Singles, Words, entry, inlined
+from relay_gym.files import Document
 from relay_gym.relay.actions import can_move
 from relay_gym.relay.contention import MacState, listen
 from relay_gym.relay.description import Scenario
@@ -65,9 +66,9 @@ class BackoffAgent(Distributed[BackoffMemory]):
 
     rule = staticmethod(backoff_rule)
 
-    def __init__(self, scenario: Scenario, layers: Sequence[Layer], activation: str) -> None:
-        self.layers, self.activation = layers, activation
-        _, output_biases = layers[-1]
+    def __init__(self, scenario: Scenario, facts: Document, arrays: Mapping[str, Singles]) -> None:
+        self.layers, self.activation = layers_of(arrays), facts["activation"]
+        _, output_biases = self.layers[-1]
         self.levels = len(output_biases) - 1  # the last output is silence
         super().__init__(scenario, window_for(self.levels, scenario.nodes))
 

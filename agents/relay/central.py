@@ -1,12 +1,13 @@
 """A central agent: a neural network that sees the whole observation and picks the action."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.agents.mlp import Layer, Mlp, best_action, new_mlp
-from relay_gym.core.jit import Flags, Ints, Words, entry
+from relay_gym.agents.mlp import Mlp, best_action, layers_of, new_mlp
+from relay_gym.core.jit import Flags, Ints, Singles, Words, entry
+from relay_gym.files import Document
 from relay_gym.policies.compiled import Scheduler
 from relay_gym.relay.actions import action_count, fill_mask, relay_choice
 from relay_gym.relay.description import Scenario
@@ -38,12 +39,11 @@ class CentralAgent(Scheduler[Scenario, RelayView, CentralMemory]):
     rule = staticmethod(central_rule)
     default_guard = True
 
-    def __init__(
-        self, scenario: Scenario, layers: Sequence[Layer], activation: str, masked: bool
-    ) -> None:
+    def __init__(self, scenario: Scenario, facts: Document, arrays: Mapping[str, Singles]) -> None:
         super().__init__(scenario)
-        self.layers, self.activation, self.masked = layers, activation, masked
-        _, output_biases = layers[-1]
+        self.layers = layers_of(arrays)
+        self.activation, self.masked = facts["activation"], facts["masked"]
+        _, output_biases = self.layers[-1]
         self.outputs = len(output_biases)
         names_relays = self.outputs == action_count(scenario.nodes, choose_relay=True)
         self.action_options = relay_choice(names_relays)

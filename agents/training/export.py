@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from relay_gym.adapters import InferenceOptions
 from relay_gym.adapters.central import CentralPolicy
 from relay_gym.adapters.model_checks import queue_entries
-from relay_gym.agents.kinds import facts_for, layers_of
-from relay_gym.agents.mlp import new_mlp, outputs_for
+from relay_gym.agents.kinds import facts_for
+from relay_gym.agents.mlp import layers_of, new_mlp, outputs_for
 from relay_gym.agents.saved import SavedAgent
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network

@@ -302,8 +302,8 @@ def q_csma(view: RelayView, memory: CsmaMemory, random: Words, actions: Ints) ->
 class QCsma(Csma):
     """Q-CSMA (Ni, Tan and Srikant, 2012), which is blind to the channels.
 
-    All nodes contend, and there is one holder. A node has u = f(max(Q_i, R_i)), with f(x) =
-    log(βx). An OFF relay that holds the channel wastes the slot, and an OFF source forwards.
+    All nodes contend, and there is one holder. A node has u = f(max(Q_i, R_i)), with
+    f(x) = log(βx). An OFF relay that holds the channel wastes the slot, and an OFF source forwards.
     """
 
     rule = staticmethod(q_csma)
@@ -351,11 +351,10 @@ def rq_csma_bp(view: RelayView, memory: CsmaMemory, random: Words, actions: Ints
 
 
 class RqCsmaBackPressure(Csma):
-    """RQ-CSMA with back-pressure: our repair of `rq_csma`, for which docs/paper.md gives the reason.
+    """RQ-CSMA with back-pressure: our repair of `RqCsma`. docs/paper.md gives the reason.
 
     An OFF source has u = f(Q_0) − f(R*), where the paper has f(Q_0 − R*). Every other contender has
-    u = f(max(Q_i, R_i)), and f(x) = log(1 + βx). The contenders and the holders are as in
-    `rq_csma`.
+    u = f(max(Q_i, R_i)), and f(x) = log(1 + βx). The contenders and the holders are `RqCsma`'s.
     """
 
     rule = staticmethod(rq_csma_bp)

@@ -16,7 +16,7 @@ BUILT_IN = {
         "mws": f"{_RELAY}.mws:MaxWeight",
         "gms": f"{_RELAY}.mws:MaxWeight",  # one link sends, so the greedy choice is exact
         "sp-bp": f"{_RELAY}.sp_bp:ShortestPathBackPressure",
-        "tuned": "relay_gym.baselines.tuned:tuned",
+        "tuned": "relay_gym.baselines.tuning:tuned",
         "rq-csma": f"{_RELAY}.csma:RqCsma",
         "rq-csma-bp": f"{_RELAY}.csma:RqCsmaBackPressure",
         "q-csma": f"{_RELAY}.csma:QCsma",
@@ -32,7 +32,7 @@ BUILT_IN = {
         "mws": f"{_MESH}.mws:MaxWeight",
         "gms": f"{_MESH}.mws:GreedyMaximal",
         "sp-bp": f"{_MESH}.sp_bp:ShortestPathBackPressure",
-        "tuned": "relay_gym.baselines.tuned:tuned",
+        "tuned": "relay_gym.baselines.tuning:tuned",
         "q-csma": f"{_MESH}.csma:QCsma",
         "rq-csma-bp": f"{_MESH}.csma:RqCsmaBackPressure",
         "ub": f"{_MESH}.ub:UniformBackoff",

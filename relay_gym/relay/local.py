@@ -21,17 +21,9 @@ from relay_gym.core.jit import Ints, Words, inlined, kernel
 from relay_gym.core.observing import put_count, space_of
 from relay_gym.core.protocols import Numbers
 from relay_gym.core.streams import new_streams, rekey
+from relay_gym.relay import contention
 from relay_gym.relay.actions import relay_choice
-from relay_gym.relay.contention import (
-    MacState,
-    contend,
-    hears,
-    listen,
-    new_mac_state,
-    overhead,
-    senses_another,
-    transmit,
-)
+from relay_gym.relay.contention import MacState, contend, hears, senses_another, transmit
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.observation import RelayInterface
 from relay_gym.relay.state import RelayView
@@ -50,7 +42,8 @@ class Medium(NamedTuple):
 
 def new_medium(scenario: Scenario, window: int, runs: int) -> Medium:
     """Return the medium of `runs` runs in which nothing has been heard yet."""
-    return Medium(new_mac_state(scenario, window, runs), np.zeros((scenario.nodes, runs), np.int64))
+    mac = contention.new_mac_state(scenario, window, runs)
+    return Medium(mac, np.zeros((scenario.nodes, runs), np.int64))
 
 
 def clear_medium(medium: Medium, runs: Ints) -> None:
@@ -136,7 +129,7 @@ class RelayAccess(Access[Scenario, RelayView]):
 
     def listen(self, view: RelayView) -> None:
         """Begin the next slot with its probes."""
-        listen(view, self.medium.mac, self.random)
+        contention.listen(view, self.medium.mac, self.random)
 
     def observe(self, view: RelayView) -> Numbers:
         """Return the observations, shaped (run, node, feature)."""
@@ -158,4 +151,4 @@ class RelayAccess(Access[Scenario, RelayView]):
 
     def overhead(self, network: Scenario) -> float:
         """Return the share of a slot that contention takes."""
-        return overhead(network, self.window)
+        return contention.overhead(network, self.window)
