@@ -126,7 +126,7 @@ def read(path: Path) -> SavedAgent:
     return agent
 
 
-def load_of_kind(scenario: Network, path: Path) -> Policy:
+def load_for(scenario: Network, path: Path) -> Policy:
     """Return the agent that is saved at `path` as a policy for this network."""
     return read(path).policy(scenario, str(path))
 
