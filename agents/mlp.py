@@ -1,11 +1,12 @@
 """A multilayer perceptron (MLP) as a kernel, so that agents run fast and without torch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.core.jit import Flags, Ints, Singles, fused, inlined
+from relay_gym.core.jit import Flags, Floats, Ints, Singles, fused, inlined
+from relay_gym.core.protocols import Numbers
 
 ACTIVATIONS = ("tanh", "relu")
 Layer = tuple[Singles, Singles]
@@ -19,6 +20,11 @@ class Mlp(NamedTuple):
     sizes: Ints  # of the input, then of each layer
     relu: bool  # or else the hidden layers use tanh
     signals: Singles  # (layer + 1, unit): the caller fills the first row and reads the last
+
+
+def layers_of(arrays: Mapping[str, Singles]) -> list[Layer]:
+    """Return an MLP's layers, which are stored as weights0, biases0, weights1 and so on."""
+    return [(arrays[f"weights{i}"], arrays[f"biases{i}"]) for i in range(len(arrays) // 2)]
 
 
 def new_mlp(layers: Sequence[Layer], activation: str) -> Mlp:
@@ -85,3 +91,13 @@ def best_action(network: Mlp, allowed: Flags) -> int:
             if allowed[action] and scores[action] > scores[best]:
                 best = action
     return best
+
+
+def outputs_for(network: Mlp, observations: Numbers) -> Floats:
+    """Return the MLP's outputs, with a row for each row of `observations`."""
+    outputs = np.empty((len(observations), network.sizes[-1]))
+    for index, observation in enumerate(observations):
+        network.signals[0, : len(observation)] = observation
+        forward(network)
+        outputs[index] = network.signals[-1, : outputs.shape[1]]
+    return outputs

@@ -1,28 +1,23 @@
-"""Finding the best setting of `sp-bp`, on sample paths that no evaluation meets.
+"""`tuned`: `sp-bp` with its best setting, found on sample paths that no evaluation meets.
 
-It is a tournament, whose rounds have fewer settings and longer runs. A large bias can shine in a
-short run while its queues still climb, so the rounds go on until the leader is seen to be stable.
+The search is a tournament, whose rounds have fewer settings and longer runs. A large bias can shine
+in a short run while its queues still climb, so the rounds go on until the leader is seen to be
+stable.
 """
 
 import dataclasses
 import functools
-from typing import Any, TypedDict
+import itertools
+from typing import Any
 
 from relay_gym.core.cache import cached_result
 from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.result import Result
+from relay_gym.files import Document
+from relay_gym.policies.policy import Policy
 from relay_gym.registry import make_policy
 from relay_gym.scenarios.kinds import least_load
-
-
-class Setting(TypedDict, total=False):
-    """The keywords of `sp-bp` that the tournament chooses among."""
-
-    bias: float
-    metric: str
-    resolve: str
-
 
 BIASES = (0.5, 1, 2, 4, 8, 16, 32, 64, 128, 256)
 SEED = int.from_bytes(b"tuning sp-bp")
@@ -35,20 +30,19 @@ FIRST_ROUND_WORK = 160_000
 LEAST_SLOTS, MOST_SLOTS = 2500, 40_000
 SLOTS_GROWTH = 4
 """Each round is this many times as long as the one before."""
+UNTUNED = (
+    "tuned saw no setting to be stable here, so it picked none. It plays plain back-pressure "
+    "(bias 0), whose exact form is stable below load 1 under full sensing."
+)
 
 
-def make_sp_bp(scenario: Network, setting: Setting) -> Any:
-    """Return the `ShortestPathBackPressure` of the network's kind, with this setting."""
-    return make_policy("sp-bp", scenario, dict(setting))
-
-
-def _trial(scenario: Network, setting: Setting, slots: int) -> Result:
+def _trial(scenario: Network, setting: Document, slots: int) -> Result:
     warmup = slots // 4
     plan = Plan(slots - warmup, RUNS, SEED, warmup=warmup)
-    return measure(make_sp_bp(scenario, setting), scenario, plan)
+    return measure(make_policy("sp-bp", scenario, setting), scenario, plan)
 
 
-def _search(scenario: Network, settings: list[Setting]) -> Setting | None:
+def _search(scenario: Network, settings: list[Document]) -> Document | None:
     """Play the tournament, and return the best stable setting of the last round that had one."""
     if least_load(scenario) >= 1:
         return None
@@ -69,21 +63,26 @@ def _search(scenario: Network, settings: list[Setting]) -> Setting | None:
 
 
 @functools.lru_cache(maxsize=1024)
-def _tuned(scenario: Network, resolve: str) -> Setting | None:
-    policy = make_sp_bp(scenario, Setting(resolve=resolve))
-    settings = [Setting(bias=0, resolve=resolve)] + [
-        Setting(bias=bias, metric=metric, resolve=resolve)
-        for bias in BIASES
-        for metric in policy.metrics
-    ]
-    key = [scenario.identity(), resolve]
-    return cached_result(
-        __name__, key, lambda: _search(scenario, settings), type(policy).__module__
-    )
+def _tuned(scenario: Network, resolve: str) -> Document | None:
+    policy: Any = make_policy("sp-bp", scenario, {"resolve": resolve})
+    settings: list[Document] = [{"bias": 0, "resolve": resolve}]
+    for bias, metric in itertools.product(BIASES, policy.metrics):
+        settings.append({"bias": bias, "metric": metric, "resolve": resolve})
+    key, rule_module = [scenario.identity(), resolve], type(policy).__module__
+    return cached_result(__name__, key, lambda: _search(scenario, settings), rule_module)
 
 
-def tune(scenario: Network, resolve: str = "exact") -> Setting | None:
+def tune(scenario: Network, resolve: str = "exact") -> Document | None:
     """Return the best setting among those seen to be stable, if any was. The answer is cached."""
     # A central scheduler ignores how nodes contend, so those settings stay out of the key.
     defaults = {name: getattr(type(scenario), name) for name in scenario.PROTOCOL_SETTINGS}
     return _tuned(dataclasses.replace(scenario, **defaults), resolve)
+
+
+def tuned(scenario: Network, resolve: str = "exact") -> Policy:
+    """Return `sp-bp` with the best setting that is seen to be stable, or else with no bias."""
+    best = tune(scenario, resolve)
+    policy: Any = make_policy("sp-bp", scenario, (best or {"bias": 0}) | {"resolve": resolve})
+    policy.uses_rates, policy.remarks = True, {"seen_stable": best is not None}
+    policy.notes = () if best else (UNTUNED,)
+    return policy
