@@ -31,26 +31,14 @@ def capacity(mesh: Mesh, nodes: Sequence[int] | None) -> Capacity:
         | {"carried": carried[index], "price": solved.prices[index], "share": shares[index]}
         for index, (link, rate) in enumerate(zip(mesh.links, mesh.mean_rates(), strict=True))
     ]
-    limiting = [
-        int(index)
-        for index in np.argsort(-shares.round(6), kind="stable")
-        if shares[index] >= LEAST_SHARE
-    ]
-    rows = [
-        [
-            str(mesh.links[index]),
-            *(format_number(links[index][key], 3) for key in ("mean_rate", "carried", "price")),
-            f"{shares[index]:.1%}",
-        ]
-        for index in limiting[:MAX_ROWS]
-    ]
-    headings = [
-        "link",
-        "mean rate\n(packets/slot)",
-        "carried\n(packets/slot)",
-        "price",
-        "share of\nthe load",
-    ]
+    order = np.argsort(-shares.round(6), kind="stable").tolist()
+    limiting = [index for index in order if shares[index] >= LEAST_SHARE]
+    rows = []
+    for index in limiting[:MAX_ROWS]:
+        cells = [format_number(links[index][key], 3) for key in ("mean_rate", "carried", "price")]
+        rows.append([str(mesh.links[index]), *cells, f"{shares[index]:.1%}"])
+    unit = "\n(packets/slot)"
+    headings = ["link", f"mean rate{unit}", f"carried{unit}", "price", "share of\nthe load"]
     legend = (
         "A price is the load that one more packet a slot on the link would add. A share is the "
         "price times the traffic carried. Other routes and prices may do as well as these."

@@ -35,9 +35,8 @@ def new_contest(mesh: "Mesh", window: int, runs: int) -> Contest:
     """Return a contest with `window` mini-slots, for a batch of this many runs."""
     backoffs, fates = np.zeros((2, len(mesh.links), runs), np.int64)
     waiting, speaking = np.zeros((2, len(mesh.links) + 1), np.int64)
-    return Contest(
-        window, mesh.conflicts(), backoffs, fates, waiting, speaking, np.zeros(runs, np.int64)
-    )
+    ties = np.zeros(runs, np.int64)
+    return Contest(window, mesh.conflicts(), backoffs, fates, waiting, speaking, ties)
 
 
 @kernel

@@ -67,9 +67,8 @@ def _solve_unscaled(columns: Columns) -> Answer | None:
     uses, flows, serves, demand = columns
     links, count = uses.shape
     width = count + serves.shape[1]
-    route_flows = scipy.sparse.csr_matrix(
-        (np.ones(count), (flows, range(count))), (len(demand), width)
-    )
+    cells = flows, range(count)
+    route_flows = scipy.sparse.csr_matrix((np.ones(count), cells), (len(demand), width))
     costs = (np.arange(width) >= count).astype(float)
     limits = scipy.sparse.hstack([uses, -serves])
     result = scipy.optimize.linprog(costs, limits, np.zeros(links), route_flows, demand)
@@ -104,6 +103,5 @@ def _solve_rescaled(columns: Columns, guess: float) -> Answer | None:
         return None
     traffic = np.zeros(len(packets))
     traffic[useful] = result.traffic * packets[useful]
-    return Answer(
-        result.load * guess, result.prices / columns.units, traffic, result.shares * guess
-    )
+    prices = result.prices / columns.units
+    return Answer(result.load * guess, prices, traffic, result.shares * guess)

@@ -73,9 +73,8 @@ def _rate_laws(mesh: "Mesh") -> list[tuple[Floats, Floats]]:
 def _in_blocks(rates: Floats, shares: Floats) -> ChannelVectors:
     padding = -len(shares) % LANES
     rates = np.pad(rates, ((0, padding), (0, 0))).reshape(-1, LANES, rates.shape[1])
-    return ChannelVectors(
-        rates.transpose(0, 2, 1).copy(), np.pad(shares, (0, padding)).reshape(-1, LANES)
-    )
+    shares = np.pad(shares, (0, padding)).reshape(-1, LANES)
+    return ChannelVectors(rates.transpose(0, 2, 1).copy(), shares)
 
 
 @kernel
@@ -101,7 +100,7 @@ class LinkRates:
 
     Attributes:
         is_exact: Whether its schedules are exact. Where those would be slow, they are greedy.
-        is_listed: Whether, besides, the channel vectors are few enough for `all_vectors`.
+        is_listed: Whether, besides, the channel vectors are few enough to list.
     """
 
     def __init__(self, mesh: "Mesh") -> None:
@@ -111,8 +110,10 @@ class LinkRates:
         self.solver = new_solver(mesh, "exact" if self.is_exact else "greedy", LANES)
         self.schedule = new_schedule(mesh, LANES)
 
-    def all_vectors(self) -> ChannelVectors:
-        """Return every channel vector, with its chance."""
+    def vectors(self, count: int, generator: np.random.Generator) -> ChannelVectors:
+        """Return every channel vector if `is_listed`, and otherwise a sample of `count`."""
+        if not self.is_listed:
+            return self.sample_vectors(count, generator)
         rates, chances = (list(itertools.product(*side)) for side in zip(*self.laws, strict=True))
         return _in_blocks(np.array(rates), np.prod(chances, axis=1))
 

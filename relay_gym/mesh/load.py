@@ -69,11 +69,8 @@ class _ColumnGeneration:
         self.low, self.prices = 0.0, 1 / np.where(self.solo_rates > 0, self.solo_rates, np.inf)
         usable_rates = self.solo_rates[self.solo_rates > 0]
         is_wide = usable_rates.max() > WIDE_RATIO * usable_rates.min()
-        self.units = (
-            np.maximum(self.solo_rates, usable_rates.min())
-            if is_wide
-            else np.ones(len(self.solo_rates))
-        )
+        floored_rates = np.maximum(self.solo_rates, usable_rates.min())
+        self.units = floored_rates if is_wide else np.ones(len(floored_rates))
         self.add_columns(self.prices)
 
     def add_cheapest_routes(self, prices: Floats) -> tuple[Floats, float]:
@@ -105,24 +102,19 @@ class _ColumnGeneration:
         the mean service of each pass over the channel vectors becomes a column.
         """
         prices, service = self.prices + PRICE_FLOOR, []
+        blocks, solo_rates = len(self.vectors.rates), np.maximum(self.solo_rates, PRICE_FLOOR)
         for step in range(steps):
-            block = step % len(self.vectors.rates)
-            rates = self.max_weight.mean_rates(
-                prices, ChannelVectors(*(a[block, None] for a in self.vectors))
-            )
-            service.append(rates := rates / self.vectors.shares[block].sum())
+            block = ChannelVectors(*(array[step % blocks, None] for array in self.vectors))
+            rates = self.max_weight.mean_rates(prices, block) / block.shares[0].sum()
+            service.append(rates)
             if step == steps // 2:
                 self.routes.clear()
             carried, cost = self.add_cheapest_routes(prices)
-            excess = (carried * (prices @ rates) / cost - rates) / np.maximum(
-                self.solo_rates, PRICE_FLOOR
-            )
+            excess = (carried * (prices @ rates) / cost - rates) / solo_rates
             prices = prices * np.exp(np.clip(excess, -4, 4) / math.sqrt(step + 4))
-        stretch = len(self.vectors.rates)
         self.add_columns(prices)
-        self.schedulers += list(
-            np.reshape(service[steps // 2 :], (-1, stretch, len(prices))).mean(axis=1)
-        )
+        passes = np.reshape(service[steps // 2 :], (-1, blocks, len(prices)))
+        self.schedulers += list(passes.mean(axis=1))
 
     def solve(self) -> tuple[float, Floats, Floats]:
         """Return the least load with the columns so far, the links' prices, and their traffic."""
@@ -130,9 +122,8 @@ class _ColumnGeneration:
         links, count = len(self.solo_rates), len(self.routes)
         cells = [(link, column) for column, (_, *route) in enumerate(self.routes) for link in route]
         uses = sparse.csr_matrix((np.ones(len(cells)), np.transpose(cells)), (links, count))
-        serves = sparse.hstack(
-            [sparse.diags(self.solo_rates), sparse.csr_matrix(np.transpose(self.schedulers))]
-        )
+        mean_rates = sparse.csr_matrix(np.transpose(self.schedulers))
+        serves = sparse.hstack([sparse.diags(self.solo_rates), mean_rates])
         flows = np.array([flow for flow, *_ in self.routes])
         found = least_share(Columns(uses, flows, serves, self.demand), self.low)
         return found.load, found.prices, uses @ found.traffic
@@ -152,19 +143,13 @@ class _ColumnGeneration:
 def _solve(mesh: "Mesh") -> Solution:
     max_weight, generator, count = LinkRates(mesh), np.random.default_rng(0), SAMPLES
     if not max_weight.is_exact:
-        program = _ColumnGeneration(
-            mesh, max_weight, max_weight.sample_vectors(SAMPLES // 8, generator)
-        )
+        program = _ColumnGeneration(mesh, max_weight, max_weight.vectors(SAMPLES // 8, generator))
         program.warm_up(1024)
         high, prices, carried = program.solve()
         bound = high * (1 + SIGMAS * max_weight.greatest_error(SAMPLES // 8))
         return Solution(high, 0, bound, prices.tolist(), carried.tolist())
     while True:
-        vectors = (
-            max_weight.all_vectors()
-            if max_weight.is_listed
-            else max_weight.sample_vectors(count, generator)
-        )
+        vectors = max_weight.vectors(count, generator)
         program = _ColumnGeneration(mesh, max_weight, vectors)
         if len(mesh.links) > WARM_UP_LINKS and not max_weight.is_listed:
             program.warm_up(max(1024, 2 * len(vectors.rates)))
@@ -184,15 +169,10 @@ def _solve(mesh: "Mesh") -> Solution:
 def _normalised(mesh: "Mesh") -> "Mesh":
     """Return the mesh without what the load does not depend on, and with a total rate of 1."""
     total = sum(mesh.arrival_rates)
-    flows = [
-        dataclasses.replace(
-            flow,
-            rate=float(f"{flow.rate / total:.10g}") if total else 1 / len(mesh.flows),
-            arrivals="bernoulli",
-            batch=1,
-        )
-        for flow in mesh.flows
-    ]
+    flows = []
+    for flow in mesh.flows:
+        rate = float(f"{flow.rate / total:.10g}") if total else 1 / len(mesh.flows)
+        flows.append(dataclasses.replace(flow, rate=rate, arrivals="bernoulli", batch=1))
     # Beliefs from a fitted chain need not be true of a trace, so there full sensing is the bound.
     changes: dict[str, Any] = {"flows": flows, "arrival_burst_lengths": None, "traces": ()}
     if mesh.sees_all or mesh.traces:
@@ -230,35 +210,19 @@ def load(mesh: "Mesh") -> Load:
     return Load(value, low, high)
 
 
-def _may_be_overloaded(mesh: "Mesh", max_weight: LinkRates) -> bool:
-    """Return whether the load may be 1 or more. A few rounds usually show that it is not."""
-    vectors = (
-        max_weight.all_vectors()
-        if max_weight.is_listed
-        else max_weight.sample_vectors(SAMPLES // 4, np.random.default_rng(0))
-    )
-    return all(
-        high > 0.98 for high, _ in _ColumnGeneration(mesh, max_weight, vectors).rounds(10 * GAP)
-    )
-
-
 def _quick_bound(mesh: "Mesh", max_weight: LinkRates) -> float:
     """Return a lower bound from a fixed amount of work: one sample's prices, tried on another."""
     generator = np.random.default_rng(0)
-    program = _ColumnGeneration(
-        mesh, max_weight, max_weight.sample_vectors(SAMPLES // 16, generator)
-    )
+    vectors = max_weight.sample_vectors(SAMPLES // 16, generator)
+    program = _ColumnGeneration(mesh, max_weight, vectors)
     program.warm_up(256)
     if program.low > 0.5:
         list(itertools.islice(program.rounds(GAP), 4))
     if program.low < 1:
         return 0
-    earnings = max_weight.earnings_bound(
-        program.prices, max_weight.sample_vectors(SAMPLES, generator)
-    )
-    return float(
-        f"{program.low / earnings * (1 - SIGMAS * max_weight.greatest_error(SAMPLES)):.8g}"
-    )
+    fresh = max_weight.sample_vectors(SAMPLES, generator)
+    bound = program.low / max_weight.earnings_bound(program.prices, fresh)
+    return float(f"{bound * (1 - SIGMAS * max_weight.greatest_error(SAMPLES)):.8g}")
 
 
 @functools.lru_cache(maxsize=256)
@@ -274,4 +238,7 @@ def least_load(mesh: "Mesh") -> float:
         return 0
     if not (max_weight := LinkRates(mesh)).is_exact or len(mesh.links) > MAX_SOLVED_LINKS:
         return _quick_bound(mesh, max_weight)
-    return load(mesh).low if _may_be_overloaded(mesh, max_weight) else 0
+    # A few rounds usually show that the load is below 1.
+    vectors = max_weight.vectors(SAMPLES // 4, np.random.default_rng(0))
+    rounds = _ColumnGeneration(mesh, max_weight, vectors).rounds(10 * GAP)
+    return load(mesh).low if all(high > 0.98 for high, _ in rounds) else 0

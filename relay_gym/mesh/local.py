@@ -54,9 +54,8 @@ class MeshAccess(Access[Mesh, View]):
     def contend(self, view: View, choices: Ints, raw_actions: Numbers) -> None:
         """Play the nodes' actions, and write scores into `raw_actions`: 1 for a winner, else 0."""
         nodes, runs = np.nonzero(choices != self.silence)
-        mini_slots, ports, flows = np.unravel_index(
-            choices[nodes, runs], (self.window, self.links.shape[1], self.flows)
-        )
+        shape = self.window, self.links.shape[1], self.flows
+        mini_slots, ports, flows = np.unravel_index(choices[nodes, runs], shape)
         is_link = self.exists[nodes, ports]
         nodes, runs, flows = nodes[is_link], runs[is_link], flows[is_link]
         links = self.links[nodes, ports[is_link]]
@@ -91,9 +90,8 @@ class MeshAccess(Access[Mesh, View]):
         runs = self.heard.shape[1]
         ready = self.whole.masks(view).reshape(runs, -1, self.flows)[:, self.links]
         ready = (ready & self.exists[..., None]).reshape(runs, len(self.links), -1)
-        return np.pad(
-            np.tile(ready, self.window), ((0, 0), (0, 0), (0, 1)), constant_values=1
-        ).astype(np.int8)
+        contending = np.tile(ready, self.window)
+        return np.pad(contending, ((0, 0), (0, 0), (0, 1)), constant_values=1).astype(np.int8)
 
     def counters(self) -> dict[str, Ints]:
         """Return each run's number of slots so far in which INTENT messages collided."""

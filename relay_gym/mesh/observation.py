@@ -12,14 +12,7 @@ from relay_gym.checks import InputError
 from relay_gym.core import observing
 from relay_gym.core.interface import OBSERVATION_OPTIONS, Interface
 from relay_gym.core.jit import Bytes, Flags, Floats, Ints, inlined, kernel
-from relay_gym.core.observing import (
-    BACKLOG,
-    MAX_FIRST_QUEUE,
-    Reward,
-    put_count,
-    read_only,
-    reward_of,
-)
+from relay_gym.core.observing import BACKLOG, Reward, put_count, read_only, reward_of
 from relay_gym.core.protocols import Numbers
 from relay_gym.core.sensing import ChannelKnowledge, begin
 from relay_gym.mesh import scheduling
@@ -125,9 +118,8 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
         counts, levels = self.parts_of(observations)
         channels: Any = levels  # integers, or under partial sensing floats
         queues = read_only(counts.reshape(-1, self.flows, len(observations)))
-        return View(
-            queues, channels, read_only_graph(self.network.graph), None, read_only(self._conflicts)
-        )
+        graph = read_only_graph(self.network.graph)
+        return View(queues, channels, graph, None, read_only(self._conflicts))
 
     @functools.cached_property
     def _conflicts(self) -> Flags:
@@ -162,10 +154,8 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
     def raise_for_actions(self, raw_actions: Numbers, name: str) -> None:
         """Raise the `InputError` that names the first score that is not finite."""
         link, flow, run = np.argwhere(~(np.abs(raw_actions) < MAX_SCORE))[0]
-        raise InputError(
-            f"{name} must be finite scores, but link {link}, flow {flow} has "
-            f"{raw_actions[link, flow, run]}"
-        )
+        score = raw_actions[link, flow, run]
+        raise InputError(f"{name} must be finite scores, but link {link}, flow {flow} has {score}")
 
     def encode(self, actions: Ints) -> NDArray[np.float32]:
         """Return scores, a row a run, that decode to this schedule under any `resolve`.
@@ -183,7 +173,7 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
 
         A packet cannot wait at its destination, nor where it has no route there.
         """
-        max_queues = MAX_FIRST_QUEUE * (self.network.graph.hops > 0)
+        max_queues = observing.MAX_FIRST_QUEUE * (self.network.graph.hops > 0)
         return {
             "queues": (max_queues.shape, max_queues, "node and flow"),
             "channels": ((self.links,), self.tops, "link"),

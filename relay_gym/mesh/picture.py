@@ -87,9 +87,8 @@ def text(frame: Frame) -> str:
     for link, packets in zip(mesh.links, frame.channels, strict=True):
         links.append([link, f"ON ×{packets}" if packets > 1 else "ON" if packets else "OFF", ""])
     for link, flow, packets in frame.moves:
-        links[link + 1][2] = (
-            f"moved {packets} of flow {flow}" if packets else f"flow {flow} in vain"
-        )
+        outcome = f"moved {packets} of flow {flow}" if packets else f"flow {flow} in vain"
+        links[link + 1][2] = outcome
     return "\n".join([_heading(frame), *_aligned_lines(queues), "", *_aligned_lines(links)]) + "\n"
 
 
@@ -123,10 +122,8 @@ def _layout_of(mesh: Mesh) -> Layout:
 
 
 def _write(axes: Axes, layout: Layout, at: Floats, words: str, colour: str, **style: Any) -> None:
-    style.setdefault("size", 10.5 * layout.zoom)
-    axes.text(
-        at[0], at[1], literal(words), c=colour, ha="center", va="center_baseline", zorder=5, **style
-    )
+    style = {"size": 10.5 * layout.zoom, "ha": "center", "va": "center_baseline"} | style
+    axes.text(at[0], at[1], literal(words), c=colour, zorder=5, **style)
 
 
 def _short_count(packets: int) -> str:
@@ -206,10 +203,8 @@ def _draw_moves(axes: Axes, frame: Frame, layout: Layout) -> None:
 def picture(frame: Frame) -> Bytes:
     """Return the frame as RGB pixels, shaped (height, width, 3)."""
     layout, flows = _layout_of(frame.mesh), frame.mesh.flows
-    names = [
-        f"flow {n}: {_short_name(f.source)} → {_short_name(f.destination)}"
-        for n, f in enumerate(flows)
-    ]
+    routes = [" → ".join(map(_short_name, flow.ends)) for flow in flows]
+    names = [f"flow {index}: {route}" for index, route in enumerate(routes)]
     column = 9 * max(map(len, names)) + 40
     width = max(layout.size[0], 800)
     columns = min(len(flows), int((width - 2 * MARGIN) // column))

@@ -17,14 +17,10 @@ def _upright(points: Floats, graph: Graph) -> Floats:
     """Turn a grid's links onto the axes, and any other mesh onto its long side."""
     complex_points = (points - points.mean(axis=0)) @ [1, 1j]
     # Four times their angle is the same for all links of a grid.
-    alignment = np.exp(
-        4j * np.angle(complex_points[graph.senders] - complex_points[graph.receivers])
-    ).mean()
-    angle = (
-        np.angle(alignment) / 4
-        if abs(alignment) > GRID_LIKE
-        else np.angle((complex_points**2).sum()) / 2
-    )
+    links = complex_points[graph.senders] - complex_points[graph.receivers]
+    alignment = np.exp(4j * np.angle(links)).mean()
+    long_side = np.angle((complex_points**2).sum()) / 2
+    angle = np.angle(alignment) / 4 if abs(alignment) > GRID_LIKE else long_side
     complex_points *= np.exp(-1j * angle)
     points = np.column_stack([complex_points.real, complex_points.imag])
     (width, height), (across, up) = np.ptp(points, axis=0), np.abs(points[1] - points[0])

@@ -51,9 +51,7 @@ def _origins(old: Sequence[Part], new: Sequence[Part]) -> Origins:
     origins: Origins = [None] * len(new)
     for must_equal in (True, False):
         for index, part in enumerate(new):
-            places = [
-                place for place in unmatched[part.ends] if old[place] == part or not must_equal
-            ]
+            places = [p for p in unmatched[part.ends] if old[p] == part or not must_equal]
             if origins[index] is None and places:
                 origins[index] = places[0]
                 unmatched[part.ends].remove(places[0])
@@ -82,9 +80,7 @@ def _move_conflicts(name: str, pairs: Pairs, origins: Origins) -> Pairs:
     return remaining
 
 
-def _move_burst_lengths(
-    name: str, lengths: Sequence[float], origins: Origins
-) -> float | Sequence[float]:
+def _move_burst_lengths(name: str, lengths: Sequence[float], origins: Origins) -> object:
     if len(set(lengths)) == 1:
         return lengths[0]
     if None in origins:
@@ -98,10 +94,8 @@ def _move_unnamed_traces(name: str, traces: Sequence[Trace], origins: Origins) -
     """Reorder the columns, if traced links still come first and each trace's stay together."""
     columns = [(n, column) for n, t in enumerate(traces) for column in range(len(t.on_shares))]
     wanted = [columns[o] for o in origins if o is not None and o < len(columns)]
-    groups = [
-        (number, [column for _, column in group])
-        for number, group in itertools.groupby(wanted, lambda pair: pair[0])
-    ]
+    by_trace = itertools.groupby(wanted, lambda pair: pair[0])
+    groups = [(number, [column for _, column in group]) for number, group in by_trace]
     come_first = all(o is not None and o < len(columns) for o in origins[: len(wanted)])
     is_replaced = len(wanted) < len(columns) and None in origins
     if is_replaced or not come_first or len(dict(groups)) < len(groups):

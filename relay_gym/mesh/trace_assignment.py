@@ -45,10 +45,9 @@ class _LinkFinder:
     def __init__(self, links: Sequence[Link]) -> None:
         self._links_by_name: dict[str | NameWords, list[int]] = collections.defaultdict(list)
         for index, link in enumerate(links):
-            name = _name(link)
-            self._links_by_name[name].append(index)
-            self._links_by_name[_words(name)].append(index)
-        ends = {end for link in links for end in (link.sender, link.receiver)}
+            self._links_by_name[_name(link)].append(index)
+            self._links_by_name[_words(_name(link))].append(index)
+        ends = {end for link in links for end in link.ends}
         self._node_words = {word for end in ends for word in _words(str(end))}
 
     def _keys(self, trace: Trace) -> list[NameWords]:
@@ -65,11 +64,7 @@ class _LinkFinder:
             self._links_by_name.get(name) or self._links_by_name.get(key, [])
             for name, key in zip(trace.names or trace.headings, self._keys(trace), strict=True)
         )
-        return {
-            column: link_indices[0]
-            for column, link_indices in enumerate(found)
-            if len(link_indices) == 1
-        }
+        return {column: indices[0] for column, indices in enumerate(found) if len(indices) == 1}
 
     def speaks_of_links(self, trace: Trace) -> bool:
         """Return whether the channels are named after links, be they this mesh's or not."""
@@ -195,11 +190,7 @@ def traces_for_new_links(
 
 def on_shares(replays: Sequence[Replay]) -> dict[int, float]:
     """Return, by the index of each traced link, its channel's share of ON slots."""
-    return {
-        index: replay.trace.on_shares[column]
-        for replay in replays
-        for column, index in replay.driven()
-    }
+    return {link: r.trace.on_shares[column] for r in replays for column, link in r.driven()}
 
 
 def with_on_shares(links: Sequence[Link], replays: Sequence[Replay]) -> tuple[Link, ...]:

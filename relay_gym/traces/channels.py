@@ -70,10 +70,8 @@ class ChannelReader:
             raise self.column.fault(chunk.lines[row], f"a missing value{written}. {IF_OFF}")
         other = ~absent & (values != 0) & (values != 1)
         if threshold is None:
-            fault = (
-                f"{values[other.argmax()]:g} is not 0 or 1. For a signal level, give a "
-                "threshold (--trace-threshold)"
-            )
+            advice = "For a signal level, give a threshold (--trace-threshold)"
+            fault = f"{values[other.argmax()]:g} is not 0 or 1. {advice}"
             self.column.refuse_where(other, chunk.lines, fault)
         else:
             self._only_flags &= not other.any()
@@ -85,15 +83,12 @@ class ChannelReader:
 
     def _refuse_an_index(self, values: Floats) -> None:
         if _is_index(self.column, values, chosen=self._options.columns is not None):
-            advice = (
-                f"Name it with {option_label('time')} or {option_label('sequence')}, "
-                "or choose the channels' columns (--trace-columns)"
-            )
+            keys = f"{option_label('time')} or {option_label('sequence')}"
+            advice = f"Name it with {keys}, or choose the channels' columns (--trace-columns)"
             if len(self._table.all_columns) == 1:
                 advice = "For a Mahimahi file, give the slot's length (slot_ms, --trace-slot-ms)"
-            raise InputError(
-                f"{self.column.label} looks like an index or a time, not a channel. {advice}"
-            )
+            fault = "looks like an index or a time, not a channel"
+            raise InputError(f"{self.column.label} {fault}. {advice}")
 
     def _note_suspects(self, chunk: Chunk, values: Floats, threshold: float) -> None:
         """Note the values read as ON that loggers often write for no value."""

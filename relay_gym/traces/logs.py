@@ -1,22 +1,23 @@
 """From a table's rows to slots, by whichever of time, sequence and link were named."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces.arrays import ON, Flags, Ints, States
+from relay_gym.traces.cells import is_missing
 from relay_gym.traces.channels import ChannelReader
 from relay_gym.traces.links import LinkReader, rows_by_link
 from relay_gym.traces.names import misnumbering_warnings, sender_first
-from relay_gym.traces.options import Options, option_label
+from relay_gym.traces.options import UNITS_MS, Options, option_label
 from relay_gym.traces.resampling import resample
 from relay_gym.traces.sequences import SequenceReader, slots_by_sequence
 from relay_gym.traces.series import Series, side_by_side
-from relay_gym.traces.tables import Chunk, Table
+from relay_gym.traces.tables import Chunk, Column, Table
 from relay_gym.traces.times import TimeReader
 from relay_gym.traces.trace import check_size
-from relay_gym.traces.units_row import without_units
 from relay_gym.traces.unnamed import UnnamedKeys, is_link_name, is_time_or_sequence_name
 
 
@@ -42,9 +43,7 @@ class LogReader:
         check_size(table.rows, 1 if options.links else len(chosen), "it")
         self._channels = [ChannelReader(column, table, options) for column in chosen]
         self._spare = [column for column in others if column not in chosen]  # unused
-        self._links = (
-            LinkReader([table.find(key) for key in options.link]) if options.link else None
-        )
+        self._links = LinkReader(list(map(table.find, options.link))) if options.link else None
         self._order: TimeReader | SequenceReader | None = None
         if options.time:
             self._order = TimeReader([table.find(key) for key in options.time])
@@ -57,8 +56,7 @@ class LogReader:
         has_keys = bool(self._keys) or any(map(is_time_or_sequence_name, self._spare))
         for number, chunk in enumerate(self._table.chunks(empty_slots=not has_keys)):
             if number == 0:
-                channels, others = [c.column for c in self._channels], [*self._keys, *self._spare]
-                chunk = without_units(chunk, channels, others, self._options, self.notes)
+                chunk = self._without_units(chunk)
             links = np.zeros(len(chunk.lines), np.int64)
             if self._links:
                 links = self._links.read(chunk)
@@ -69,6 +67,43 @@ class LogReader:
                     self._links.refuse_unnamed(chunk)
             if len(links):
                 yield chunk, links
+
+    def _without_units(self, chunk: Chunk) -> Chunk:
+        """Return the first chunk without the leading rows that surely hold units, such as `,-`.
+
+        A row that may as well be a slot with no values stays, and gets a note.
+        """
+        channels, others = [c.column for c in self._channels], [*self._keys, *self._spare]
+        if not any(column.name for column in self._table.all_columns):
+            return chunk
+        times = [column for column in others if is_time_or_sequence_name(column)]
+        # A slot would say where it belongs: by its time or number, or by its link.
+        placing = others if self._options.link else times
+
+        def cells(row: int, columns: Sequence[Column]) -> list[str]:
+            return [chunk.cells[column.place][row].strip() for column in columns]
+
+        def is_dashes(row: int) -> bool:
+            found = cells(row, [*placing, *channels])
+            return "-" in found and all(map(is_missing, found))
+
+        def is_units(row: int) -> bool:
+            has_unit = any(cell.strip("[]()") in UNITS_MS for cell in cells(row, times))
+            return has_unit or (bool(placing) and is_dashes(row))
+
+        rows = range(len(chunk.lines))
+        count = len(list(itertools.takewhile(is_units, rows)))
+        # Dashes further down show that the logger writes its lost packets in this way.
+        if count and not (is_dashes(0) and any(map(is_dashes, rows[count:]))):
+            return chunk.only([row >= count for row in rows])
+        is_empty = all(map(is_missing, cells(0, [*others, *channels])))
+        may_be_units = count > 0 or (is_empty and (bool(others) or is_dashes(0)))
+        if may_be_units and self._options.missing_is_off and not self._options.keys:
+            self.notes.append(
+                f"line {chunk.lines[0]} has no value, and was read as an OFF slot. "
+                "If it is a row of units, remove it"
+            )
+        return chunk
 
     def _states(self, chunk: Chunk) -> States:
         if not self._channels:  # a bare list of the packets that came
@@ -124,13 +159,10 @@ class LogReader:
             yield from misnumbering_warnings(self.headings(), option_label("columns"))
 
     def _column_warnings(self) -> Iterator[str]:
+        may_be_links = not self._options.columns and len(self._channels) > 1
         for channel in self._channels:
             yield from channel.finish()
-            if (
-                not self._options.columns
-                and is_link_name(channel.column)
-                and len(self._channels) > 1
-            ):
+            if may_be_links and is_link_name(channel.column):
                 yield (
                     f"{channel.column.label} was read as a channel. If it says which link a row "
                     f"is of, give {option_label('link')}; if not, choose {option_label('columns')}"
@@ -149,10 +181,8 @@ class LogReader:
             keys = order.milliseconds(options.time_unit)
         else:
             keys = order.values() if order else lines.astype(float)
-        links = [
-            Series(name, lines, keys, states).rows(rows)
-            for name, rows in zip(self.link_names or [""], groups, strict=True)
-        ]
+        named = zip(self.link_names or [""], groups, strict=True)
+        links = [Series(name, lines[rows], keys[rows], states[rows]) for name, rows in named]
         if isinstance(order, TimeReader):
             return resample(links, order.column, options, self.notes)
         if isinstance(order, SequenceReader):

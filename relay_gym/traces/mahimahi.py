@@ -21,9 +21,8 @@ def _read_times(table: Table, options: Options) -> Floats:
     columns = list(map(table.find, options.columns)) if options.columns else table.all_columns
     advice = f"For a table with a column of times, give {option_label('time')}"
     if len(columns) != 1:
-        raise InputError(
-            f"a Mahimahi file has one time a line, not {len(columns)} columns. {advice}"
-        )
+        fault = f"a Mahimahi file has one time a line, not {len(columns)} columns"
+        raise InputError(f"{fault}. {advice}")
     column, numbers = columns[0], NumberReader(columns[0])
     advice = f". {advice}" if len(table.all_columns) > 1 else ""
     parts, last = [], 0.0
@@ -72,13 +71,11 @@ def read_mahimahi(table: Table, options: Options, notes: list[str], repeats: boo
     # The slots line up with the file again after as many periods as this has in its denominator.
     period = int(last) / length
     whole = period.denominator == 1
-    if not whole and (
-        period > _SHORT_PERIOD or max(len(times), _SHORT_PERIOD) * period.denominator > MAX_ROWS
-    ):
+    repeated_rows = max(len(times), _SHORT_PERIOD) * period.denominator
+    if not whole and (period > _SHORT_PERIOD or repeated_rows > MAX_ROWS):
         return one_period
     repeated = (times + last * np.arange(period.denominator)[:, None]).ravel()
     counts = np.bincount(_slots(repeated, length) % period.numerator, minlength=period.numerator)
     exact = counts >= least
-    return (
-        exact if whole or abs(exact.mean() - one_period.mean()) > 1 / _SHORT_PERIOD else one_period
-    )
+    is_distorted = abs(exact.mean() - one_period.mean()) > 1 / _SHORT_PERIOD
+    return exact if whole or is_distorted else one_period

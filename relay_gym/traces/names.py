@@ -14,10 +14,8 @@ _ROLES = {"source": "0", "relay": "1"}
 def sender_first(links: Sequence[str], headings: Sequence[str]) -> list[str]:
     """Return links as "sender/receiver", where their columns' headings say which is which."""
     parted = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading) for heading in headings]
-    senders, receivers = (
-        [place for place, heading in enumerate(parted) if role.match(heading)]
-        for role in (_SENDER, _RECEIVER)
-    )
+    senders = [place for place, heading in enumerate(parted) if _SENDER.match(heading)]
+    receivers = [place for place, heading in enumerate(parted) if _RECEIVER.match(heading)]
     cells = [link.split(LINK_JOINT) for link in links]
     if len(senders) != 1 or len(receivers) != 1:
         return list(links)

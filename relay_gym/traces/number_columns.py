@@ -57,11 +57,8 @@ class NumberReader:
         if not marks:
             return []
         numbers = (split_unit(cell)[0] for cell in cells)
-        return [
-            (row, number[_MARK])
-            for row, number in enumerate(numbers)
-            if _AMBIGUOUS.fullmatch(number) and number[_MARK] in marks
-        ]
+        found = ((row, n[_MARK]) for row, n in enumerate(numbers) if _AMBIGUOUS.fullmatch(n))
+        return [(row, mark) for row, mark in found if mark in marks]
 
     def _learn_marks(self, number: str) -> None:
         if mark := thousands_mark(number):

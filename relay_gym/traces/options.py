@@ -1,6 +1,7 @@
 """The reader's options: the keys of a scenario file's trace, and the --trace- flags."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -41,13 +42,16 @@ def _columns(name: str, value: object) -> list[str | int]:
 
 def link_names(name: str, value: object) -> list[str]:
     """Return links as text, with the parts of one like ("a", "b") joined into "a/b"."""
-    return [
-        LINK_JOINT.join(map(str, _one_or_more(name, link))) for link in _one_or_more(name, value)
-    ]
+    links = _one_or_more(name, value)
+    return [LINK_JOINT.join(map(str, _one_or_more(name, link))) for link in links]
 
 
 def _numbers(name: str, value: object) -> list[float]:
     return list(checks.number_list(name, _one_or_more(name, value)))
+
+
+_missing = functools.partial(checks.choice, known=MISSING)
+_unit = functools.partial(checks.choice, known=UNITS_MS)
 
 
 def _option(check: Callable[[str, object], object], kind: type, metavar: str, text: str) -> Any:
@@ -72,10 +76,7 @@ class Options:
         checks.positive, float, "MS", "A slot's length, for --trace-time or a Mahimahi file."
     )
     missing: str | None = _option(
-        lambda name, value: checks.choice(name, value, MISSING),
-        str,
-        "|".join(MISSING),
-        "What an empty cell or a lost packet is. Default: error.",
+        _missing, str, "|".join(MISSING), "What an empty cell or a lost packet is. Default: error."
     )
     missing_values: list[float] | None = _option(
         _numbers, list[float], "V,V,...", "Numbers that the logger writes for no value."
@@ -83,12 +84,7 @@ class Options:
     time: list[str | int] | None = _option(
         _columns, list[str], "C", "The column of times, by which to resample."
     )
-    time_unit: str | None = _option(
-        lambda name, value: checks.choice(name, value, UNITS_MS),
-        str,
-        "UNIT",
-        f"The times' unit: {', '.join(UNITS_MS)}.",
-    )
+    time_unit: str | None = _option(_unit, str, "UNIT", f"The times' unit: {', '.join(UNITS_MS)}.")
     hold_ms: float | None = _option(
         checks.positive, float, "MS", "The longest that a timed row holds. Default: to the next."
     )
@@ -114,15 +110,12 @@ class Options:
         for name, needed in _NEEDS.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
                 raise InputError(f"{option_label(name)} needs {option_label(needed)} as well")
+        time, sequence, slot_ms = map(option_label, ("time", "sequence", "slot_ms"))
         if self.time and self.sequence is not None:
-            raise InputError(
-                f"a slot is a span of time or a packet: give {option_label('time')} or "
-                f"{option_label('sequence')}, not both"
-            )
+            advice = f"give {time} or {sequence}, not both"
+            raise InputError(f"a slot is a span of time or a packet: {advice}")
         if self.is_mahimahi and (self.link or self.sequence is not None):
-            raise InputError(
-                f"in a log, {option_label('slot_ms')} needs {option_label('time')} as well"
-            )
+            raise InputError(f"in a log, {slot_ms} needs {time} as well")
 
     @property
     def is_mahimahi(self) -> bool:

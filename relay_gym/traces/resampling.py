@@ -24,8 +24,7 @@ def _in_order(link: Series, column: Column, notes: list[str]) -> Series:
     untimed = np.isnan(link.keys)
     # A packet that was lost has no time of reception, so it is put between its neighbours.
     wrong = untimed if untimed.all() else untimed & (link.states == ON).any(axis=1)
-    if wrong.any():
-        raise column.fault(link.lines[wrong.argmax()], "the row has no time")
+    column.refuse_where(wrong, link.lines, "the row has no time")
     if untimed.any():
         notes.append(
             f"line {link.lines[untimed.argmax()]}: rows{link.of_link} with no time "
@@ -76,9 +75,8 @@ def _sample(link: Series, slots: int, hold: float, options: Options) -> States:
     if absent.any() and not options.missing_is_off:
         slot = absent.argmax()
         where = "before this first row" if early[slot] else "after this row, beyond hold_ms"
-        raise InputError(
-            f"line {link.lines[rows[slot]]}: values{link.of_link} are missing {where}. {IF_OFF}"
-        )
+        line = link.lines[rows[slot]]
+        raise InputError(f"line {line}: values{link.of_link} are missing {where}. {IF_OFF}")
     states = link.states[rows]
     states[absent] = ABSENT
     return states

@@ -107,9 +107,7 @@ def unwrap_counter(keys: Floats) -> UnwrappedCounter:
 
 def _in_order(link: Series, column: Column, notes: list[str]) -> Series:
     """Return a link's rows sorted by their unwrapped numbers, and add notes of what is odd."""
-    unnumbered = np.isnan(link.keys)
-    if unnumbered.any():
-        raise column.fault(link.lines[unnumbered.argmax()], "the row has no sequence number")
+    column.refuse_where(np.isnan(link.keys), link.lines, "the row has no sequence number")
     link = link.oldest_first()
     numbers, restarts, late = unwrap_counter(link.keys)
     if restarts:

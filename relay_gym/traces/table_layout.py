@@ -2,10 +2,10 @@
 
 import collections
 import csv
-import dataclasses
 import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from relay_gym.checks import InputError
 from relay_gym.traces.cells import parse_value, split_unit
@@ -32,8 +32,7 @@ def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
-@dataclasses.dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """How a table was saved."""
 
     separator: str
@@ -124,20 +123,8 @@ def _without_units(row: list[str], places: set[int]) -> list[str]:
     return [split_unit(cell)[0] if place in places else cell for place, cell in enumerate(row)]
 
 
-def _choose_header(
-    candidates: list[list[str]], body: list[list[str]], width: int, wanted: Sequence[str]
-) -> list[str]:
-    """Return the line that has most of the wanted columns, the last on a tie, or [] for none."""
-    # A line of another width is a title, as it cannot be told which columns it would name.
-    playable_policies = [
-        row for row in candidates if _extent([row]) <= width and len(row) >= _extent(body)
-    ]
-    asked = {name.strip().casefold() for name in wanted}
-    return max(
-        reversed(playable_policies),
-        key=lambda row: len(asked & {cell.strip().casefold() for cell in row}),
-        default=[],
-    )
+def _folded(names: Sequence[str]) -> set[str]:
+    return {name.strip().casefold() for name in names}
 
 
 def find_layout(lines: Sequence[str], levels: bool, wanted: Sequence[str]) -> Layout:
@@ -167,7 +154,12 @@ def find_layout(lines: Sequence[str], levels: bool, wanted: Sequence[str]) -> La
     with_units = {place for row in body for place, cell in enumerate(row) if split_unit(cell)[1]}
     bare = {number: _without_units(row, with_units) for number, row in rows.items()}
     above = _lines_above(bare, [_without_units(row, with_units) for row in body])
-    header = _choose_header([rows[number] for number in above], body, width, wanted)
+    # A line of another width is a title, as it cannot be told which columns it would name.
+    candidates = [rows[number] for number in above]
+    fitting = [row for row in candidates if _extent([row]) <= width and len(row) >= _extent(body)]
+    # The header is the one with most of the wanted columns, and the last on a tie.
+    asked = _folded(wanted)
+    header: list[str] = max(fitting[::-1], key=lambda row: len(asked & _folded(row)), default=[])
     preamble = [n for n, line in enumerate(lines[: min(filled)]) if _JSON.fullmatch(line)]
     first_line = max(above + preamble, default=-1) + 1
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.traces.arrays import Flags
+from relay_gym.traces.arrays import Flags, Ints
 from relay_gym.traces.table_layout import SAMPLE_LINES, find_layout, is_blank
 from relay_gym.traces.text_files import TextFile
 from relay_gym.traces.trace import MAX_ROWS
@@ -37,7 +37,7 @@ class Column(NamedTuple):
         """Return an error about this column's cell in a line."""
         return InputError(f"line {line}, {self.label}: {text}")
 
-    def refuse_where(self, wrong: Flags, lines: Sequence[int], text: str) -> None:
+    def refuse_where(self, wrong: Flags, lines: Sequence[int] | Ints, text: str) -> None:
         """Raise an error with this text for the first row that is `wrong`, if there is one."""
         if wrong.any():
             raise self.fault(lines[int(wrong.argmax())], text)
@@ -70,9 +70,8 @@ def measure(file: TextFile) -> Size:
         filled += len(lines) - lines.count("")
         widest = max(widest, sum(map(len, lines)) // max(len(lines), 1))
         if filled > MAX_ROWS + SAMPLE_LINES or total > MAX_LINES:
-            raise InputError(
-                f"{file.path} is too large: the limit is {MAX_ROWS:,} rows, in {MAX_LINES:,} lines"
-            )
+            limit = f"{MAX_ROWS:,} rows, in {MAX_LINES:,} lines"
+            raise InputError(f"{file.path} is too large: the limit is {limit}")
     return Size(filled, widest)
 
 

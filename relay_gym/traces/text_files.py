@@ -13,28 +13,22 @@ from relay_gym.checks import InputError
 MAX_LINE = 2**20
 _BLOCK = 2**18
 _GZIP = b"\x1f\x8b"
-# UTF-32's marks begin with UTF-16's, so they come first.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_COMPRESSED = (_GZIP, b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip file. Save the table as CSV",
     b"\xd0\xcf\x11\xe0": "a workbook. Save the table as CSV",
-    **dict.fromkeys(
-        (_GZIP, b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"), "compressed. Unpack it first"
-    ),
+    **dict.fromkeys(_COMPRESSED, "compressed. Unpack it first"),
     b"\x93NUMPY": "a NumPy array. Load it, and pass it to relay_gym.Trace",
 }
 
 
 def _encoding(data: bytes) -> str:
     """Return the encoding that a file's first bytes suggest."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return encoding
+    # UTF-32's marks begin with UTF-16's, so they come first.
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
     if even + odd > len(data[:200]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -184,20 +184,16 @@ class TimeReader:
 
     def milliseconds(self, unit: str | None) -> Floats:
         """Return `values` in milliseconds, or raise if a time can be read in two ways."""
-        label = self.column.label
         if self._first_parts:
+            quoted = f"{self.column.label}: {self._first!r}"
             first, *others = self._readings()
             if any(not np.array_equal(first, other, equal_nan=True) for other in others):
-                raise InputError(
-                    f"{label}: {self._first!r} may have the day or the month first. Write the "
-                    "dates year first, like 2024-05-31"
-                )
+                advice = "Write the dates year first, like 2024-05-31"
+                raise InputError(f"{quoted} may have the day or the month first. {advice}")
             if self._without_seconds and not _has_date(self._first_parts):
                 if unit not in ("min", "s"):
-                    raise InputError(
-                        f"{label}: {self._first!r} may end in minutes or in seconds. Give "
-                        f"{option_label('time_unit')} as min or s"
-                    )
+                    advice = f"Give {option_label('time_unit')} as min or s"
+                    raise InputError(f"{quoted} may end in minutes or in seconds. {advice}")
                 return self.values() / 60 * UNITS_MS[unit]
             return self.values() * UNITS_MS["s"]
         unit = unit or self._written_unit()
@@ -213,7 +209,5 @@ class TimeReader:
         for unit, words in _UNIT_WORDS.items():
             if re.fullmatch(f"{unit}|{words}", written):
                 return unit
-        raise InputError(
-            f"{self.column.label} does not say its unit. "
-            f"Give {option_label('time_unit')} as one of {', '.join(UNITS_MS)}"
-        )
+        advice = f"Give {option_label('time_unit')} as one of {', '.join(UNITS_MS)}"
+        raise InputError(f"{self.column.label} does not say its unit. {advice}")

@@ -74,10 +74,8 @@ class Trace:
         self.headings = tuple(map(str, headings))
         for what, labels in (("names", self.names), ("headings", self.headings)):
             if labels and len(labels) != array.shape[1]:
-                raise InputError(
-                    f"{what} must have an entry for each of the trace's {array.shape[1]} "
-                    f"channels, but has {len(labels)}"
-                )
+                each = f"each of the trace's {array.shape[1]} channels"
+                raise InputError(f"{what} must have an entry for {each}, but has {len(labels)}")
 
     def _logged_links(self) -> tuple[str, ...]:
         """Return the names that the origin tells, which is all that some stored traces have."""

@@ -85,10 +85,8 @@ def read_stored(sha256: object, file: PathLike, missing: str = "error", **argume
     if trace.sha256 != sha256 and options.is_mahimahi:
         trace = _read(file, options, repeats=False)
     if trace.sha256 != sha256:
-        raise InputError(
-            f"{file} no longer holds the trace that its sha256 is of. To read it as it is now, "
-            "remove the sha256"
-        )
+        advice = "To read it as it is now, remove the sha256"
+        raise InputError(f"{file} no longer holds the trace that its sha256 is of. {advice}")
     return trace
 
 

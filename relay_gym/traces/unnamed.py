@@ -15,6 +15,10 @@ from relay_gym.traces.series import usual_step
 from relay_gym.traces.tables import Chunk, Column
 from relay_gym.traces.times import TimeReader, stamp_parts
 
+OrderReader = TimeReader | SequenceReader
+Groups = Sequence[Ints]
+"""The rows of each link."""
+
 _TIME = re.compile(r"\b(t|ts|time\w*|date\w*|epoch|utc|elapsed|clock|sec|seconds|millis|zeit)\b")
 _SEQUENCE = re.compile(
     r"\b(seq\w*|[dp]?sn|f ?cnt\w*|f ?count|counter)\b"
@@ -63,7 +67,7 @@ def _sample(column: Column, chunk: Chunk) -> Floats | None:
     return None if None in values.values() else np.array([values[cell] for cell in cells])
 
 
-def _steps(values: Floats, groups: Sequence[Ints]) -> Floats:
+def _steps(values: Floats, groups: Groups) -> Floats:
     """Return the differences between consecutive known values, within each group of rows."""
     parts = (values[rows] for rows in groups)
     return np.concatenate([np.diff(part[np.isfinite(part)]) for part in parts])
@@ -89,7 +93,7 @@ def _takes_turns(labels: Ints) -> bool:
     return bool(min(repeats.mean(), changes.mean()) >= _MOSTLY)
 
 
-def _untangles(labels: Ints, orders: Sequence[Floats], groups: Sequence[Ints]) -> bool:
+def _untangles(labels: Ints, orders: Sequence[Floats], groups: Groups) -> bool:
     """Return whether a time or a counter that stalls or falls rises within each label's rows."""
     parted = [rows[part] for rows in groups for part in rows_by_link(labels[rows]).values()]
     for values in orders:
@@ -132,6 +136,45 @@ def _skips(numbers: Floats, by_name: bool) -> bool:
     return bool(count.restarts or (steps != (1 if by_name else steps[0])).any())
 
 
+def _order_reader(
+    column: Column, values: Floats | None, chunk: Chunk, groups: Groups
+) -> OrderReader | None:
+    """Return a reader for the column if it looks like a time or a sequence number."""
+    cells = chunk.cells[column.place]
+    if parts := stamp_parts(next((cell for cell in cells if not is_missing(cell)), "")):
+        return TimeReader([column]) if parts["hour"] else None
+    if values is None:
+        if _SEQUENCE.search(column.words):
+            return SequenceReader(column)
+        return TimeReader([column]) if _TIME.fullmatch(column.words) else None
+    if _LINK.match(column.words):
+        return None
+    steps = _steps(values, groups)
+    if _SEQUENCE.search(column.words) and not (values % 1 > 0).any():
+        return SequenceReader(column)
+    if _TIME.search(column.words):
+        is_time = _TIME.fullmatch(column.words) or _runs_one_way(steps, 2)
+        return TimeReader([column]) if is_time else None
+    # A few levels may rise by chance, but the first column is where a time would be.
+    least = 2 if column.place == 0 else 8
+    if (values < 0).any() or np.isin(values, (0, 1)).all() or not _runs_one_way(steps, least):
+        return None
+    counts = not (values % 1 > 0).any() and (steps == 1).mean() >= _OFTEN
+    return SequenceReader(column) if counts else TimeReader([column])
+
+
+def _matters(reader: OrderReader, groups: Groups, states: States) -> bool:
+    """Return whether naming this time or counter would change the trace."""
+    try:
+        values = reader.values()
+    except InputError:
+        return False
+    if isinstance(reader, TimeReader):
+        return any(_is_uneven(values[rows], states[rows]) for rows in groups)
+    by_name = bool(_SEQUENCE.search(reader.column.words))
+    return any(_skips(values[rows], by_name) for rows in groups)
+
+
 class UnnamedKeys:
     """Picks suspects among the unused columns by their first rows, and follows them to the end.
 
@@ -146,38 +189,26 @@ class UnnamedKeys:
     """
 
     def __init__(
-        self,
-        spare: Sequence[Column],
-        keys: Sequence[Column],
-        chunk: Chunk,
-        links: Ints,
-        options: Options,
+        self, spare: list[Column], keys: list[Column], chunk: Chunk, links: Ints, options: Options
     ) -> None:
         self._options = options
-        self._orders: list[TimeReader | SequenceReader] = []  # the suspected times and counters
-        self._labels: dict[
-            LinkReader, list[Ints]
-        ] = {}  # the suspected links, and their rows' labels
+        self._orders: list[OrderReader] = []  # the suspected times and counters
+        self._labels: dict[LinkReader, list[Ints]] = {}  # the suspected links, and each row's label
         self._unread: list[Column] = []  # named like a time or a counter, but unreadable
         groups = list(rows_by_link(links).values())
-        samples = {column: _sample(column, chunk) for column in (*spare, *keys)}
+        self._samples = samples = {column: _sample(column, chunk) for column in (*spare, *keys)}
         numeric = [values for values in samples.values() if values is not None]
         orders = [v for v in numeric if len(np.unique(v[np.isfinite(v)])) > 2]
         for column in spare:
-            if reader := self._order_reader(column, samples[column], chunk, groups):
+            if reader := _order_reader(column, samples[column], chunk, groups):
                 self._orders.append(reader)
         ordering = [reader.column for reader in self._orders]
         for column in spare:
-            if column not in ordering and self._may_be_link(
-                column, samples[column], chunk, orders, groups
-            ):
+            if column not in ordering and self._may_be_link(column, chunk, orders, groups):
                 self._labels[LinkReader([column])] = []
         # A rising column beside a known time is more likely a total or a position.
-        known = [
-            r
-            for r in self._orders
-            if is_time_or_sequence_name(r.column) or samples[r.column] is None
-        ]
+        evident = [c for c in ordering if is_time_or_sequence_name(c) or samples[c] is None]
+        known = [reader for reader in self._orders if reader.column in evident]
         if options.sequence is not None or options.hold_ms is not None:
             self._orders = []
         elif options.time:
@@ -185,42 +216,11 @@ class UnnamedKeys:
         elif known:
             self._orders = [r for r in self._orders if r in known or isinstance(r, SequenceReader)]
 
-    @staticmethod
-    def _order_reader(
-        column: Column, values: Floats | None, chunk: Chunk, groups: Sequence[Ints]
-    ) -> TimeReader | SequenceReader | None:
-        """Return a reader for the column if it looks like a time or a sequence number."""
-        cells = chunk.cells[column.place]
-        if parts := stamp_parts(next((cell for cell in cells if not is_missing(cell)), "")):
-            return TimeReader([column]) if parts["hour"] else None
-        if values is None:
-            if _SEQUENCE.search(column.words):
-                return SequenceReader(column)
-            return TimeReader([column]) if _TIME.fullmatch(column.words) else None
-        if _LINK.match(column.words):
-            return None
-        steps = _steps(values, groups)
-        if _SEQUENCE.search(column.words) and not (values % 1 > 0).any():
-            return SequenceReader(column)
-        if _TIME.search(column.words):
-            is_time = _TIME.fullmatch(column.words) or _runs_one_way(steps, 2)
-            return TimeReader([column]) if is_time else None
-        # A few levels may rise by chance, but the first column is where a time would be.
-        least = 2 if column.place == 0 else 8
-        if (values < 0).any() or np.isin(values, (0, 1)).all() or not _runs_one_way(steps, least):
-            return None
-        counts = not (values % 1 > 0).any() and (steps == 1).mean() >= _OFTEN
-        return SequenceReader(column) if counts else TimeReader([column])
-
     def _may_be_link(
-        self,
-        column: Column,
-        values: Floats | None,
-        chunk: Chunk,
-        orders: Sequence[Floats],
-        groups: Sequence[Ints],
+        self, column: Column, chunk: Chunk, orders: Sequence[Floats], groups: Groups
     ) -> bool:
         """Return whether the column looks as if it says which link a row is of."""
+        values = self._samples[column]
         if values is not None and ((values < 0) | (values != np.floor(values))).any():
             return False
         is_flag = values is not None and bool(np.isin(values, (0, 1)).all())
@@ -257,8 +257,8 @@ class UnnamedKeys:
             except InputError:
                 del self._labels[links]
 
-    def warnings(self, groups: Sequence[Ints], states: States) -> Iterator[str]:
-        """Yield warnings of suspects that would change the trace. `groups` are the links' rows."""
+    def warnings(self, groups: Groups, states: States) -> Iterator[str]:
+        """Yield warnings of suspects that would change the trace."""
         mixed, interleaved = [], False
         for links, parts in self._labels.items():
             labels = np.concatenate(parts)
@@ -272,7 +272,7 @@ class UnnamedKeys:
             )
         if interleaved:  # that explains whatever is odd in the times and numbers
             return
-        found = [reader for reader in self._orders if self._matters(reader, groups, states)]
+        found = [reader for reader in self._orders if _matters(reader, groups, states)]
         counters = [reader for reader in found if isinstance(reader, SequenceReader)]
         if counters:
             yield (
@@ -287,22 +287,7 @@ class UnnamedKeys:
                 f"and {option_label('slot_ms')}"
             )
         elif self._unread:
-            column = self._unread[0]
             yield (
-                f"{column.label} is named like a time or a sequence number, but cannot be read as "
-                "one, so the rows were not checked for gaps"
+                f"{self._unread[0].label} is named like a time or a sequence number, but cannot be "
+                "read as one, so the rows were not checked for gaps"
             )
-
-    @staticmethod
-    def _matters(
-        reader: TimeReader | SequenceReader, groups: Sequence[Ints], states: States
-    ) -> bool:
-        """Return whether naming this time or counter would change the trace."""
-        try:
-            values = reader.values()
-        except InputError:
-            return False
-        if isinstance(reader, TimeReader):
-            return any(_is_uneven(values[rows], states[rows]) for rows in groups)
-        by_name = bool(_SEQUENCE.search(reader.column.words))
-        return any(_skips(values[rows], by_name) for rows in groups)
