@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from relay_gym.core.jit import Bytes, Floats, Ints
+from relay_gym.core.kind import Transmission
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.links import transmissions
 from relay_gym.mesh.places import places_of
@@ -30,14 +31,6 @@ GAP, MARGIN, BANNER = 85, 20, 50
 LEAST_ROOM, MOST_ROOM = np.array([620, 260]), np.array([2200, 1600])
 
 
-class Move(NamedTuple):
-    """A transmission of the last slot."""
-
-    link: int
-    flow: int
-    packets: int  # 0 if it was tried in vain
-
-
 class Frame(NamedTuple):
     """All that is shown of one run at one moment."""
 
@@ -45,7 +38,7 @@ class Frame(NamedTuple):
     slot: int
     queues: Ints  # (node, flow)
     channels: Ints  # (link,)
-    moves: list[Move]  # of the last slot
+    moves: list[Transmission]  # of the last slot
 
 
 class Layout(NamedTuple):
@@ -60,7 +53,7 @@ class Layout(NamedTuple):
 
 def frame_of(mesh: Mesh, state: Meshes, run: int, slot: int) -> Frame:
     """Return a copy of what is to be shown of one run."""
-    moves = [Move(sent.link, sent.flow, sent.packets) for sent in transmissions(state, None, run)]
+    moves = transmissions(state, None, run)
     return Frame(mesh, slot, state.queues[..., run].copy(), state.channels[:, run].copy(), moves)
 
 
@@ -86,7 +79,7 @@ def text(frame: Frame) -> str:
     links: list[list[object]] = [["link", "channel", "last slot"]]
     for link, packets in zip(mesh.links, frame.channels, strict=True):
         links.append([link, f"ON ×{packets}" if packets > 1 else "ON" if packets else "OFF", ""])
-    for link, flow, packets in frame.moves:
+    for _, _, link, flow, packets, _ in frame.moves:
         outcome = f"moved {packets} of flow {flow}" if packets else f"flow {flow} in vain"
         links[link + 1][2] = outcome
     return "\n".join([_heading(frame), *_aligned_lines(queues), "", *_aligned_lines(links)]) + "\n"
@@ -122,8 +115,9 @@ def _layout_of(mesh: Mesh) -> Layout:
 
 
 def _write(axes: Axes, layout: Layout, at: Floats, words: str, colour: str, **style: Any) -> None:
-    style = {"size": 10.5 * layout.zoom, "ha": "center", "va": "center_baseline"} | style
-    axes.text(at[0], at[1], literal(words), c=colour, zorder=5, **style)
+    style.setdefault("size", 10.5 * layout.zoom)
+    x, y = at
+    axes.text(x, y, literal(words), c=colour, ha="center", va="center_baseline", zorder=5, **style)
 
 
 def _short_count(packets: int) -> str:
@@ -190,7 +184,7 @@ def _draw_links(axes: Axes, frame: Frame, layout: Layout) -> None:
 
 def _draw_moves(axes: Axes, frame: Frame, layout: Layout) -> None:
     arrows = _arrow_ends(frame.mesh, layout, 18)
-    for link, flow, packets in frame.moves:
+    for _, _, link, flow, packets, _ in frame.moves:
         colour = _colour(flow)
         _draw_arrows(axes, arrows[link, None], colour, 4 * layout.zoom, "-" if packets else ":")
         box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": colour}

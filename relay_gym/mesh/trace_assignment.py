@@ -105,14 +105,6 @@ def _assign_by_name(
     ]
 
 
-def _check_positions(links: Sequence[Link], channels: int) -> None:
-    if channels > len(links):
-        raise InputError(f"the traces have {channels} channels for {len(links)} links")
-    for index, link in enumerate(links[:channels]):
-        if link.capacity_probs:
-            raise InputError(f"links[{index}] follows a trace, so it takes no capacity_probs")
-
-
 def assign(links: Sequence[Link], traces: Sequence[Trace]) -> Assignment:
     """Give each channel of the traces its link.
 
@@ -126,6 +118,7 @@ def assign(links: Sequence[Link], traces: Sequence[Trace]) -> Assignment:
     assigned: list[dict[int, int]] = [{} for _ in traces]
     notes: list[list[str]] = [[] for _ in traces]
     positions = [(n, c) for n, trace in enumerate(traces) for c in range(len(trace.on_shares))]
+    too_many = f"the traces have {len(positions)} channels for {len(links)} links"
     for number, trace in enumerate(traces):
         if named[number]:
             assigned[number], notes[number] = _assign_by_name(trace, named[number], links, taken)
@@ -135,13 +128,14 @@ def assign(links: Sequence[Link], traces: Sequence[Trace]) -> Assignment:
                 f"the mesh's links, such as {_name(links[0])!r}"
             )
             if len(trace.on_shares) > len(links):
-                raise InputError(
-                    f"the traces have {len(positions)} channels for {len(links)} links, and of "
-                    f"traces[{number}] {mismatch}"
-                )
+                raise InputError(f"{too_many}, and of traces[{number}] {mismatch}")
             notes[number].append(f"{mismatch}, so they go to the links by position. {_ADVICE}")
     if not any(named):
-        _check_positions(links, len(positions))
+        if len(positions) > len(links):
+            raise InputError(too_many)
+        for place, link in enumerate(links[: len(positions)]):
+            if link.capacity_probs:
+                raise InputError(f"links[{place}] follows a trace, so it takes no capacity_probs")
 
     free = {index for index, link in enumerate(links) if not link.capacity_probs} - taken
     unnamed = {index: pair for index, pair in enumerate(positions) if not named[pair[0]]}
@@ -156,16 +150,12 @@ def assign(links: Sequence[Link], traces: Sequence[Trace]) -> Assignment:
             )
         assigned[number][column] = index
 
-    replays = tuple(
-        Replay(trace, tuple(link_indices), tuple(link_indices.values()))
-        for trace, link_indices in zip(traces, assigned, strict=True)
-    )
-    warnings = [
-        f"{trace.origin.get('file', f'traces[{number}]')}: {note}"
-        for number, trace in enumerate(traces)
-        for note in notes[number][:3]
-    ]
-    return Assignment(replays, warnings)
+    replays, warnings = [], []
+    for number, (trace, indices) in enumerate(zip(traces, assigned, strict=True)):
+        replays.append(Replay(trace, tuple(indices), tuple(indices.values())))
+        source = trace.origin.get("file", f"traces[{number}]")
+        warnings += [f"{source}: {note}" for note in notes[number][:3]]
+    return Assignment(tuple(replays), warnings)
 
 
 def traces_for_new_links(

@@ -105,18 +105,15 @@ class LogReader:
             )
         return chunk
 
-    def _states(self, chunk: Chunk) -> States:
-        if not self._channels:  # a bare list of the packets that came
-            return np.full((len(chunk.lines), 1), ON, np.int8)
-        return np.column_stack([channel.read(chunk) for channel in self._channels])
-
     def read(self) -> Flags:
         """Return whether each channel is ON, shaped (slot, channel)."""
         parts, unnamed, rows = [], None, 0
         for chunk, links in self._chunks():
             rows += len(links)
             check_size(rows, len(self._channels), "it")
-            parts.append((np.array(chunk.lines), links, self._states(chunk)))
+            # Without a channel, the table is a bare list of the packets that came.
+            read = [c.read(chunk) for c in self._channels] or [np.full(len(links), ON, np.int8)]
+            parts.append((np.array(chunk.lines), links, np.column_stack(read)))
             if unnamed is None:
                 unnamed = UnnamedKeys(self._spare, self._keys, chunk, links, self._options)
             unnamed.read(chunk)

@@ -192,16 +192,14 @@ class UnnamedKeys:
         self, spare: list[Column], keys: list[Column], chunk: Chunk, links: Ints, options: Options
     ) -> None:
         self._options = options
-        self._orders: list[OrderReader] = []  # the suspected times and counters
         self._labels: dict[LinkReader, list[Ints]] = {}  # the suspected links, and each row's label
         self._unread: list[Column] = []  # named like a time or a counter, but unreadable
         groups = list(rows_by_link(links).values())
         self._samples = samples = {column: _sample(column, chunk) for column in (*spare, *keys)}
         numeric = [values for values in samples.values() if values is not None]
         orders = [v for v in numeric if len(np.unique(v[np.isfinite(v)])) > 2]
-        for column in spare:
-            if reader := _order_reader(column, samples[column], chunk, groups):
-                self._orders.append(reader)
+        readers = (_order_reader(column, samples[column], chunk, groups) for column in spare)
+        self._orders = [reader for reader in readers if reader]  # the suspected times and counters
         ordering = [reader.column for reader in self._orders]
         for column in spare:
             if column not in ordering and self._may_be_link(column, chunk, orders, groups):

@@ -7,7 +7,8 @@ import pytest
 from matplotlib.colors import to_rgb
 
 from relay_gym import Mesh
-from relay_gym.mesh.picture import COLOURS, Frame, Move, picture
+from relay_gym.core.kind import Transmission
+from relay_gym.mesh.picture import COLOURS, Frame, picture
 from relay_gym.mesh.places import places_of
 
 FORK = Mesh(
@@ -57,8 +58,8 @@ def test_the_text_tells_a_slot_worked_by_hand_and_a_reset_forgets_it():
 @pytest.mark.parametrize(
     "change",
     [
-        {"moves": [Move(0, 1, 2)]},
-        {"moves": [Move(0, 1, 0)]},
+        {"moves": [Transmission(0, 1, 0, 1, 2, "forwarded")]},
+        {"moves": [Transmission(0, 1, 0, 1, 0, "failed")]},
         {"queues": np.array([[0, 10**12]] * 3)},
     ],
 )
