@@ -45,10 +45,9 @@ class _LinkFinder:
     def __init__(self, links: Sequence[Link]) -> None:
         self._links_by_name: dict[str | NameWords, list[int]] = collections.defaultdict(list)
         for index, link in enumerate(links):
-            name = _name(link)
-            self._links_by_name[name].append(index)
-            self._links_by_name[_words(name)].append(index)
-        ends = {end for link in links for end in (link.sender, link.receiver)}
+            self._links_by_name[_name(link)].append(index)
+            self._links_by_name[_words(_name(link))].append(index)
+        ends = {end for link in links for end in link.ends}
         self._node_words = {word for end in ends for word in _words(str(end))}
 
     def _keys(self, trace: Trace) -> list[NameWords]:
@@ -65,11 +64,7 @@ class _LinkFinder:
             self._links_by_name.get(name) or self._links_by_name.get(key, [])
             for name, key in zip(trace.names or trace.headings, self._keys(trace), strict=True)
         )
-        return {
-            column: link_indices[0]
-            for column, link_indices in enumerate(found)
-            if len(link_indices) == 1
-        }
+        return {column: indices[0] for column, indices in enumerate(found) if len(indices) == 1}
 
     def speaks_of_links(self, trace: Trace) -> bool:
         """Return whether the channels are named after links, be they this mesh's or not."""
@@ -110,14 +105,6 @@ def _assign_by_name(
     ]
 
 
-def _check_positions(links: Sequence[Link], channels: int) -> None:
-    if channels > len(links):
-        raise InputError(f"the traces have {channels} channels for {len(links)} links")
-    for index, link in enumerate(links[:channels]):
-        if link.capacity_probs:
-            raise InputError(f"links[{index}] follows a trace, so it takes no capacity_probs")
-
-
 def assign(links: Sequence[Link], traces: Sequence[Trace]) -> Assignment:
     """Give each channel of the traces its link.
 
@@ -131,6 +118,7 @@ def assign(links: Sequence[Link], traces: Sequence[Trace]) -> Assignment:
     assigned: list[dict[int, int]] = [{} for _ in traces]
     notes: list[list[str]] = [[] for _ in traces]
     positions = [(n, c) for n, trace in enumerate(traces) for c in range(len(trace.on_shares))]
+    too_many = f"the traces have {len(positions)} channels for {len(links)} links"
     for number, trace in enumerate(traces):
         if named[number]:
             assigned[number], notes[number] = _assign_by_name(trace, named[number], links, taken)
@@ -140,13 +128,14 @@ def assign(links: Sequence[Link], traces: Sequence[Trace]) -> Assignment:
                 f"the mesh's links, such as {_name(links[0])!r}"
             )
             if len(trace.on_shares) > len(links):
-                raise InputError(
-                    f"the traces have {len(positions)} channels for {len(links)} links, and of "
-                    f"traces[{number}] {mismatch}"
-                )
+                raise InputError(f"{too_many}, and of traces[{number}] {mismatch}")
             notes[number].append(f"{mismatch}, so they go to the links by position. {_ADVICE}")
     if not any(named):
-        _check_positions(links, len(positions))
+        if len(positions) > len(links):
+            raise InputError(too_many)
+        for place, link in enumerate(links[: len(positions)]):
+            if link.capacity_probs:
+                raise InputError(f"links[{place}] follows a trace, so it takes no capacity_probs")
 
     free = {index for index, link in enumerate(links) if not link.capacity_probs} - taken
     unnamed = {index: pair for index, pair in enumerate(positions) if not named[pair[0]]}
@@ -161,16 +150,12 @@ def assign(links: Sequence[Link], traces: Sequence[Trace]) -> Assignment:
             )
         assigned[number][column] = index
 
-    replays = tuple(
-        Replay(trace, tuple(link_indices), tuple(link_indices.values()))
-        for trace, link_indices in zip(traces, assigned, strict=True)
-    )
-    warnings = [
-        f"{trace.origin.get('file', f'traces[{number}]')}: {note}"
-        for number, trace in enumerate(traces)
-        for note in notes[number][:3]
-    ]
-    return Assignment(replays, warnings)
+    replays, warnings = [], []
+    for number, (trace, indices) in enumerate(zip(traces, assigned, strict=True)):
+        replays.append(Replay(trace, tuple(indices), tuple(indices.values())))
+        source = trace.origin.get("file", f"traces[{number}]")
+        warnings += [f"{source}: {note}" for note in notes[number][:3]]
+    return Assignment(tuple(replays), warnings)
 
 
 def traces_for_new_links(
@@ -195,11 +180,7 @@ def traces_for_new_links(
 
 def on_shares(replays: Sequence[Replay]) -> dict[int, float]:
     """Return, by the index of each traced link, its channel's share of ON slots."""
-    return {
-        index: replay.trace.on_shares[column]
-        for replay in replays
-        for column, index in replay.driven()
-    }
+    return {link: r.trace.on_shares[column] for r in replays for column, link in r.driven()}
 
 
 def with_on_shares(links: Sequence[Link], replays: Sequence[Replay]) -> tuple[Link, ...]:
