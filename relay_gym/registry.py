@@ -1,5 +1,6 @@
 """Finding a policy by its name, its folder, or the object itself."""
 
+import contextlib
 import importlib.metadata
 import inspect
 import os
@@ -60,10 +61,8 @@ def policy_names() -> list[str]:
 def parse_scalar(text: str) -> Any:
     """Return the number or flag that a text spells, or else the text."""
     for number in (int, float):
-        try:
+        with contextlib.suppress(ValueError):
             return number(text)
-        except ValueError:
-            continue
     return {"true": True, "on": True, "false": False, "off": False}.get(text.lower(), text)
 
 
@@ -118,22 +117,13 @@ def defaults_of(name: str, scenario: Network) -> Mapping[str, Setting]:
     return factory.defaults if isinstance(factory, Recipe) else {}
 
 
-def _call_factory(
-    name: str, is_name: bool, scenario: Network, settings: Mapping[str, object]
-) -> object:
-    factory = _factory(name, is_name, scenario)
-    if not any(p.kind is p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values()):
-        checks.keys(f"setting of {name}", settings, _setting_names(factory))
-    return factory(scenario, **settings)
-
-
 def _from_object(source: object, scenario: Network, inference: InferenceOptions) -> Policy:
     if isinstance(source, Recipe):
         return source(scenario)
     if isinstance(source, Policy):
         if source.scenario.size != scenario.size:
             raise InputError(
-                f"{source.name} was policies for {source.scenario.size}, "
+                f"{source.name} was made for {source.scenario.size}, "
                 f"but the network has {scenario.size}"
             )
         return source
@@ -171,8 +161,10 @@ def make_policy(
         keywords = written | keywords
         guard = keywords.pop("guard", None)
         # A Path is always a folder, even one that is named like a policy.
-        is_name = isinstance(source, str) and is_named(name)
-        policy = _from_object(_call_factory(name, is_name, scenario, keywords), scenario, inference)
+        factory = _factory(name, isinstance(source, str) and is_named(name), scenario)
+        if not any(p.kind is p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values()):
+            checks.keys(f"setting of {name}", keywords, _setting_names(factory))
+        policy = _from_object(factory(scenario, **keywords), scenario, inference)
         policy.name = os.fspath(source)
         guard = policy.default_guard if guard is None else guard
     else:

@@ -13,7 +13,7 @@ from relay_gym.agents.training.vec_env import KernelVecEnv
 from relay_gym.core.jit import Flags, Ints
 from relay_gym.core.protocols import Numbers
 from relay_gym.core.streams import draw_keys
-from relay_gym.envs.contended import ContentionBatch
+from relay_gym.envs.batch import ContentionBatch
 from relay_gym.relay.description import Scenario
 
 

@@ -10,7 +10,7 @@ To read on, start with the three ways in which an agent can meet the network:
 - `wrapped`: it does so from behind the wrappers of its training.
 - `per_node`: it acts for one node, as in `parallel_env`.
 
-All three get its actions through `calling`, and refuse through `model_checks` and `module_trials`
+All three get its actions through `calling`, and refuse through `model_checks` and `env_options`
 an agent that would be shown something other than what it was trained on.
 """
 
@@ -29,15 +29,6 @@ from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.policies.custom import Recipe
 from relay_gym.policies.policy import Policy
-
-__all__ = [
-    "AdaptedPolicy",
-    "InferenceOptions",
-    "adapt",
-    "is_foreign",
-    "name_of",
-    "options_for_each",
-]
 
 
 def is_foreign(source: object) -> bool:

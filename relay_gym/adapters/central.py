@@ -2,18 +2,12 @@
 
 import numpy as np
 
+from relay_gym.adapters import env_options
 from relay_gym.adapters.calling import Actor, name_of
-from relay_gym.adapters.env_options import (
-    action_flags,
-    likely_env_options,
-    warn_of_unknown_resolve,
-    why_needs_channels,
-)
 from relay_gym.adapters.model_checks import check_unwrapped, needs_wrap_error
-from relay_gym.adapters.module_trials import fit_to_module
 from relay_gym.adapters.options import InferenceOptions
 from relay_gym.adapters.policy import AdaptedPolicy, DecodingDecider
-from relay_gym.core.interface import Interface
+from relay_gym.core.interface import Interface, action_flags
 from relay_gym.core.jit import Ints, Words
 from relay_gym.core.network import Network
 from relay_gym.core.protocols import View
@@ -32,13 +26,12 @@ class CentralPolicy(AdaptedPolicy):
         super().__init__(scenario)
 
         def interface_for(inference: InferenceOptions) -> Interface:
-            return self.kind.interface(
-                scenario, **likely_env_options(agent, scenario, inference)[0]
-            )
+            options = env_options.likely_env_options(agent, scenario, inference)[0]
+            return self.kind.interface(scenario, **options)
 
         self.agents, self.name = [agent], name_of(agent)
-        self.inference = fit_to_module(agent, scenario, inference, interface_for)
-        self.needs_channels = why_needs_channels(agent)
+        self.inference = env_options.fit_to_module(agent, scenario, inference, interface_for)
+        self.needs_channels = env_options.why_needs_channels(agent)
         self.interface = interface_for(self.inference)
         self.action_options = action_flags(self.interface.options)
         ours, theirs = self.interface.observation_space, getattr(agent, "observation_space", None)
@@ -50,7 +43,7 @@ class CentralPolicy(AdaptedPolicy):
                 "trained behind wrappers",
             )
         self.normaliser = check_unwrapped(agent, ours, self.interface.action_space)
-        self.notes = warn_of_unknown_resolve(agent, scenario, inference)
+        self.notes = env_options.warn_of_unknown_resolve(agent, scenario, inference)
 
     def settings(self) -> dict[str, object]:
         """Return the environment's arguments, and how the agent is called."""

@@ -8,8 +8,8 @@ from gymnasium import spaces
 
 from relay_gym.adapters import sb3
 from relay_gym.adapters.calling import name_of, takes_masks
-from relay_gym.adapters.sb3 import HasSpaces, VecNormalize
-from relay_gym.adapters.wrapper_changes import Change, scenario_changes
+from relay_gym.adapters.sb3 import HasSpaces, Normaliser, Space
+from relay_gym.adapters.wrapper_changes import Change, changes_among
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags
 from relay_gym.core.observing import queue_bound
@@ -47,7 +47,7 @@ def _could_be_bare(observations: object, space: spaces.Box) -> bool:
     return np.allclose(queues, nearest, rtol=1e-6, atol=0)
 
 
-def _check_last_observation(model: HasSpaces, space: spaces.Space[object]) -> None:
+def _check_last_observation(model: HasSpaces, space: Space) -> None:
     """Refuse a model whose last observation, which even its file keeps, cannot be a bare one.
 
     That it differs from `_last_original_obs` proves nothing, as the two are from different slots.
@@ -61,16 +61,14 @@ def _check_last_observation(model: HasSpaces, space: spaces.Space[object]) -> No
         )
 
 
-def _check_spaces(
-    model: HasSpaces, observation_space: spaces.Space[object], action_space: spaces.Space[object]
-) -> None:
+def _check_spaces(model: HasSpaces, observation_space: Space, action_space: Space) -> None:
     for role, ours in (("observation", observation_space), ("action", action_space)):
         if (theirs := getattr(model, f"{role}_space")) != ours:
             reason = f"has the {role} space {theirs}, which is not the environment's"
             raise needs_wrap_error(model, reason)
 
 
-def _checked_normaliser(model: HasSpaces, normaliser: VecNormalize) -> VecNormalize:
+def _checked_normaliser(model: HasSpaces, normaliser: Normaliser) -> Normaliser:
     if sb3.is_algorithm(model) and model.num_timesteps and sb3.is_new_normaliser(normaliser):
         reason = "has a new VecNormalize, without the statistics of its training"
         raise needs_wrap_error(model, reason)
@@ -78,7 +76,7 @@ def _checked_normaliser(model: HasSpaces, normaliser: VecNormalize) -> VecNormal
 
 
 def _training_changes(agent: object) -> list[Change]:
-    return scenario_changes(sb3.training_layers(agent), takes_masks(agent))
+    return changes_among(sb3.training_layers(agent), takes_masks(agent))
 
 
 def _has_lost_its_normaliser(model: HasSpaces) -> bool:
@@ -94,8 +92,8 @@ def _has_lost_its_normaliser(model: HasSpaces) -> bool:
 
 
 def check_unwrapped(
-    agent: object, observation_space: spaces.Space[object], action_space: spaces.Space[object]
-) -> VecNormalize | None:
+    agent: object, observation_space: Space, action_space: Space
+) -> Normaliser | None:
     """Refuse a model that needs wrappers. Return its own `VecNormalize`, if it needs only that."""
     if not sb3.is_model(agent):
         return getattr(agent, "get_vec_normalize_env", lambda: None)()
@@ -120,7 +118,7 @@ def check_unwrapped(
     return None
 
 
-def _without_bounds(space: spaces.Space[object]) -> object:
+def _without_bounds(space: Space) -> object:
     """Return all of a space but the values of its bounds, which may hang on an episode's length."""
     if isinstance(space, spaces.Dict):
         return {key: _without_bounds(part) for key, part in space.items()}
@@ -156,11 +154,11 @@ def missing_changes(agent: object, wrappers: Sequence[object]) -> list[Change]:
     """Return the changes that a live model's own wrappers surely make, and these do not."""
     if not (trained := _training_changes(agent)):
         return []
-    supplied = {change.name for change in scenario_changes(wrappers, takes_masks(agent))}
+    supplied = {change.name for change in changes_among(wrappers, takes_masks(agent))}
     return [change for change in trained if change.certain and change.name not in supplied]
 
 
-def check_wrapped(agent: object, env: HasSpaces, wrappers: Sequence[object]) -> VecNormalize | None:
+def check_wrapped(agent: object, env: HasSpaces, wrappers: Sequence[object]) -> Normaliser | None:
     """Refuse wrappers that fall short of a model's. Return its `VecNormalize`, if only that lacks.
 
     Args:
@@ -177,7 +175,7 @@ def check_wrapped(agent: object, env: HasSpaces, wrappers: Sequence[object]) -> 
         )
     if not sb3.is_model(agent):
         return None
-    supplied, trained = scenario_changes(wrappers, takes_masks(agent)), _training_changes(agent)
+    supplied, trained = changes_among(wrappers, takes_masks(agent)), _training_changes(agent)
     if missing := missing_changes(agent, wrappers):
         # A wrapper of another class may do the job of one that is missing.
         trained_names = {change.name for change in trained}

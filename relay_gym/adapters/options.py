@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium
 
 from relay_gym import checks
+from relay_gym.envs.episodes import ENV_OPTIONS
 
 Wrap = Callable[[gymnasium.Env[Any, Any]], object]
 """A user's function that returns an environment inside the wrappers of training."""
@@ -42,10 +43,7 @@ class InferenceOptions:
 
     def env_options(self) -> EnvOptions:
         """Return the environment's arguments that the user has set."""
-        options: dict[str, str | bool | None] = {
-            "observation": self.observation,
-            "choose_relay": self.choose_relay or None,  # False suits every kind of network
-            "resolve": self.resolve,
-            "channels": self.channels,
-        }
-        return {name: value for name, value in options.items() if value is not None}
+        given = {name: value for name, value in vars(self).items() if name in ENV_OPTIONS}
+        # A flag that is off is left out, so that it suits every kind of network.
+        off = [name for name in given if False in ENV_OPTIONS[name] and not given[name]]
+        return {name: given[name] for name in given if given[name] is not None and name not in off}

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from relay_gym import checks
 from relay_gym.adapters.calling import Actor, is_agent, name_of
-from relay_gym.adapters.env_options import why_needs_channels
+from relay_gym.adapters.env_options import check_module, output_width, why_needs_channels
 from relay_gym.adapters.model_checks import check_unwrapped
-from relay_gym.adapters.module_trials import check_module, output_width
 from relay_gym.adapters.options import InferenceOptions
 from relay_gym.adapters.policy import AdaptedPolicy
+from relay_gym.adapters.sb3 import Space
 from relay_gym.adapters.torch_modules import is_module
 from relay_gym.checks import InputError
 from relay_gym.core.interface import Access
@@ -27,7 +27,7 @@ _Setting = TypeVar("_Setting", int, str)
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
-def _space_of(agent: object, name: str) -> spaces.Space[object] | None:
+def _space_of(agent: object, name: str) -> Space | None:
     space = getattr(agent, name, None)
     return space if isinstance(space, spaces.Space) else None
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
+from relay_gym.adapters.calling import seeded
 from relay_gym.adapters.options import InferenceOptions
-from relay_gym.adapters.seeding import seeded
 from relay_gym.core.interface import Interface
 from relay_gym.core.jit import Ints, UncheckedCall, Words
 from relay_gym.core.protocols import View

@@ -1,68 +1,39 @@
 """What the adapters need of Stable-Baselines3's objects, and how they recognise them.
 
-Its classes are known by name, so that the library is never imported here.
+Its classes are known by name, so that only a type checker imports the library. A model is *live*
+while it has its environment, and *loaded* otherwise.
 """
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Protocol, TypeGuard
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Protocol, TypeGuard
 
 import gymnasium
 from gymnasium import spaces
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
+
+Space = spaces.Space[object]
 
 
 class HasSpaces(Protocol):
     """An environment, a model, or an `Interface`."""
 
     @property
-    def observation_space(self) -> spaces.Space[object]:
+    def observation_space(self) -> Space:
         """The space of one observation."""
 
     @property
-    def action_space(self) -> spaces.Space[object]:
+    def action_space(self) -> Space:
         """The space of one action."""
 
 
-class VecEnv(HasSpaces, Protocol):
-    """A batch of environments."""
+class Normaliser(Protocol):
+    """A `VecNormalize` that scales observations."""
 
-    def env_method(self, method_name: str, *, indices: int | None = None) -> list[object]:
-        """Call a method of each environment, and return the results."""
-
-
-class DummyVecEnv(VecEnv, Protocol):
-    """A batch whose environments are in this process."""
-
-    envs: Sequence[HasSpaces]
-
-
-class VecEnvWrapper(VecEnv, Protocol):
-    """A wrapper around `venv`."""
-
-    venv: VecEnv
-
-
-class VecNormalize(VecEnvWrapper, Protocol):
-    """A wrapper that scales rewards, and with `norm_obs` observations too."""
-
-    norm_obs: bool
-
-    def normalize_obs(self, obs: object) -> object:
+    def normalize_obs(self, obs: Any) -> object:
         """Return observations scaled by the present statistics."""
-
-
-class Algorithm(HasSpaces, Protocol):
-    """A model such as `PPO`. It is *live* while it has its environment, and *loaded* otherwise."""
-
-    num_timesteps: int
-    _last_obs: object
-    _last_original_obs: object
-
-    def get_env(self) -> VecEnv | None:
-        """Return the environment that it trains on."""
-
-    def save(self, path: Path) -> None:
-        """Write the model's zip file."""
 
 
 def is_a(thing: object, *class_names: str) -> bool:
@@ -70,7 +41,7 @@ def is_a(thing: object, *class_names: str) -> bool:
     return any(base.__name__ in class_names for base in type(thing).__mro__)
 
 
-def is_algorithm(agent: object) -> TypeGuard[Algorithm]:
+def is_algorithm(agent: object) -> "TypeGuard[BaseAlgorithm]":
     """Return whether this is a whole SB3 model, such as `PPO`."""
     return is_a(agent, "BaseAlgorithm")
 
@@ -80,26 +51,22 @@ def is_model(agent: object) -> TypeGuard[HasSpaces]:
     return is_a(agent, "BaseAlgorithm", "BaseModel")
 
 
-def is_vec_env(layer: object) -> TypeGuard[VecEnv]:
+def is_vec_env(layer: object) -> "TypeGuard[VecEnv]":
     """Return whether this is one of SB3's batches of environments, wrapped or not."""
     return is_a(layer, "VecEnv")
 
 
-def _is_dummy_vec_env(layer: object) -> TypeGuard[DummyVecEnv]:
-    return is_a(layer, "DummyVecEnv")
-
-
-def is_vec_wrapper(layer: object) -> TypeGuard[VecEnvWrapper]:
+def is_vec_wrapper(layer: object) -> "TypeGuard[VecEnvWrapper]":
     """Return whether this is a wrapper around one of SB3's batches."""
     return is_a(layer, "VecEnvWrapper")
 
 
-def is_vec_normalize(layer: object) -> TypeGuard[VecNormalize]:
+def is_vec_normalize(layer: object) -> "TypeGuard[VecNormalize]":
     """Return whether this is a `VecNormalize`, whatever it scales."""
     return is_a(layer, "VecNormalize")
 
 
-def is_normaliser(layer: object) -> TypeGuard[VecNormalize]:
+def is_normaliser(layer: object) -> "TypeGuard[VecNormalize]":
     """Return whether this is a `VecNormalize` that scales observations."""
     return is_vec_normalize(layer) and layer.norm_obs
 
@@ -119,7 +86,7 @@ def layers_of(env: object) -> list[object]:
         return [env, *layers_of(env.env)]
     if is_vec_wrapper(env):
         return [env, *layers_of(env.venv)]
-    if _is_dummy_vec_env(env):
+    if is_a(env, "DummyVecEnv") and hasattr(env, "envs"):
         return [env, *layers_of(env.envs[0])]
     return [] if env is None else [env]
 

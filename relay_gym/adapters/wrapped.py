@@ -1,40 +1,109 @@
 """An agent behind the user's own wrappers, on the sample paths that every policy gets."""
 
 import contextlib
+import copy
+import dataclasses
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, SupportsFloat
 
+import gymnasium
 import numpy as np
 from gymnasium import spaces
 
 from relay_gym import checks
-from relay_gym.adapters import sb3
-from relay_gym.adapters.calling import Actor, name_of
-from relay_gym.adapters.env_options import (
-    action_flags,
-    likely_env_options,
-    warn_of_unknown_resolve,
-    why_needs_channels,
-)
+from relay_gym.adapters import env_options, sb3
+from relay_gym.adapters.calling import Actor, name_of, seeded
 from relay_gym.adapters.model_checks import SpaceMatch, check_wrapped, match_spaces, missing_changes
-from relay_gym.adapters.module_trials import fit_to_module
 from relay_gym.adapters.options import EnvOptions, InferenceOptions, Wrap
 from relay_gym.adapters.policy import AdaptedPolicy, DecodingDecider
-from relay_gym.adapters.run_env import RunEnv
-from relay_gym.adapters.seeding import seeded
 from relay_gym.checks import InputError
+from relay_gym.core.interface import action_flags
 from relay_gym.core.jit import Flags
 from relay_gym.core.network import Network
+from relay_gym.core.observing import BACKLOG
+from relay_gym.core.protocols import Numbers
 from relay_gym.envs.batch import EPISODE_STEPS
 from relay_gym.evaluation.measure import Evaluation, Plan
 from relay_gym.evaluation.simulation import Simulation
-from relay_gym.evaluation.workers import Progress, Totals, joined
+from relay_gym.evaluation.workers import Progress, Totals, joined, totals_since
 from relay_gym.policies.policy import Decider
+from relay_gym.scenarios.kinds import kind_of
 
 MAX_RUNS = 1000
 MAX_STALL = 1000
 """Actions in a row for which the wrappers may play no slot."""
 _PROGRESS_REPORTS = 1000
+
+
+class _RunEnv(gymnasium.Wrapper[Numbers, Numbers, Numbers, Numbers]):
+    """A real environment, and a `Simulation` on the same sample path that keeps the score.
+
+    Slots are counted here, so the wrappers above may play any number of them for an action.
+    The run is one unbroken path: `reset` shows the present state, and changes nothing.
+    """
+
+    simulation: Simulation | None = None
+
+    def __init__(self, scenario: Network, options: EnvOptions) -> None:
+        arguments: dict[str, Any] = {"scenario": scenario, **options}
+        super().__init__(gymnasium.make(kind_of(scenario).env_id, **arguments).unwrapped)
+        # Wrappers that show the time read its scale here, as they did in training.
+        assert self.env.spec is not None
+        self.env.spec = dataclasses.replace(self.env.spec, max_episode_steps=EPISODE_STEPS)
+        self._latest = self.env.reset(seed=0)
+
+    def start(self, simulation: Simulation, warmup: int, seed: int, run: int) -> None:
+        """Go to this run's sample path: that of the episode `run` after `reset(seed=seed)`."""
+        self.simulation, self._warmup = simulation, warmup
+        self._totals_at_warmup = simulation.totals()
+        self._latest = self.env.reset(seed=seed)
+        # Wrappers draw from `np_random` too, and each run needs numbers of its own.
+        first = self.env.np_random.bit_generator
+        assert isinstance(first, np.random.PCG64)
+        bits = first.jumped(run)
+        for _ in range(run):
+            self._latest = self.env.reset()
+        self.env.np_random = np.random.Generator(bits)
+        self.env.action_space.seed(int(bits.jumped().random_raw()))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, object] | None = None
+    ) -> tuple[Numbers, dict[str, object]]:
+        """Return the latest observation and info, and leave the network as it is."""
+        if options:
+            raise InputError(
+                f"a wrapper resets with the options {', '.join(options)}, but every policy's runs "
+                "start alike. Leave it out of wrap="
+            )
+        return copy.deepcopy(self._latest)
+
+    def step(self, action: Numbers) -> tuple[Numbers, SupportsFloat, bool, bool, dict[str, object]]:
+        """Play one slot, in the simulation and then in the environment."""
+        simulation = self.simulation
+        if simulation is None:  # the wrappers are only being tried
+            return self.env.step(action)
+        is_scored = simulation.slot < simulation.slots  # a repeated action may overrun the end
+        if is_scored:
+            decider = simulation.deciders[0]
+            assert isinstance(decider, DecodingDecider)
+            decider.agent_actions = [action]
+            simulation.advance(1)
+            action = decider.interface.encode(simulation.actions)[0]  # a guard may have changed it
+            if simulation.slot == self._warmup:
+                self._totals_at_warmup = simulation.totals()
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        if is_scored and info["backlog"] != simulation.state.outcome[BACKLOG, 0]:
+            raise InputError(
+                "a wrapper changed the network through env.unwrapped, so the run left the sample "
+                "path that every policy gets. Leave it out of wrap="
+            )
+        self._latest = observation.copy(), dict(info)
+        return observation, reward, terminated, truncated, info
+
+    def totals(self) -> Totals:
+        """Return the run's counts so far, with and without the warm-up."""
+        assert self.simulation is not None
+        return totals_since(self._totals_at_warmup, self.simulation)
 
 
 def _only_row(batch: Any) -> object:
@@ -45,7 +114,7 @@ class _WrappedRun:
     """One run inside its wrappers, which are Gymnasium's or end in an SB3 `VecEnv`."""
 
     def __init__(self, wrap: Wrap, scenario: Network, options: EnvOptions) -> None:
-        self.options, self.core = options, RunEnv(scenario, options)
+        self.options, self.core = options, _RunEnv(scenario, options)
         self.env: Any = wrap(self.core)
         self.is_vector = sb3.is_vec_env(self.env)
         self.check()
@@ -111,26 +180,28 @@ class WrappedPolicy(AdaptedPolicy):
                 f"got {checks.show(inference.wrap)}"
             )
         self.agents, self.name, self._wrap = [agent], name_of(agent), inference.wrap
-        self.inference = fit_to_module(agent, scenario, inference, self._spaces_for)
+        self.inference = env_options.fit_to_module(agent, scenario, inference, self._spaces_for)
         self._sample = sample = self._best_match(agent)  # it is inspected, and never played
-        self.needs_channels = why_needs_channels(agent)
+        self.needs_channels = env_options.why_needs_channels(agent)
         self.normaliser = check_wrapped(agent, sample.env, sample.wrappers)
         self.action_options = action_flags(sample.options)
         if not sample.has("OnTopOf"):  # or else its rule makes the schedule
-            self.notes = warn_of_unknown_resolve(agent, scenario, inference)
+            self.notes = env_options.warn_of_unknown_resolve(agent, scenario, inference)
 
     def _new_run(self, options: EnvOptions) -> _WrappedRun:
         return _WrappedRun(self._wrap, self.scenario, options)
 
     def _spaces_for(self, inference: InferenceOptions) -> sb3.HasSpaces:
-        env = self._new_run(likely_env_options(None, self.scenario, inference)[0]).env
+        env = self._new_run(env_options.likely_env_options(None, self.scenario, inference)[0]).env
         env.close()
         return env
 
     def _best_match(self, agent: object) -> _WrappedRun:
         """Return a closed run, with the arguments under which the spaces best match the agent's."""
         training_env = [None, *sb3.training_layers(agent)][-1]
-        likeliest, *others = likely_env_options(training_env, self.scenario, self.inference)
+        likeliest, *others = env_options.likely_env_options(
+            training_env, self.scenario, self.inference
+        )
         tried = [self._new_run(likeliest)]
         for options in others:
             if match_spaces(agent, tried[-1].env) is SpaceMatch.EXACT:
@@ -142,7 +213,7 @@ class WrappedPolicy(AdaptedPolicy):
         return max(tried, key=lambda run: match_spaces(agent, run.env))
 
     def deciders(self, scenario: Network, runs: int) -> list[Decider]:
-        """Return a decider for one run, to which a `RunEnv` hands each action."""
+        """Return a decider for one run, to which a `_RunEnv` hands each action."""
         interface = self.kind.interface(scenario, **self._sample.options)
         return [DecodingDecider(interface, 1, f"{self.name} beneath its wrappers")]
 

@@ -5,7 +5,7 @@ A wrapper's class often tells. Where it does not, a copy of the wrapper is playe
 
 import copy
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -14,7 +14,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from numpy.typing import ArrayLike
 
 from relay_gym.adapters import sb3
-from relay_gym.adapters.seeding import seeded
+from relay_gym.adapters.calling import seeded
 
 _PROBE_STEPS = 500
 _LIBRARIES = ("gymnasium.", "stable_baselines3.")
@@ -46,14 +46,15 @@ class Change(NamedTuple):
         return not sb3.is_a(self.layer, *_NEVER_SCALING)
 
 
-def scenario_changes(layers: Sequence[object], uses_masks: bool) -> list[Change]:
+def changes_among(layers: Sequence[object], uses_masks: bool) -> list[Change]:
     """Return the layers that change something, in order. Masks count only with `uses_masks`."""
     changes = []
     for layer in layers:
         if sb3.is_a(layer, "SB3VecEnvWrapper"):  # SuperSuit's, which only gives SB3 its interface
             continue
         if sb3.is_vec_env(layer) and sb3.is_a(layer, "SubprocVecEnv"):
-            changes += [] if getattr(layer, "closed", False) else _remote_changes(layer)
+            if not getattr(layer, "closed", False):
+                changes += _remote_changes(*layer.env_method("__str__", indices=0))
         elif isinstance(layer, gymnasium.Wrapper) or sb3.is_vec_wrapper(layer):
             verdict = _changes_anything(layer, uses_masks and hasattr(type(layer), "action_masks"))
             if verdict is not False:
@@ -149,17 +150,14 @@ def _probe(wrapper: Any, inner: object, has_masks: bool) -> bool:
     return False
 
 
-def _descendants(parent: type) -> Iterator[type]:
+def _descendants(parent: type) -> list[type]:
     children: list[type] = parent.__subclasses__()
-    for child in children:
-        yield child
-        yield from _descendants(child)
+    return children + [each for child in children for each in _descendants(child)]
 
 
-def _remote_changes(envs: sb3.VecEnv) -> list[Change]:
+def _remote_changes(text: object) -> list[Change]:
     """Return the wrappers in another process whose classes are not known to be transparent."""
-    (text,) = envs.env_method("__str__", indices=0)
-    # It reads <Outer<Inner<Env<its id>>>>, or <Outer<Inner<Env instance>>>.
+    # The text reads <Outer<Inner<Env<its id>>>>, or <Outer<Inner<Env instance>>>.
     names = re.findall(r"<(\w+)(?=<\w+[< ])", str(text))
     known = {each.__name__ for each in _descendants(gymnasium.Wrapper) if _is_transparent(each)}
     return [Change(name, None, certain=False) for name in names if name not in known]

@@ -24,6 +24,11 @@ OBSERVATION_OPTIONS = {"observation": ("log", "counts"), "channels": ("beliefs",
 """The options of every `Interface`, which say how it shows queues and channels."""
 
 
+def action_flags(options: Mapping[str, object]) -> dict[str, bool]:
+    """Return the flags among an environment's arguments, which are those that add actions."""
+    return {name: value for name, value in options.items() if isinstance(value, bool)}
+
+
 class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT, RawT]):
     """How a central agent sees and steers a network, given an environment's arguments.
 
@@ -170,9 +175,8 @@ class Access(abc.ABC, Generic[NetworkT, ViewT, RawT]):
     """The choices of each node. The last is to stay silent."""
 
     @abc.abstractmethod
-    def __init__(
-        self, network: NetworkT, runs: int, window: int | None, observation: str
-    ) -> None: ...
+    def __init__(self, network: NetworkT, runs: int, window: int | None, observation: str) -> None:
+        """Make the arrays of a batch."""
 
     @abc.abstractmethod
     def restart(self, view: ViewT, keys: Words) -> None:

@@ -24,7 +24,6 @@ import inspect
 import os
 import re
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Generic, NoReturn, ParamSpec, TypeVar
@@ -39,6 +38,7 @@ from numpy.typing import NDArray
 
 from relay_gym.checks import InputError
 from relay_gym.core.kernel_cache import KernelCache
+from relay_gym.files import make_folder
 
 Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]
@@ -118,13 +118,8 @@ def cache_folder(module: str, for_kernels: bool = False) -> Path | None:
 def _cache_root() -> Path | None:
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for base in (numba.config.CACHE_DIR or user_cache, Path(__file__).parent / "__pycache__"):
-        folder = Path(base) / "relay-gym"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
+        with contextlib.suppress(InputError, OSError):
+            return make_folder(Path(base) / "relay-gym")
     return None
 
 

@@ -1,4 +1,4 @@
-"""The batch of networks that lies beneath every environment."""
+"""The batch of networks that lies beneath every environment, with a scheduler or without."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,22 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.interface import Interface
-from relay_gym.core.jit import Flags, Floats, Ints, UncheckedCall, aligned
+from relay_gym.core.jit import Flags, Floats, Ints, UncheckedCall, Words, aligned
 from relay_gym.core.kind import Transmission
 from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, Reward
 from relay_gym.core.protocols import Numbers, State, View
 from relay_gym.core.streams import KEY_WORDS
-from relay_gym.envs.changes import (
-    RATES,
-    changed_networks,
-    check_same_layout,
-    interface_like,
-    scenario_changes,
-)
+from relay_gym.envs import changes
+from relay_gym.envs.changes import ResetOptions
 from relay_gym.scenarios.kinds import kind_of
 
 RENDER_MODES = ("rgb_array", "ansi")
+METADATA = {"render_modes": list(RENDER_MODES), "render_fps": 2}
 EPISODE_STEPS = 1000
 INFO_ROWS = {"backlog": BACKLOG, "delivered": DELIVERED, "arrived": ARRIVED}
 """The counts in `info`, and the row of a state's `outcome` that holds each."""
@@ -118,20 +114,20 @@ class Batch:
 
     def plan(self, runs: Sequence[int], name: str, value: object) -> None:
         """Set the scenario or its rates, from these runs' next episodes on."""
-        if name not in ("scenario", *RATES):
-            raise AttributeError(f"only scenario, {' and '.join(RATES)} can be set, not {name}")
+        if name not in ("scenario", *changes.RATES):
+            rates = " and ".join(changes.RATES)
+            raise AttributeError(f"only scenario, {rates} can be set, not {name}")
         planned = self._planned | self.next_networks(runs, {name: value})
         self._checked_interface(planned)
         if np.ptp(self.started_at):  # the episodes end apart, so old and new networks will meet
-            check_same_layout([*self.scenarios, *planned.values()])
+            changes.check_same_layout([*self.scenarios, *planned.values()])
         self._planned = planned
 
-    def next_networks(
-        self, runs: Sequence[int], options: Mapping[str, object] | None
-    ) -> dict[int, Network]:
+    def next_networks(self, runs: Sequence[int], options: ResetOptions) -> dict[int, Network]:
         """Return the new networks that `plan` and these options of `reset` give these runs."""
-        if changes := scenario_changes(self.kind, options):
-            return changed_networks(self.kind, self._scenarios_with(self._planned), runs, changes)
+        if wanted := changes.scenario_changes(self.kind, options):
+            networks = self._scenarios_with(self._planned)
+            return changes.changed_networks(self.kind, networks, runs, wanted)
         if not self._planned:
             return {}
         return {run: self._planned[run] for run in runs if run in self._planned}
@@ -160,8 +156,8 @@ class Batch:
     def _checked_interface(self, networks: Mapping[int, Network]) -> Interface:
         """Return the interface to these runs' new networks, or raise if they cannot have them."""
         scenarios = self._scenarios_with(networks)
-        interface = interface_like(self.interface, scenarios[0])
-        check_same_layout(scenarios)
+        interface = changes.interface_like(self.interface, scenarios[0])
+        changes.check_same_layout(scenarios)
         return interface
 
     # Playing
@@ -170,7 +166,7 @@ class Batch:
         self,
         runs: Sequence[int] | Ints,
         generators: Mapping[int, np.random.Generator],
-        options: Mapping[str, object] | None = None,
+        options: ResetOptions = None,
     ) -> None:
         """Start new episodes in these runs, each with a random stream keyed by its generator.
 
@@ -315,3 +311,47 @@ class Batch:
         return self.interface.render(
             self.state, self.raw_actions, run, self.slot(run), self.render_mode
         )
+
+
+class ContentionBatch:
+    """A `Batch`, and the `Access` that turns its nodes' back-offs into its actions.
+
+    All runs start their episodes together. `multi_agent.RelayNetworkParallelEnv` describes the
+    arguments.
+    """
+
+    def __init__(
+        self,
+        scenarios: Sequence[Network],
+        window: int | None,
+        observation: str,
+        reward: str,
+        render_mode: str | None,
+    ) -> None:
+        access = kind_of(scenarios[0]).access
+        options = {**access.OPTIONS, "observation": observation}
+        self.batch = Batch(scenarios, reward, render_mode, **options)
+        self.access = access(scenarios[0], len(scenarios), window, observation)
+
+    def reset(
+        self,
+        generators: Mapping[int, np.random.Generator],
+        node_keys: Words,
+        options: ResetOptions = None,
+    ) -> None:
+        """Start new episodes. `generators` key the traffic, and `node_keys` the nodes' draws."""
+        self.batch.reset(np.arange(self.batch.runs), generators, options)
+        self.access.restart(self.batch.view, node_keys)
+
+    def step(self, choices: Ints) -> Floats:
+        """Play a slot with the nodes' actions, shaped (node, run), and return each run's reward."""
+        self.batch.need_reset("step")
+        view = self.batch.view
+        self.access.contend(view, choices, self.batch.raw_actions)
+        _, rewards = self.batch.step()
+        self.access.listen(view)
+        return rewards
+
+    def observe(self) -> Numbers:
+        """Return what each node observes, shaped (run, node, feature)."""
+        return self.access.observe(self.batch.view)

@@ -12,6 +12,8 @@ from relay_gym.scenarios.resolve import load_of_kind
 
 RATES = ("on_probs", "arrival_rates")
 """The settings that may be given with a row for each sub-environment."""
+ResetOptions = Mapping[str, object] | None
+"""The `options` of an environment's `reset`."""
 
 
 def is_per_run(name: str, value: Any) -> bool:
@@ -32,7 +34,7 @@ def per_run_arguments(arguments: Mapping[str, object], runs: int) -> dict[str, l
     return per_run
 
 
-def scenario_changes(kind: Kind, options: Mapping[str, object] | None) -> dict[str, object]:
+def scenario_changes(kind: Kind, options: ResetOptions) -> dict[str, object]:
     """Return the options of `reset` that ask for another network."""
     if not options:
         return {}

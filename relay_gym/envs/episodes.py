@@ -12,11 +12,13 @@ from relay_gym.core.jit import Ints
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
 from relay_gym.envs.batch import Batch, episode_limit
-from relay_gym.envs.changes import RATES, check_same_layout, per_run_arguments
+from relay_gym.envs.changes import RATES, ResetOptions, check_same_layout, per_run_arguments
 from relay_gym.scenarios.kinds import KINDS
 from relay_gym.scenarios.resolve import load_of_kind, load_scenario
 
 MAX_ENVS = 2**20
+ENV_OPTIONS = {name: values for kind in KINDS for name, values in kind.interface.OPTIONS.items()}
+"""The options of every kind's `Interface`, with their allowed values."""
 
 ValueT = TypeVar("ValueT")
 
@@ -26,8 +28,7 @@ def split_options(arguments: dict[str, ValueT]) -> dict[str, ValueT]:
 
     What is left are the scenario's settings.
     """
-    names = [name for name in arguments if any(name in kind.interface.OPTIONS for kind in KINDS)]
-    return {name: arguments.pop(name) for name in names}
+    return {name: arguments.pop(name) for name in list(arguments) if name in ENV_OPTIONS}
 
 
 def scenarios_for(
@@ -65,10 +66,7 @@ class Episodes:
         self.generators: dict[int, np.random.Generator] = {}
 
     def reset(
-        self,
-        runs: Ints,
-        seeds: Sequence[int | None] | None = None,
-        options: Mapping[str, object] | None = None,
+        self, runs: Ints, seeds: Sequence[int | None] | None = None, options: ResetOptions = None
     ) -> None:
         """Start new episodes in these runs. `seeds` has an entry for every run of the batch."""
         for run in runs.tolist():
@@ -82,16 +80,12 @@ class Episodes:
         """Return the runs whose episodes have reached the limit."""
         return np.flatnonzero(self.batch.clock - self.batch.started_at >= self.limit)
 
-    def _generator(self, run: int) -> np.random.Generator:
-        """Return a run's generator, seeded at random if it has not been reset, as in Gymnasium."""
-        if run not in self.generators:
-            self.generators[run] = np.random.default_rng()
-        return self.generators[run]
-
     def attribute(self, name: str) -> list[Any]:
         """Return the value that each sub-environment would have for this attribute on its own."""
         if name == "np_random":
-            return [self._generator(run) for run in range(self.batch.runs)]
+            for run in set(range(self.batch.runs)) - self.generators.keys():
+                self.generators[run] = np.random.default_rng()  # as in Gymnasium, before a reset
+            return [self.generators[run] for run in range(self.batch.runs)]
         if name == "np_random_seed":
             return [each.bit_generator.seed_seq.entropy for each in self.attribute("np_random")]
         if name == "scenario":

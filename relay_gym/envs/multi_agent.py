@@ -14,9 +14,8 @@ from relay_gym.core.kind import Transmission
 from relay_gym.core.network import Network
 from relay_gym.core.protocols import Numbers
 from relay_gym.core.streams import draw_keys, policy_generator
-from relay_gym.envs.batch import RENDER_MODES, Frame, Info, episode_limit
-from relay_gym.envs.changes import scenario_changes
-from relay_gym.envs.contended import ContentionBatch
+from relay_gym.envs.batch import METADATA, ContentionBatch, Frame, Info, episode_limit
+from relay_gym.envs.changes import ResetOptions, scenario_changes
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
 Observations = dict[str, Numbers]
@@ -84,12 +83,7 @@ class RelayNetworkParallelEnv(ParallelEnv):
         Discrete(9)
     """
 
-    metadata = {  # noqa: RUF012
-        "name": "relay_network_v0",
-        "render_modes": list(RENDER_MODES),
-        "render_fps": 2,
-        "is_parallelizable": True,
-    }
+    metadata = {"name": "relay_network_v0", **METADATA, "is_parallelizable": True}  # noqa: RUF012
 
     def __init__(
         self,
@@ -137,7 +131,7 @@ class RelayNetworkParallelEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(
-        self, seed: int | None = None, options: Mapping[str, object] | None = None
+        self, seed: int | None = None, options: ResetOptions = None
     ) -> tuple[Observations, dict[str, Info]]:
         """Start an episode.
 

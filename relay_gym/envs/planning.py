@@ -10,7 +10,7 @@ from relay_gym.core.jit import Flags, Floats, Ints
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
 from relay_gym.core.protocols import Numbers, State
-from relay_gym.core.sensing import NO_REPORT, SIZE, ChannelKnowledge, lag_of
+from relay_gym.core.sensing import NO_REPORT, SIZE, lag_of
 from relay_gym.core.streams import HALF_RANGE, draw_keys, rekey
 from relay_gym.core.traffic import AFTER_NONE, AFTER_SOME, AT_LEAST_TWO, AT_START
 from relay_gym.traces.trace import Trace
@@ -94,22 +94,16 @@ def redraw(
         state.arrivals[:] = generator.random(starts.shape) * HALF_RANGE < starts
     if knowledge is None:
         if network.traces:
-            _draw_unseen_channels(
-                network, state, (state.channels[:, 0] > 0).astype(float), generator
-            )
+            chances = (state.channels[:, 0] > 0).astype(float)
+            _draw_unseen_channels(network, state, chances, generator)
         return
     rekey(knowledge.random, run, draw_keys(generator, 1))
     channels = _draw_unseen_channels(network, state, knowledge.chances[:, 0], generator)
     channels *= kind.packets_per_level(state)
     state.channels[:, 0] = channels[-1]
-    _redraw_reports(knowledge, channels[1 : network.sensing_delay + 1], generator)
-
-
-def _redraw_reports(
-    knowledge: ChannelKnowledge, reports: Ints, generator: np.random.Generator
-) -> None:
-    """Replace the reports that are on their way by these, oldest first, with sensing errors."""
-    delay = len(reports)
+    # The reports that are on their way are replaced, oldest first, and get sensing errors.
+    delay = network.sensing_delay
+    reports = channels[1 : delay + 1]
     places = (knowledge.clock[0] + 1 + np.arange(delay)) % (delay + 1)
     flipped = np.where(reports, 0, np.rint(knowledge.laws[SIZE, :, 0]))
     reports = np.where(generator.random(reports.shape) < knowledge.error, flipped, reports)

@@ -1,7 +1,7 @@
 """The Gymnasium environments `RelayNetwork-v0` and `RelayMesh-v0`."""
 
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
@@ -12,10 +12,10 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Flags
 from relay_gym.core.kind import Transmission
-from relay_gym.core.network import Network
 from relay_gym.core.protocols import Numbers
 from relay_gym.envs.arguments import JsonSpec, check_keywords
-from relay_gym.envs.batch import RENDER_MODES, Batch, Info, changing_arrays
+from relay_gym.envs.batch import METADATA, Batch, Info, changing_arrays
+from relay_gym.envs.changes import ResetOptions
 from relay_gym.envs.planning import Snapshot, planning_generator, redraw
 from relay_gym.mesh.kind import MESH
 from relay_gym.relay.kind import RELAY
@@ -38,32 +38,23 @@ def _network_property(name: str) -> property:
 class NetworkEnv(gymnasium.Env[Numbers, ArrayLike]):
     """The methods that the environments of all kinds of network share.
 
-    It is a `Batch` of one run, and takes that class's arguments. `RelayNetworkEnv` and
-    `RelayMeshEnv` specify the spaces and the rewards.
+    It plays a `Batch` of one run. `RelayNetworkEnv` and `RelayMeshEnv` specify the spaces and the
+    rewards.
     """
 
-    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}  # noqa: RUF012
+    metadata = {**METADATA}  # noqa: RUF012
     spec: Any = JsonSpec()
     scenario = _network_property("scenario")
     on_probs = _network_property("on_probs")
     arrival_rates = _network_property("arrival_rates")
 
-    def __init__(
-        self,
-        scenario: Network,
-        reward: str,
-        render_mode: str | None,
-        action_mask_in_info: bool = False,
-        **options: object,
-    ) -> None:
+    def __init__(self, batch: Batch) -> None:
         self._mark = secrets.randbits(63)  # by which it knows its own snapshots
-        self._batch = Batch([scenario], reward, render_mode, action_mask_in_info, **options)
-        self.observation_space = self._batch.observation_space
-        self.action_space = self._batch.action_space
-        self.options, self.render_mode = self._batch.options, render_mode
+        self._batch, self.options, self.render_mode = batch, batch.options, batch.render_mode
+        self.observation_space, self.action_space = batch.observation_space, batch.action_space
 
     def reset(
-        self, *, seed: int | None = None, options: Mapping[str, object] | None = None
+        self, *, seed: int | None = None, options: ResetOptions = None
     ) -> tuple[Numbers, Info]:
         """Start an episode.
 
@@ -177,9 +168,10 @@ class RelayNetworkEnv(NetworkEnv):
 
     `Discrete(N + 2)`, or `Discrete(2N + 2)` with `choose_relay=True`:
 
-    - 0: the source sends. If it is ON it delivers, and if not it forwards to the shortest R_i. - i,
-    from 1 to N: relay i sends. If it is ON it delivers from the longer of Q_i and R_i. - N + 1: no
-    node sends. - N + 1 + j, with `choose_relay=True`: as 0, but an OFF source forwards to relay j.
+    - 0: the source sends. If it is ON it delivers, and if not it forwards to the shortest R_i.
+    - i, from 1 to N: relay i sends. If it is ON it delivers from the longer of Q_i and R_i.
+    - N + 1: no node sends.
+    - N + 1 + j, with `choose_relay=True`: as 0, but an OFF source forwards to relay j.
 
     `action_masks()` is True for a node that would move a packet, and for N + 1 when no packet can
     be delivered.
@@ -194,8 +186,9 @@ class RelayNetworkEnv(NetworkEnv):
 
     ## Rewards
 
-    - "drift": the packets delivered less the packets that arrived, which is the fall in backlog. -
-    "backlog": minus the backlog at the end of the slot. - "throughput": the packets delivered.
+    - "drift": the packets delivered less the packets that arrived, which is the fall in backlog.
+    - "backlog": minus the backlog at the end of the slot.
+    - "throughput": the packets delivered.
 
     ## Starting state
 
@@ -210,9 +203,9 @@ class RelayNetworkEnv(NetworkEnv):
 
     ## Info
 
-    - `backlog`: the backlog at the end of the slot. - `delivered` and `arrived`: the packets that
-    were delivered, and that arrived, in the slot. - `action_mask`, with `action_mask_in_info=True`:
-    `action_masks()` as int8.
+    - `backlog`: the backlog at the end of the slot.
+    - `delivered` and `arrived`: the packets that were delivered, and that arrived, in the slot.
+    - `action_mask`, with `action_mask_in_info=True`: `action_masks()` as int8.
 
     Args:
         scenario: A name, a TOML or JSON file, a dictionary of settings or a `Scenario`. The default
@@ -259,15 +252,8 @@ class RelayNetworkEnv(NetworkEnv):
         check_keywords(RELAY, settings)
         settings |= {"on_probs": on_probs, "arrival_rates": arrival_rates}
         network = load_of_kind(RELAY, RELAY.env_id, scenario, **settings)
-        super().__init__(
-            network,
-            reward,
-            render_mode,
-            action_mask_in_info,
-            observation=observation,
-            channels=channels,
-            choose_relay=choose_relay,
-        )
+        options = {"observation": observation, "channels": channels, "choose_relay": choose_relay}
+        super().__init__(Batch([network], reward, render_mode, action_mask_in_info, **options))
 
 
 class RelayMeshEnv(NetworkEnv):
@@ -342,12 +328,5 @@ class RelayMeshEnv(NetworkEnv):
     ) -> None:
         check_keywords(MESH, settings)
         network = load_of_kind(MESH, MESH.env_id, scenario, **settings)
-        super().__init__(
-            network,
-            reward,
-            render_mode,
-            action_mask_in_info,
-            observation=observation,
-            channels=channels,
-            resolve=resolve,
-        )
+        options = {"observation": observation, "channels": channels, "resolve": resolve}
+        super().__init__(Batch([network], reward, render_mode, action_mask_in_info, **options))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,8 @@ from relay_gym.core.network import Network
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED
 from relay_gym.core.protocols import Numbers
 from relay_gym.envs.arguments import JsonSpec, check_keywords
-from relay_gym.envs.batch import RENDER_MODES, Batch, Info
-from relay_gym.envs.changes import is_per_run
+from relay_gym.envs.batch import METADATA, Batch, Info
+from relay_gym.envs.changes import ResetOptions, is_per_run
 from relay_gym.envs.episodes import Episodes, scenarios_for, split_options
 from relay_gym.mesh.kind import MESH
 from relay_gym.relay.kind import RELAY
@@ -44,12 +44,6 @@ def _single_spec(spec: EnvSpec, run: int) -> EnvSpec:
     if fields.get("max_episode_steps") == -1:
         fields["max_episode_steps"] = None
     return dataclasses.replace(spec, kwargs=kwargs, **fields)
-
-
-def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
-    if isinstance(mode, AutoresetMode):
-        return mode
-    return AutoresetMode(checks.choice("autoreset_mode", mode, [m.value for m in AutoresetMode]))
 
 
 class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
@@ -82,11 +76,7 @@ class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
 
     kind: Kind[Any, Any, Any]
     spec: Any = JsonSpec()
-    metadata = {  # noqa: RUF012
-        "render_modes": list(RENDER_MODES),
-        "render_fps": 2,
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }
+    metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
         self,
@@ -105,7 +95,9 @@ class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
         options = split_options(settings)
         scenarios = scenarios_for(num_envs, scenario, settings, self.kind)
         self.num_envs = len(scenarios)
-        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self._batch = Batch(scenarios, reward, render_mode, action_mask_in_info, **options)
@@ -150,17 +142,12 @@ class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
             first = checks.whole("seed", seed, 0)
             return list(range(first, first + self.num_envs))
         seeds = checks.listed("seed", seed)
-        if len(seeds) != self.num_envs:
-            raise InputError(
-                f"seed must be a number or a list of {self.num_envs}, got {len(seeds)}"
-            )
+        if (count := len(seeds)) != self.num_envs:
+            raise InputError(f"seed must be a number or a list of {self.num_envs}, got {count}")
         return [None if each is None else checks.whole("seed", each, 0) for each in seeds]
 
     def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: Mapping[str, object] | None = None,
+        self, *, seed: int | Sequence[int | None] | None = None, options: ResetOptions = None
     ) -> tuple[Numbers, Info]:
         """Start new episodes.
 

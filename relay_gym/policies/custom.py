@@ -5,11 +5,13 @@ The function writes raw actions, as an agent does, and the network's interface d
 """
 
 import collections
+import contextlib
 import functools
 import inspect
+import keyword
+import numbers
 import warnings
 from collections.abc import Callable, Hashable, Mapping
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numba
@@ -19,15 +21,19 @@ from numpy.typing import DTypeLike
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.inspecting import cut_floats
+from relay_gym.core.interface import action_flags
 from relay_gym.core.jit import Ints, Words
 from relay_gym.core.network import Network
 from relay_gym.core.protocols import Numbers, Rule, View
 from relay_gym.core.streams import new_streams
 from relay_gym.policies.compiled import CompiledDecider, Scheduler, WrongActionError
 from relay_gym.policies.constants import changed_names, fingerprints_of, recompile_if_stale
-from relay_gym.policies.parameters import Value, checked_defaults, like_default
 from relay_gym.policies.policy import Decider
 
+Value = bool | int | float
+"""What a setting can be."""
+RESERVED = ("scenario", "resolve", "guard", "name", "env", "seed")
+"""Keywords of a recipe and of `baselines.make`, where a setting of that name could not be given."""
 UserFunction = Callable[..., None]
 """`function(view, memory, random, actions)`, then `settings` and `solver` if it asks for them."""
 
@@ -45,9 +51,6 @@ class CustomState(NamedTuple):
     decoder: object  # on a mesh, the solver
     raw_actions: Numbers  # what the function writes
     settings: tuple[Value, ...] = ()  # unnamed, so that a cached kernel's types can be stored
-
-
-Own = CustomState  # its name in stored pickles
 
 
 @functools.cache
@@ -88,32 +91,23 @@ class Custom(Scheduler[Network, View, CustomState]):
     """A recipe's policy for one network and one choice of its settings."""
 
     may_raise = True
-    # Defaults for a pickle that lacks these.
-    _dtype = "int64"
-    _has_solver = False
-    _values: Mapping[str, Value] = MappingProxyType({})
-    _resolve_option: Mapping[str, str] = MappingProxyType({})
 
     def __init__(
-        self,
-        scenario: Network,
-        recipe: "Recipe",
-        values: Mapping[str, Value],
-        resolve: str | None = None,
+        self, scenario: Network, recipe: "Recipe", values: Mapping[str, Value], resolve: str | None
     ) -> None:
         super().__init__(scenario)
         self.name = recipe.name + "".join(f":{name}={value}" for name, value in values.items())
         self.function, self._has_solver = recipe.rule, recipe.has_solver
         self._rows, self._dtype = recipe.memory, recipe.memory_dtype
         self._values = {**recipe.defaults, **values}
-        self.action_options = {"choose_relay": "choose_relay" in recipe.options}
         # Where only one link sends there is nothing to resolve: greedy is exact.
-        if "resolve" in self.kind.interface.OPTIONS:
-            self._resolve_option = {} if resolve is None else {"resolve": resolve}
-        elif recipe.has_solver:
+        can_resolve = "resolve" in self.kind.interface.OPTIONS
+        if recipe.has_solver and not can_resolve:
             raise InputError(f"{recipe.name} has solver=True, so it needs a mesh")
+        self._resolve_option = {"resolve": resolve} if resolve and can_resolve else {}
         options = {**recipe.options, **self._resolve_option}
         self._action_interface = self.kind.interface(scenario, **options)
+        self.action_options = action_flags(self._action_interface.options)
         self._update_rule()
         self._warn_of_cut_floats()
 
@@ -193,11 +187,6 @@ class Recipe:
     Its arguments are those of `scheduler`, and `options` are those of them that an environment has.
     """
 
-    # Defaults for a pickle that lacks these.
-    memory_dtype = "int64"
-    has_solver = False
-    defaults: Mapping[str, Value] = MappingProxyType({})
-
     def __init__(
         self,
         function: UserFunction,
@@ -209,7 +198,7 @@ class Recipe:
         **options: object,
     ) -> None:
         self.name, self.memory = function.__name__, memory
-        self.memory_dtype, self.defaults = _dtype_name(memory_dtype), checked_defaults(settings)
+        self.memory_dtype, self.defaults = _dtype_name(memory_dtype), _checked_defaults(settings)
         self.has_solver = checks.flag("solver", solver)
         self.options = {name: value for name, value in options.items() if value}
         _check_arguments(function, bool(self.defaults), self.has_solver)
@@ -231,17 +220,52 @@ class Recipe:
         checks.keys(f"setting of {self.name}", settings, list(self.__signature__.parameters)[1:])
         choice = settings.pop("resolve", None)
         resolve = None if choice is None else checks.choice("resolve", choice, ("exact", "greedy"))
-        values = {key: like_default(key, x, self.defaults[key]) for key, x in settings.items()}
+        values = {key: _like_default(key, x, self.defaults[key]) for key, x in settings.items()}
         return Custom(scenario, self, values, resolve)
 
 
+def _as_builtin(name: str, value: object) -> Value:
+    """Return a Python flag, a whole number that fits into int64, or else a finite float."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:
+        return int(value)
+    return checks.number(name, value)
+
+
+def _checked_defaults(settings: Mapping[str, Value] | None) -> dict[str, Value]:
+    """Return the decorator's `settings` as plain numbers and flags, or refuse them."""
+    if settings is None:
+        return {}
+    if not isinstance(settings, Mapping):
+        raise InputError(
+            f'settings must give names and defaults, as {{"alpha": 0.1}} does, '
+            f"got {checks.show(settings)}"
+        )
+    for name in settings:
+        is_name = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
+        if not is_name or name.startswith("_") or name in RESERVED:
+            raise InputError(
+                "a setting's name must be a Python name that starts with a letter, and none of "
+                f"{', '.join(RESERVED)}; got {name!r}"
+            )
+    return {name: _as_builtin(name, value) for name, value in settings.items()}
+
+
+def _like_default(name: str, value: object, default: Value) -> Value:
+    """Return the value in its default's type, which needs no compiling, unless that cuts it."""
+    if isinstance(default, bool):
+        return checks.flag(name, value)
+    number = checks.number(name, value)
+    if isinstance(default, int) and number.is_integer():
+        return _as_builtin(name, int(value if isinstance(value, numbers.Integral) else number))
+    return number
+
+
 def _dtype_name(dtype: DTypeLike | None) -> str:
-    for name in ("int64", "float64", "float32"):
-        try:
-            if dtype is not None and np.dtype(dtype) == name:
-                return name
-        except (TypeError, ValueError):
-            break
+    with contextlib.suppress(TypeError, ValueError):
+        if dtype is not None and np.dtype(dtype) in (np.int64, np.float64, np.float32):
+            return np.dtype(dtype).name
     raise InputError(f"memory_dtype must be int or float, got {checks.show(dtype)}")
 
 

@@ -6,7 +6,6 @@ random streams of one batch. So one policy can serve many evaluations at once.
 
 import abc
 import copy
-import dataclasses
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, Generic, Self
@@ -43,14 +42,6 @@ class Decider(abc.ABC, Generic[ViewT]):
     def counters(self) -> dict[str, Ints]:
         """Return each run's counts of events so far, by name."""
         return {}
-
-
-@dataclasses.dataclass
-class _Session:
-    """What `predict` remembers between calls."""
-
-    deciders: list[Decider]
-    needs_restart: Flags
 
 
 class Policy(abc.ABC, Generic[NetworkT]):
@@ -129,7 +120,8 @@ class Policy(abc.ABC, Generic[NetworkT]):
 
     def reset(self) -> None:
         """Forget everything, as at the start of an episode."""
-        self._session: _Session | None = None
+        # The deciders of `predict`, and which of their runs need a restart.
+        self._session: tuple[list[Decider], Flags] | None = None
 
     def predict(
         self,
@@ -190,18 +182,18 @@ class Policy(abc.ABC, Generic[NetworkT]):
 
     def _deciders_for(self, runs: int, episode_start: ArrayLike | None) -> list[Decider]:
         """Return the deciders of `predict`, after restarting the runs whose episode begins."""
-        if self._session is None or len(self._session.needs_restart) != runs:
-            self._session = _Session(self.deciders(self.scenario, runs), np.ones(runs, bool))
-        session = self._session
+        if self._session is None or len(self._session[1]) != runs:
+            self._session = self.deciders(self.scenario, runs), np.ones(runs, bool)
+        deciders, needs_restart = self._session
         if episode_start is not None:
             starts = np.asarray(episode_start, bool).ravel()
             if len(starts) not in (1, runs):
                 raise InputError(f"episode_start must have 1 or {runs} entries, got {len(starts)}")
-            session.needs_restart |= starts
-        (restarting,) = session.needs_restart.nonzero()
+            needs_restart |= starts
+        (restarting,) = needs_restart.nonzero()
         if len(restarting):
             keys = draw_keys(self._keys, len(restarting))
-            for decider in session.deciders:
+            for decider in deciders:
                 decider.restart(restarting, keys)
-            session.needs_restart[:] = False
-        return session.deciders
+            needs_restart[:] = False
+        return deciders

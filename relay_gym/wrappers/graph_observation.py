@@ -26,10 +26,10 @@ class GraphObservation(
     The observation becomes a dictionary. It rearranges the flat one, so it shows no more of the
     channels than that does. docs/libraries.md lists the features.
 
-    - `x`, shaped (node, feature): the node's queues, and its place in the flows. - `edge_index`,
-    shaped (2, link): the senders and the receivers. - `edge_attr`, shaped (link, feature): the
-    channel, and the chance that sending succeeds. - `conflict_index`, shaped (2, pair): the links
-    that conflict, both ways round.
+    - `x`, shaped (node, feature): the node's queues, and its place in the flows.
+    - `edge_index`, shaped (2, link): the senders and the receivers.
+    - `edge_attr`, shaped (link, feature): the channel, and the chance that sending succeeds.
+    - `conflict_index`, shaped (2, pair): the links that conflict, both ways round.
 
     Args:
         env: A single environment, whose observation no other wrapper has changed.

@@ -1,6 +1,6 @@
 """Learning a correction to a classical rule, in place of the whole schedule."""
 
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.core.jit import Ints
-from relay_gym.core.network import Network
-from relay_gym.core.protocols import Numbers, View
+from relay_gym.core.protocols import Numbers
 from relay_gym.envs.batch import Batch, batch_of
 from relay_gym.registry import make_policy
 
@@ -20,21 +18,11 @@ SCALE = 4.0
 """The packets of pressure that an action of 1 adds, by default."""
 
 
-@runtime_checkable
-class PressureRule(Protocol):
-    """A scheduler that weighs each link and flow by a *pressure*, as MaxWeight does."""
-
-    def new_memory(self, network: Network, runs: int, /) -> object:
-        """Return what the rule keeps between slots."""
-
-    def shifted_schedule(self, view: View, memory: object, shifts: Numbers, /) -> Ints:
-        """Return the rule's schedule, with these numbers added to its pressures."""
-
-
 class PressureCorrector:
     """Turns the agents' corrections into scores that play the corrected rule's schedule.
 
-    `OnTopOf` describes `rule` and `scale`.
+    `OnTopOf` describes `rule` and `scale`. The rule's `shifted_schedule` adds the corrections to
+    its *pressures*, by which it weighs each link and flow.
     """
 
     def __init__(self, batch: Batch, rule: str, scale: float) -> None:
@@ -45,14 +33,13 @@ class PressureCorrector:
     def _build_rule(self) -> None:
         """Build the rule for the network in play."""
         batch, network = self.batch, self.batch.scenarios[0]
-        rule: object = make_policy(self.rule_name, network)
-        if not isinstance(rule, PressureRule):
+        rule: Any = make_policy(self.rule_name, network)  # its class is in `baselines`
+        if not hasattr(rule, "shifted_schedule"):
             raise InputError(
                 "OnTopOf adds to the pressures of mws, gms, sp-bp or tuned on a mesh, not to "
                 f"{self.rule_name} on a {batch.kind.name}"
             )
-        self.rule: Any = rule  # its class is in `baselines`, and training uses more of it
-        self.network = network
+        self.rule, self.network = rule, network
         self.memory = rule.new_memory(network, batch.runs)
         self.corrections = np.zeros_like(batch.raw_actions)
 

@@ -45,10 +45,8 @@ class MaskInObservation(
             raise InputError(f"observation_key and mask_key must differ, but both are {mask_key!r}")
         self.observation_key, self.mask_key = observation_key, mask_key
         shape = (int(actions.n),) if isinstance(actions, spaces.Discrete) else actions.shape
-        masks = spaces.Box(0, 1, shape, np.int8)
-        self.observation_space = spaces.Dict(
-            {observation_key: env.observation_space, mask_key: masks}
-        )
+        parts = {observation_key: env.observation_space, mask_key: spaces.Box(0, 1, shape, np.int8)}
+        self.observation_space = spaces.Dict(parts)
 
     def observation(self, observation: ObsType) -> dict[str, object]:
         """Return a dictionary of the observation and the present mask."""
@@ -73,7 +71,7 @@ class NumpyInfo(gymnasium.Wrapper[ObsType, ActType, ObsType, ActType], RecordCon
         gymnasium.Wrapper.__init__(self, env)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | None = None, options: dict[str, object] | None = None
     ) -> tuple[ObsType, Info]:
         """Reset the environment, and convert the counts."""
         observation, info = self.env.reset(seed=seed, options=options)
