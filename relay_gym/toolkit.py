@@ -1,4 +1,4 @@
-"""What a function under `@relay_gym.scheduler` can use: its arguments' types, and kernels.
+"""What a function under `@relay_gym.scheduler` can use: its arguments' types, and helpers.
 
 docs/own-policy.md has a worked example. The annotations are for editors and type checkers; Numba
 needs none.
@@ -39,6 +39,7 @@ def best_schedule(solver: ScheduleSolver, weights: Numbers) -> Flags:
 
     This is the solver that `mws` uses. Under `resolve="greedy"` it is that of `gms`, which takes
     links by falling weight and skips each conflict. It looks at neither queues nor channels.
+    To break ties just as `mws` does, multiply each link's weight by `1 - link / 2**40`.
 
     Args:
         solver: The last argument of a function under `@relay_gym.scheduler(solver=True)`.

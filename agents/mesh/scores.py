@@ -16,7 +16,7 @@ from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, inlined
 from relay_gym.files import Document
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.observation import fill_observations
-from relay_gym.mesh.scheduling import ScheduleSolver, decode, solve_schedules
+from relay_gym.mesh.scheduling import decode, solve_schedules
 from relay_gym.mesh.solvers import new_solver
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler

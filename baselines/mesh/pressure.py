@@ -36,6 +36,7 @@ class PressureState(NamedTuple):
     outgoing: Ints  # (link,): the links in the order of their senders
     starts: Ints  # (node + 1,): where each node's links begin in `outgoing`
     backlogs: Floats  # (node, group, run): Q; all 0 between slots
+    busy_nodes: Ints  # (node,): a list of the nodes that hold a packet in any run
     occupied: Ints  # (node, flow): the number of runs in which the queue holds a packet
     holding: Ints  # (run + 1,): a list of those runs, for one queue
     solver: ScheduleSolver
@@ -51,6 +52,7 @@ def new_pressure_state(mesh: Mesh, resolve: str | None, runs: int) -> PressureSt
         outgoing=outgoing,
         starts=starts,
         backlogs=np.zeros((mesh.nodes, flows, runs)),
+        busy_nodes=np.zeros(mesh.nodes, np.int64),
         occupied=np.zeros((mesh.nodes, flows), np.int64),
         holding=np.zeros(runs + 1, np.int64),
         solver=new_solver(mesh, resolve, runs),
@@ -64,32 +66,39 @@ def weigh_links(view: View, state: PressureState, shifts: Floats | None) -> None
     `shifts`, shaped (link, flow, run), is added to the pressures. Only the links out of queues
     that hold packets are looked at, so the cost follows the packets.
     """
-    nodes, flows, runs = view.queues.shape
+    _, flows, runs = view.queues.shape
     weights = state.solver.weights
     for cell in range(weights.size):
         weights.flat[cell] = 0
-    _sum_backlogs(view, state)
-    for node in range(nodes):
-        links, has_packets = state.outgoing[state.starts[node] : state.starts[node + 1]], False
+    busy_nodes = state.busy_nodes[: _sum_backlogs(view, state)]
+    for node in busy_nodes:
+        links = state.outgoing[state.starts[node] : state.starts[node + 1]]
         for flow in range(flows):
             if state.occupied[node, flow]:
-                has_packets = True
                 _offer_queue(view, state, node, flow, links, shifts)
-        if has_packets:
-            for link in links:
-                success = view.graph.success_probs[link] * (1 - TIE_BREAK * link)
-                for run in range(runs):
-                    weights[link, run] *= view.channels[link, run] * success
-    _clear_backlogs(state)
+        for link in links:
+            success = view.graph.success_probs[link] * (1 - TIE_BREAK * link)
+            for run in range(runs):
+                weights[link, run] *= view.channels[link, run] * success
+    for node in busy_nodes:
+        backlogs = state.backlogs[node]
+        for cell in range(backlogs.size):
+            backlogs.flat[cell] = 0
 
 
 @inlined
-def _sum_backlogs(view: View, state: PressureState) -> None:
-    """Fill `occupied` and `backlogs`."""
-    nodes, flows, runs = view.queues.shape
+def _sum_backlogs(view: View, state: PressureState) -> int:
+    """List the `busy_nodes`, fill `occupied` and `backlogs` for them, and return their number."""
+    (nodes, flows, runs), count = view.queues.shape, 0
     for node in range(nodes):
+        queues, any_packets = view.queues[node], 0
+        for cell in range(queues.size):
+            any_packets |= queues.flat[cell]
+        if not any_packets:
+            continue
+        state.busy_nodes[count], count = node, count + 1
         for flow in range(flows):
-            packets, occupied = view.queues[node, flow], 0
+            packets, occupied = queues[flow], 0
             for run in range(runs):
                 occupied += packets[run] > 0
             state.occupied[node, flow] = occupied
@@ -97,17 +106,7 @@ def _sum_backlogs(view: View, state: PressureState) -> None:
                 backlog = state.backlogs[node, state.groups[flow]]
                 for run in range(runs):
                     backlog[run] += packets[run]
-
-
-@inlined
-def _clear_backlogs(state: PressureState) -> None:
-    nodes, flows = state.occupied.shape
-    for node in range(nodes):
-        for flow in range(flows):
-            if state.occupied[node, flow]:
-                backlog = state.backlogs[node, state.groups[flow]]
-                for run in range(len(backlog)):
-                    backlog[run] = 0
+    return count
 
 
 @inlined

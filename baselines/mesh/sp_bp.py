@@ -104,14 +104,10 @@ class ShortestPathBackPressure(BackPressure):
         """Return the state for a batch, in which the flows of one destination form a group."""
         graph = scenario.graph
         distance = self._distances if scenario == self.scenario else self._distances_on(scenario)
-        progress = distance[graph.senders] - distance[graph.receivers]
-        destinations, groups = np.unique(graph.destinations, return_inverse=True)
-        return (
-            super()
-            .new_memory(scenario, runs)
-            ._replace(
-                groups=groups,
-                distance_bias=np.ascontiguousarray(self.bias * progress),
-                backlogs=np.zeros((scenario.nodes, len(destinations), runs)),
-            )
+        bias = np.ascontiguousarray(
+            self.bias * (distance[graph.senders] - distance[graph.receivers])
         )
+        groups = np.unique(graph.destinations, return_inverse=True)[1]
+        backlogs = np.zeros((scenario.nodes, groups.max() + 1, runs))
+        plain = super().new_memory(scenario, runs)
+        return plain._replace(groups=groups, distance_bias=bias, backlogs=backlogs)

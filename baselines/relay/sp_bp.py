@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.core.interface import RESOLVES
 from relay_gym.core.jit import Floats, Ints, Words, entry, inlined
 from relay_gym.policies.compiled import Scheduler
 from relay_gym.relay.actions import chooses_relay, forward_action, idle_action, relay_choice
@@ -124,7 +125,7 @@ class ShortestPathBackPressure(Scheduler[Scenario, RelayView, PressureState]):
     ) -> None:
         super().__init__(scenario)
         self.remarks: dict[str, object] = {}  # of the tuning that chose these settings
-        checks.choice("resolve", resolve, ("exact", "greedy"))
+        checks.choice("resolve", resolve, RESOLVES)
         self.bias = checks.number("bias", bias, 0, MAX_BIAS)
         self.metric = checks.choice("metric", metric, self.metrics)
         self.action_options = relay_choice(scenario.relays > 1)

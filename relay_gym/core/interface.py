@@ -22,6 +22,8 @@ from relay_gym.files import Document
 
 OBSERVATION_OPTIONS = {"observation": ("log", "counts"), "channels": ("beliefs", "seen")}
 """The options of every `Interface`, which say how it shows queues and channels."""
+RESOLVES = ("exact", "greedy", "auto")
+"""The ways to resolve conflicts between links. `mesh.solvers` explains them."""
 
 
 def action_flags(options: Mapping[str, object]) -> dict[str, bool]:

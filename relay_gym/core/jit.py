@@ -217,7 +217,7 @@ class UncheckedCall(Generic[Parameters, Returned]):
 
 
 def _direct(module: str, name: str) -> object:
-    """Unpickle an `UncheckedCall`. Stored environments hold this function's name."""
+    """Unpickle an `UncheckedCall`."""
     return UncheckedCall(getattr(importlib.import_module(module), name))
 
 

@@ -17,6 +17,10 @@ WARM_UP_DRAWS = 12
 HALF_BITS = 32
 HALF_RANGE = 2**HALF_BITS
 """A draw is cut into two halves, each uniform below this."""
+VECTOR_RUNS = 16
+"""This many runs fill the vector instructions. With fewer, it is quicker to go run by run."""
+
+Stream = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
 def new_streams(runs: int) -> Words:
@@ -40,22 +44,46 @@ def policy_generator(seed: int | None) -> np.random.Generator:
 
 
 @inlined
+def load_stream(random: Words, run: int) -> Stream:
+    """Return one run's stream as numbers, for a loop that makes many draws from it."""
+    return random[A, run], random[B, run], random[C, run], random[COUNTER, run]
+
+
+@inlined
+def store_stream(random: Words, run: int, stream: Stream) -> None:
+    """Put back the stream that `load_stream` took."""
+    random[A, run], random[B, run], random[C, run], random[COUNTER, run] = stream
+
+
+@inlined
+def advance(stream: Stream) -> tuple[np.uint64, Stream]:
+    """Return 64 random bits, and the stream after them."""
+    a, b, c, counter = stream
+    word = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+    return word, (a, b, rotated + word, counter + np.uint64(1))
+
+
+@inlined
 def next_word(random: Words, run: int) -> np.uint64:
     """Advance this run's stream, and return 64 random bits."""
-    a, b, c, counter = random[A, run], random[B, run], random[C, run], random[COUNTER, run]
-    word = a + b + counter
-    random[A, run] = b ^ (b >> np.uint64(11))
-    random[B, run] = c + (c << np.uint64(3))
-    random[C, run] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
-    random[COUNTER, run] = counter + np.uint64(1)
+    word, stream = advance(load_stream(random, run))
+    store_stream(random, run, stream)
     return word
+
+
+@inlined
+def upper_half(word: np.uint64) -> np.int64:
+    """Return the upper half of a draw."""
+    return np.int64(word >> np.uint64(HALF_BITS))
 
 
 @inlined
 def next_halves(random: Words, run: int) -> tuple[np.int64, np.int64]:
     """Advance this run's stream, and return the upper and the lower half of its draw."""
     word = next_word(random, run)
-    return np.int64(word >> np.uint64(HALF_BITS)), np.int64(word & np.uint64(HALF_RANGE - 1))
+    return upper_half(word), np.int64(word & np.uint64(HALF_RANGE - 1))
 
 
 @inlined

@@ -15,7 +15,17 @@ from numpy.typing import ArrayLike
 
 from relay_gym.core.jit import Bytes, Floats, Ints, Words, inlined
 from relay_gym.core.network import Network
-from relay_gym.core.streams import HALF_BITS, HALF_RANGE, next_halves, next_word
+from relay_gym.core.streams import (
+    HALF_BITS,
+    HALF_RANGE,
+    VECTOR_RUNS,
+    advance,
+    load_stream,
+    next_halves,
+    next_word,
+    store_stream,
+    upper_half,
+)
 
 # Rows of a table of chances: at the start, after a 0, after a 1, then of 2, 3, ... or more
 # in the steady state.
@@ -110,13 +120,6 @@ def new_traffic(scenarios: Sequence[Network]) -> Traffic:
 
 
 @inlined
-def _channel_of(traffic: Traffic, traced: int) -> int:
-    """A pickled environment's layout may lack the numbers. Then the traced channels come first."""
-    layout = traffic.trace_layout
-    return layout[traced, CHANNEL] if layout.shape[1] > CHANNEL else traced
-
-
-@inlined
 def draw_first(traffic: Traffic, random: Words, channels: Ints, arrivals: Ints, run: int) -> None:
     """Start one run's chains in their steady state, and each of its traces at a random row."""
     for index in range(max(len(channels), len(arrivals))):
@@ -133,7 +136,7 @@ def draw_first(traffic: Traffic, random: Words, channels: Ints, arrivals: Ints, 
             length = np.uint64(traffic.trace_layout[traced, LENGTH])
             cursor = np.int64(next_word(random, run) % length)
         traffic.cursors[traced, run] = cursor
-        channels[_channel_of(traffic, traced), run] = traffic.trace[traced, cursor]
+        channels[traffic.trace_layout[traced, CHANNEL], run] = traffic.trace[traced, cursor]
 
 
 @inlined
@@ -147,6 +150,18 @@ def _move_on(chances: Ints, states: Ints, index: int, words: Ints, shift: int) -
         for run in range(len(words)):
             draw = (words[run] >> shift) & (HALF_RANGE - 1)
             states[index, run] += draw < chances[row, index, run]
+
+
+@inlined
+def _move_on_in_run(chances: Ints, random: Words, channels: Ints, first: int, run: int) -> None:
+    """Draw the next state of one run's ON/OFF channels, from the channel `first` on."""
+    stream = load_stream(random, run)
+    for index in range(np.uint64(first), np.uint64(len(channels))):
+        word, stream = advance(stream)
+        after_none, after_some = chances[AFTER_NONE, index, run], chances[AFTER_SOME, index, run]
+        chance = after_some if channels[index, run] else after_none
+        channels[index, run] = upper_half(word) < chance
+    store_stream(random, run, stream)
 
 
 @inlined
@@ -180,26 +195,31 @@ def draw_next(
     channels: Ints,
     arrivals: Ints,
     words: Ints,
-    has_levels: bool = False,
+    is_mesh: bool = False,
 ) -> None:
     """Write this slot's `arrivals` and the next slot's `channels`, in every run.
 
-    `words` is scratch, with a cell for each run. `has_levels` says that this kind of network can
-    have channels with levels above 1.
+    `words` is scratch, with a cell for each run. `is_mesh` says that there can be many
+    channels, and channels with levels above 1. The relay network's kernel is spared those tests.
     """
-    runs = len(words)
-    for index in range(max(len(channels), len(arrivals))):
+    runs, chains = len(words), max(len(channels), len(arrivals))
+    if is_mesh and runs < VECTOR_RUNS and len(traffic.channel_chances) <= AT_LEAST_TWO:
+        chains = len(arrivals)  # The further channels are drawn below, in the same order.
+    for index in range(chains):
         for run in range(runs):
             words[run] = next_word(random, run)
         if index < len(channels):
-            if has_levels and _has_levels_in_bursts(traffic.channel_chances, index, runs):
+            if is_mesh and _has_levels_in_bursts(traffic.channel_chances, index, runs):
                 _move_on_in_bursts(traffic.channel_chances, channels, index, words)
             else:
                 _move_on(traffic.channel_chances, channels, index, words, HALF_BITS)
         if index < len(arrivals):
             _move_on(traffic.arrival_chances, arrivals, index, words, 0)
+    if is_mesh and chains < len(channels):
+        for run in range(runs):
+            _move_on_in_run(traffic.channel_chances, random, channels, chains, run)
     for traced in range(len(traffic.trace)):
-        channel = _channel_of(traffic, traced)
+        channel = traffic.trace_layout[traced, CHANNEL]
         for run in range(runs):
             row = traffic.cursors[traced, run] + 1
             row = 0 if row == traffic.trace_layout[traced, LENGTH] else row

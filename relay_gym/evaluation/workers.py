@@ -13,6 +13,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.core.jit import Ints, Words
 from relay_gym.core.network import Network
+from relay_gym.core.streams import VECTOR_RUNS
 from relay_gym.evaluation.simulation import Simulation
 from relay_gym.evaluation.unrolling import LANES, UnrolledSimulation, is_worth_unrolling
 from relay_gym.policies.policy import Policy
@@ -26,8 +27,6 @@ MAX_BURST_GROWTH = 8
 BLOCK_CELLS = 512
 """Cells times runs in a block: enough to vectorise, and few enough to stay in the CPU's cache."""
 MIN_BLOCK_RUNS, SLOW_BLOCK_RUNS = 64, 8
-VECTOR_RUNS = 16
-"""A full block has a multiple of this many runs, which fills its vector instructions."""
 
 
 class Totals(NamedTuple):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from relay_gym.checks import InputError
 from relay_gym.core import observing
-from relay_gym.core.interface import OBSERVATION_OPTIONS, Interface
+from relay_gym.core.interface import OBSERVATION_OPTIONS, RESOLVES, Interface
 from relay_gym.core.jit import Bytes, Flags, Floats, Ints, inlined, kernel
 from relay_gym.core.observing import BACKLOG, Reward, put_count, read_only, reward_of
 from relay_gym.core.protocols import Numbers
@@ -19,7 +19,7 @@ from relay_gym.mesh import scheduling
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import step
 from relay_gym.mesh.scheduling import MAX_SCORE, ScheduleSolver
-from relay_gym.mesh.solvers import RESOLVES, new_solver
+from relay_gym.mesh.solvers import new_solver
 from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, read_only_graph
 
 
@@ -71,11 +71,11 @@ def _play(
 ) -> bool:
     """Play an environment's whole step: decode the scores, play the slot, observe and reward.
 
-    Return False, and change nothing, if a score is not finite. Pickled environments hold this name.
+    Return False, and change nothing, if a score is not finite.
     """
     if not _decode(meshes.knowledge, meshes, solver, scores):
         return False
-    step(meshes, meshes.sent)
+    step(meshes, meshes.sent)  # `_decode` wrote the schedule straight to where `step` records it
     _observe(meshes.knowledge, meshes, observations)
     for run in range(len(rewards)):
         if reward == Reward.PROGRESS:

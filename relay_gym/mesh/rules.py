@@ -21,7 +21,16 @@ from relay_gym.core.delays import Delays, deliver, pop, push
 from relay_gym.core.jit import Ints, Words, entry, inlined, kernel
 from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
 from relay_gym.core.sensing import begin, note_try, sense
-from relay_gym.core.streams import HALF_RANGE, next_halves, rekey
+from relay_gym.core.streams import (
+    HALF_RANGE,
+    VECTOR_RUNS,
+    advance,
+    load_stream,
+    next_word,
+    rekey,
+    store_stream,
+    upper_half,
+)
 from relay_gym.core.traffic import draw_first, draw_next
 from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, unpack
 
@@ -44,11 +53,23 @@ def step(meshes: Meshes, schedule: Ints) -> None:
 def _draw_successes(meshes: Meshes) -> None:
     """Step 1: fill `works`. A link that can fail draws whether it is scheduled or not."""
     links, runs = meshes.works.shape
+    chances, fallible_links = meshes.success_chances, 0
     for link in range(links):
-        chance = meshes.success_chances[link]
-        if chance < HALF_RANGE:
-            for run in range(runs):
-                meshes.works[link, run] = next_halves(meshes.random, run)[0] < chance
+        fallible_links += chances[link] < HALF_RANGE
+    if fallible_links and runs < VECTOR_RUNS:
+        for run in range(runs):
+            stream = load_stream(meshes.random, run)
+            for link in range(links):
+                if chances[link] < HALF_RANGE:
+                    word, stream = advance(stream)
+                    meshes.works[link, run] = upper_half(word) < chances[link]
+            store_stream(meshes.random, run, stream)
+    elif fallible_links:  # The same draws, in the order that vectorises.
+        for link in range(links):
+            chance = chances[link]
+            if chance < HALF_RANGE:
+                for run in range(runs):
+                    meshes.works[link, run] = upper_half(next_word(meshes.random, run)) < chance
 
 
 @inlined
@@ -102,14 +123,15 @@ def _draw_arrivals_and_channels(meshes: Meshes) -> None:
     """Step 4: fill `arrivals`, replace `channels`, and update what the scheduler knows of them."""
     channels, buffer = meshes.channels, meshes.workspace.random_words
     links, runs = channels.shape
-    sense(meshes.knowledge, channels, True)  # ACKs tell of the channels that were just used
-    has_levels = True  # a link with `capacity_probs` has more levels than OFF and ON
-    draw_next(meshes.traffic, meshes.random, channels, meshes.arrivals, buffer, has_levels)
+    sense(
+        meshes.knowledge, channels, are_used=True
+    )  # ACKs tell of the channels that were just used
+    draw_next(meshes.traffic, meshes.random, channels, meshes.arrivals, buffer, is_mesh=True)
     for link in range(links):
         if meshes.capacities[link] > 1:  # from levels to packets
             for run in range(runs):
                 channels[link, run] *= meshes.capacities[link]
-    sense(meshes.knowledge, channels, False)  # any other report tells of the new channels
+    sense(meshes.knowledge, channels, are_used=False)  # other reports tell of the new channels
 
 
 @inlined

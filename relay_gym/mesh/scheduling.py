@@ -24,6 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.core.jit import Flags, Floats, Ints, Words, inlined, kernel
+from relay_gym.core.streams import VECTOR_RUNS
 from relay_gym.mesh.decision_diagram import read_best_links, weigh_nodes
 from relay_gym.mesh.matching import Matcher, best_matching
 from relay_gym.mesh.rules import has_route
@@ -146,16 +147,28 @@ def solve_schedules(solver: ScheduleSolver, schedule: Ints) -> None:
 def _list_positive_links(solver: ScheduleSolver, first_run: int, lanes: int) -> None:
     """List each lane's links of positive weight in `candidates`, and count them in `counts`."""
     counts = solver.counts
+    if lanes < VECTOR_RUNS:
+        for lane in range(lanes):
+            candidates, weights, count = (
+                solver.candidates[lane],
+                solver.weights[:, first_run + lane],
+                0,
+            )
+            for link in range(len(weights)):
+                candidates[np.uint64(count)] = link
+                count += weights[link] > 0
+            counts[lane] = count
+        return
     for lane in range(lanes):
         counts[lane] = 0
     for link in range(len(solver.weights)):
-        weights, bidders = solver.weights[link, first_run:], 0
+        row, bidders = solver.weights[link, first_run:], 0
         for lane in range(lanes):
-            bidders += weights[lane] > 0
-        if bidders or lanes == 1:  # Most links of a large mesh are idle in every run.
+            bidders += row[lane] > 0
+        if bidders:  # Most links of a large mesh are idle in every run.
             for lane in range(lanes):
                 solver.candidates[lane, np.uint64(counts[lane])] = link
-                counts[lane] += weights[lane] > 0
+                counts[lane] += row[lane] > 0
 
 
 @inlined

@@ -16,6 +16,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.core.interface import RESOLVES
 from relay_gym.core.jit import Flags, Ints
 from relay_gym.mesh.decision_diagram import NO_DIAGRAM, diagram_of
 from relay_gym.mesh.matching import new_matcher
@@ -26,7 +27,6 @@ from relay_gym.mesh.state import new_schedule
 if TYPE_CHECKING:
     from relay_gym.mesh.description import Mesh
 
-RESOLVES = ("exact", "greedy", "auto")
 MAX_SEARCH_LINKS = 100
 """The most links for which exact schedules are offered whatever their conflicts."""
 MAX_DIAGRAM_LINKS = 256

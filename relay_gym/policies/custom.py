@@ -21,7 +21,7 @@ from numpy.typing import DTypeLike
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.inspecting import cut_floats
-from relay_gym.core.interface import action_flags
+from relay_gym.core.interface import RESOLVES, action_flags
 from relay_gym.core.jit import Ints, Words
 from relay_gym.core.network import Network
 from relay_gym.core.protocols import Numbers, Rule, View
@@ -29,6 +29,7 @@ from relay_gym.core.streams import new_streams
 from relay_gym.policies.compiled import CompiledDecider, Scheduler, WrongActionError
 from relay_gym.policies.constants import changed_names, fingerprints_of, recompile_if_stale
 from relay_gym.policies.policy import Decider
+from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
 Value = bool | int | float
 """What a setting can be."""
@@ -37,6 +38,7 @@ RESERVED = ("scenario", "resolve", "guard", "name", "env", "seed")
 UserFunction = Callable[..., None]
 """`function(view, memory, random, actions)`, then `settings` and `solver` if it asks for them."""
 
+Shape = int | tuple[int, ...]
 _WATCHED_ARGUMENTS = {1: "memory", 3: "actions"}
 _REMEDIES = {
     "memory": "Give memory_dtype=float to keep the fraction, or write int(...) to drop it",
@@ -47,7 +49,7 @@ _REMEDIES = {
 class CustomState(NamedTuple):
     """What a user's function works on, in one batch."""
 
-    memory: Numbers  # (row, run)
+    memory: Numbers  # (..., run)
     decoder: object  # on a mesh, the solver
     raw_actions: Numbers  # what the function writes
     settings: tuple[Value, ...] = ()  # unnamed, so that a cached kernel's types can be stored
@@ -144,13 +146,14 @@ class Custom(Scheduler[Network, View, CustomState]):
     def new_memory(self, scenario: Network, runs: int) -> CustomState:
         """Return the state of a batch, with the user's memory at 0."""
         rows = self._rows(scenario) if callable(self._rows) else self._rows
-        memory = np.zeros((checks.whole("memory", rows, 0), runs), self._dtype)
+        sizes = checks.listed("memory", rows) if checks.is_list(rows) else [rows]
+        memory = np.zeros([*(checks.whole("memory", size, 0) for size in sizes), runs], self._dtype)
         decoder, raw_actions = self._action_interface.new_action_buffers(runs)
         return CustomState(memory, decoder, raw_actions, tuple(self._values.values()))
 
     def clear(self, state: CustomState, runs: Ints) -> None:
         """Set these runs' memory to 0."""
-        state.memory[:, runs] = 0
+        state.memory[..., runs] = 0
 
     def explain(self, state: CustomState) -> None:
         """Raise the error that names the bad action which the function wrote."""
@@ -190,7 +193,7 @@ class Recipe:
     def __init__(
         self,
         function: UserFunction,
-        memory: int | Callable[..., int],
+        memory: Shape | Callable[..., Shape],
         check_bounds: bool,
         memory_dtype: DTypeLike = int,
         settings: Mapping[str, Value] | None = None,
@@ -212,16 +215,16 @@ class Recipe:
         names = ["scenario", *self.defaults, *resolve]
         return inspect.Signature([inspect.Parameter(name, kind) for name in names])
 
-    def __call__(self, scenario: Network, **settings: object) -> Custom:
+    def __call__(self, scenario: ScenarioLike, **settings: object) -> Custom:
         """Return the policy for a network, with these settings in place of the defaults.
 
         `resolve` is a setting too, unless the decorator has fixed it.
         """
         checks.keys(f"setting of {self.name}", settings, list(self.__signature__.parameters)[1:])
         choice = settings.pop("resolve", None)
-        resolve = None if choice is None else checks.choice("resolve", choice, ("exact", "greedy"))
+        resolve = None if choice is None else checks.choice("resolve", choice, RESOLVES)
         values = {key: _like_default(key, x, self.defaults[key]) for key, x in settings.items()}
-        return Custom(scenario, self, values, resolve)
+        return Custom(load_scenario(scenario), self, values, resolve)
 
 
 def _as_builtin(name: str, value: object) -> Value:
@@ -287,7 +290,7 @@ def _check_arguments(function: UserFunction, has_settings: bool, has_solver: boo
 def scheduler(
     function: UserFunction | None = None,
     *,
-    memory: int | Callable[..., int] = 0,
+    memory: Shape | Callable[..., Shape] = 0,
     memory_dtype: DTypeLike = int,
     settings: Mapping[str, Value] | None = None,
     solver: bool = False,
@@ -307,8 +310,9 @@ def scheduler(
 
     Args:
         function: The rule. Leave it out to get a decorator with the other arguments.
-        memory: Rows of an array shaped (row, run) that lasts through an episode and starts at 0;
-            or a function from the scenario to that number.
+        memory: The size of an array that lasts through an episode and starts at 0. A number gives
+            the shape (row, run), and a tuple such as (nodes, flows) gives (node, flow, run). Or a
+            function from the scenario to either.
         memory_dtype: `int` or `float`. Storing a float in `int` memory gives a warning.
         settings: The names and defaults of its parameters, which are numbers or flags. The
             function then takes a fifth argument, a named tuple of their values.
@@ -331,7 +335,7 @@ def scheduler(
         >>> @relay_gym.scheduler(settings={"node": 0})
         ... def only(view, memory, random, actions, settings):
         ...     actions[:] = settings.node
-        >>> only(relay_gym.load_scenario("three-relay"), node=2).settings()
+        >>> only("three-relay", node=2).settings()
         {'node': 2}
     """
 

@@ -19,7 +19,10 @@ SETTINGS = tuple(dict.fromkeys(name for kind in KINDS for name in kind.descripti
 
 def kind_of(network: Network) -> Kind:
     """Return the kind of this network."""
-    return next(kind for kind in KINDS if isinstance(network, kind.description))
+    for kind in KINDS:
+        if isinstance(network, kind.description):
+            return kind
+    raise InputError(f"{network!r} is not a Scenario or a Mesh. load_scenario makes one of a name")
 
 
 def name_of(network: Network) -> str | None:
