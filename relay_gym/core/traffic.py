@@ -156,11 +156,13 @@ def _move_on(chances: Ints, states: Ints, index: int, words: Ints, shift: int) -
 def _move_on_in_run(chances: Ints, random: Words, channels: Ints, first: int, run: int) -> None:
     """Draw the next state of one run's ON/OFF channels, from the channel `first` on."""
     stream = load_stream(random, run)
-    for index in range(np.uint64(first), np.uint64(len(channels))):
+    states = channels[first:, run]
+    after_none, after_some = chances[AFTER_NONE, first:, run], chances[AFTER_SOME, first:, run]
+    for index in range(len(states)):
         word, stream = advance(stream)
-        after_none, after_some = chances[AFTER_NONE, index, run], chances[AFTER_SOME, index, run]
-        chance = after_some if channels[index, run] else after_none
-        channels[index, run] = upper_half(word) < chance
+        # Arithmetic picks the chance, as the processor could not predict a branch here.
+        chance = after_none[index] + (after_some[index] - after_none[index]) * min(states[index], 1)
+        states[index] = upper_half(word) < chance
     store_stream(random, run, stream)
 
 

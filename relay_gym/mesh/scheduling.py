@@ -24,7 +24,6 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.core.jit import Flags, Floats, Ints, Words, inlined, kernel
-from relay_gym.core.streams import VECTOR_RUNS
 from relay_gym.mesh.decision_diagram import read_best_links, weigh_nodes
 from relay_gym.mesh.matching import Matcher, best_matching
 from relay_gym.mesh.rules import has_route
@@ -35,6 +34,8 @@ MAX_SCORE = 1e300
 """A score must be smaller in size than this, so that sums of scores are finite."""
 BAND = 16
 """Of a long list of candidates, the greedy method takes about this many at a time."""
+SCAN_LINKS = 12
+"""The links that are tested together for a positive weight."""
 LANES = 32
 """The runs that are solved together, which lets loops over them vectorise. Each is a *lane*."""
 
@@ -147,28 +148,32 @@ def solve_schedules(solver: ScheduleSolver, schedule: Ints) -> None:
 def _list_positive_links(solver: ScheduleSolver, first_run: int, lanes: int) -> None:
     """List each lane's links of positive weight in `candidates`, and count them in `counts`."""
     counts = solver.counts
-    if lanes < VECTOR_RUNS:
-        for lane in range(lanes):
-            candidates, weights, count = (
-                solver.candidates[lane],
-                solver.weights[:, first_run + lane],
-                0,
-            )
-            for link in range(len(weights)):
-                candidates[np.uint64(count)] = link
-                count += weights[link] > 0
-            counts[lane] = count
-        return
     for lane in range(lanes):
         counts[lane] = 0
-    for link in range(len(solver.weights)):
-        row, bidders = solver.weights[link, first_run:], 0
-        for lane in range(lanes):
-            bidders += row[lane] > 0
-        if bidders:  # Most links of a large mesh are idle in every run.
+    for first in range(0, len(solver.weights), SCAN_LINKS):
+        block = solver.weights[first : first + SCAN_LINKS]
+        if _has_bids(block, first_run, lanes):  # Most links of a large mesh are idle in every run.
             for lane in range(lanes):
-                solver.candidates[lane, np.uint64(counts[lane])] = link
-                counts[lane] += row[lane] > 0
+                candidates, count = solver.candidates[lane], counts[lane]
+                for index, weight in enumerate(block[:, first_run + lane]):
+                    candidates[np.uint64(count)] = first + index
+                    count += weight > 0
+                counts[lane] = count
+
+
+@inlined
+def _has_bids(weights: Floats, first_run: int, lanes: int) -> bool:
+    """Return whether any of these links has a positive weight in these runs."""
+    bids = 0
+    if lanes == weights.shape[1]:  # One loop over all cells vectorises even if the runs are few.
+        for cell in range(weights.size):
+            bids += weights.flat[cell] > 0
+    else:
+        for link in range(len(weights)):
+            row = weights[link, first_run:]
+            for lane in range(lanes):
+                bids += row[lane] > 0
+    return bids > 0
 
 
 @inlined
