@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,15 +14,19 @@ from relay_gym.core import traffic
 from relay_gym.core.jit import Flags, Floats
 from relay_gym.core.network import ORIGINAL, Network, burst_lengths, scaled_rates, shown, traces_of
 from relay_gym.core.setting_warnings import SettingWarnings
-from relay_gym.files import Document
-from relay_gym.mesh import generators, topology, trace_assignment
+from relay_gym.files import Document, PathLike
+from relay_gym.mesh import exports, generators, topology, trace_assignment
 from relay_gym.mesh.graph import Graph, conflicts_of, new_graph
 from relay_gym.mesh.input_warnings import likely_mistakes, warn_of_traced_on_probs
 from relay_gym.mesh.links_and_flows import MAX_FLOWS, Node, check_flows, check_links
 from relay_gym.mesh.load import load as load_of
 from relay_gym.mesh.positional_settings import reordered_settings
+from relay_gym.mesh.positions import check_positions, planar_coordinates, stored_positions
 from relay_gym.mesh.shorthands import SHORTHANDS, check_shorthands, expand_shorthands
 from relay_gym.traces.trace import Replay, Trace
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -47,6 +51,8 @@ class Mesh(Network):
         sensing: "ack" shows a channel only after a slot in which a packet was tried on it.
         sensing_delay: The slots that a report on a channel takes to arrive.
         sensing_error: The chance that a report has ON and OFF the wrong way round.
+        positions: By node, (x, y) or a dictionary with `longitude` and `latitude`. A node may lack
+            one. They are for pictures, so meshes that differ only in them are equal.
 
     Raises:
         InputError: If a setting is out of range, or a flow cannot reach its destination.
@@ -72,6 +78,7 @@ class Mesh(Network):
     sensing: str = "full"
     sensing_delay: int = 0
     sensing_error: float = 0.0
+    positions: Mapping[Node, Any] | None = dataclasses.field(default=None, compare=False)
     _original: dataclasses.InitVar["Mesh | None"] = ORIGINAL
 
     def __post_init__(self, _original: "Mesh | None") -> None:
@@ -87,6 +94,7 @@ class Mesh(Network):
         self.settle("interference", topology.check_interference, self.links)
         self._check_channels()
         self._check_flows()
+        self._check_positions(_original)
         if self.traces:
             warn_of_traced_on_probs(stated_links, self.links, _original.links if _original else ())
         self.warn_of_settings(_original)
@@ -118,6 +126,12 @@ class Mesh(Network):
                     f"packet lead from node {flow.source!r} to node {flow.destination!r}"
                 )
 
+    def _check_positions(self, original: "Mesh | None") -> None:
+        if original and (inherited := original.positions) and self.positions is inherited:
+            # A node that is gone takes its position with it.
+            vars(self)["positions"] = {n: inherited[n] for n in self.labels if n in inherited}
+        self.settle("positions", check_positions, self.labels)
+
     def setting_warnings(self) -> SettingWarnings:
         """Return the settings that have no effect or are likely mistakes, each with its warning."""
         return likely_mistakes(self, self._assignment.warnings)
@@ -143,14 +157,15 @@ class Mesh(Network):
         if not isinstance(other, Mesh):
             return NotImplemented
         return self is other or (
-            self.non_defaults() == other.non_defaults() and self.replays == other.replays
+            _without_positions(self.non_defaults()) == _without_positions(other.non_defaults())
+            and self.replays == other.replays
         )
 
     @classmethod
     def from_networkx(
         cls,
         graph: object,
-        flows: Sequence[object],
+        flows: Sequence[object] | None = None,
         *,
         quality: str | None = None,
         **settings: object,
@@ -159,11 +174,13 @@ class Mesh(Network):
 
         Args:
             graph: A NetworkX graph. Edge attributes that are named like a link's keys become
-                them. Others that may matter are listed in a warning.
-            flows: Dictionaries, or (source, destination, rate).
+                them. Others that may matter are listed in a warning. A node's position is its
+                `pos`, its `x` and `y`, or its `longitude` and `latitude`.
+            flows: Dictionaries, or (source, destination, rate). By default the graph's attribute
+                `flows`, which `to_networkx` sets.
             quality: The edge attribute that holds `success_prob`, as in "pdr", or its reciprocal,
                 as in "1/etx".
-            **settings: object other settings of a mesh.
+            **settings: Any other settings of a mesh.
 
         Returns:
             The mesh. A node that is not a number is named by its text.
@@ -178,6 +195,40 @@ class Mesh(Network):
             0.25
         """
         return cls.made(generators.from_networkx(graph, flows, quality, **settings))
+
+    def to_networkx(self) -> "nx.DiGraph":
+        """Return the mesh as a directed NetworkX graph, which `from_networkx` takes back.
+
+        Returns:
+            A graph with the nodes' names and positions. An edge has its link's keys, and its
+            `index` among the links. The graph's attribute `flows` has the flows as dictionaries,
+            and `mesh_settings` the other settings.
+
+        Example:
+            >>> mesh = Mesh([dict(sender=0, receiver=1)], [dict(source=0, destination=1, rate=0.2)])
+            >>> Mesh.from_networkx(mesh.to_networkx()) == mesh
+            True
+        """
+        return exports.to_networkx(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write a scenario file that reads back as an equal mesh. It holds any traces whole.
+
+        Args:
+            path: A name that ends in .toml or .json. The file is replaced whole or not at all.
+
+        Raises:
+            InputError: If the file cannot be written, or would be too large to read.
+
+        Example:
+            >>> import relay_gym, tempfile
+            >>> mesh = relay_gym.load_scenario("line")
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     mesh.save(f"{folder}/line.toml")
+            ...     relay_gym.load_scenario(f"{folder}/line.toml") == mesh
+            True
+        """
+        exports.save(self, path)
 
     @classmethod
     def random(
@@ -233,6 +284,13 @@ class Mesh(Network):
             [link.success_prob for link in self.links],
             usable=self.mean_rates() > 0,
         )
+
+    def coordinates(self) -> Floats:
+        """Return the `positions` on a plane, shaped (node, 2), with NaN where there is none.
+
+        Longitude and latitude become kilometres east and north of the nodes' middle.
+        """
+        return planar_coordinates(self.positions or {}, self.labels)
 
     def conflicts(self) -> Flags:
         """Return a (link, link) array: True on the diagonal, and where two links conflict."""
@@ -312,7 +370,8 @@ class Mesh(Network):
             for x in self.links
         ]
         flows = [(*flow.ends, flow.batch) for flow in self.flows]
-        others = [name for name in self.non_defaults() if not name.endswith("burst_lengths")]
+        settings = _without_positions(self.non_defaults())
+        others = [name for name in settings if not name.endswith("burst_lengths")]
         fixed = {"links": links, "flows": flows, "traces": self.replays}
         return {name: getattr(self, name) for name in others} | fixed
 
@@ -376,13 +435,22 @@ class Mesh(Network):
         }
         if self.traces:
             listed["traces"] = trace_assignment.stored_traces(self.replays, self.links)
+        if self.positions:
+            listed["positions"] = stored_positions(self.positions)
         return super().to_dict() | listed | {"interference": self.interference}
+
+    def identity(self) -> Document:
+        """Return all that results depend on, which the positions are no part of."""
+        return _without_positions(super().identity())
+
+    def differences(self, stored: Mapping[str, object]) -> list[str]:
+        """Return the settings, but for positions, in which it differs from a stored `to_dict`."""
+        return super().differences(_without_positions(stored))
 
     def summary(self) -> str:
         """Return one line with the size, the total traffic and the other settings."""
-        rest = {
-            k: v for k, v in self.to_dict().items() if k not in ("links", "flows", "node_names")
-        }
+        too_long = ("links", "flows", "node_names", "positions")
+        rest = {k: v for k, v in self.to_dict().items() if k not in too_long}
         if not isinstance(self.interference, str):
             rest["interference"] = f"of {len(self.interference):,} pairs"
         for name, value in rest.items():
@@ -390,6 +458,10 @@ class Mesh(Network):
                 rest[name] = value[0] if len(set(value)) == 1 else f"up to {max(value):g}"
         traffic = f"{sum(self.arrival_rates):.4g} packets a slot"
         return "; ".join([self.size, traffic, *(f"{k} {shown(v)}" for k, v in rest.items())])
+
+
+def _without_positions(settings: Mapping[str, object]) -> Document:
+    return {name: value for name, value in settings.items() if name != "positions"}
 
 
 def with_load(mesh: Mesh, target: float) -> Mesh:

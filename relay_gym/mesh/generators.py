@@ -1,5 +1,6 @@
 """The settings of a mesh, from a NetworkX graph or at random."""
 
+import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -11,7 +12,10 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.files import Document
 from relay_gym.mesh.edge_attributes import Quality, attribute_warnings, link_settings
-from relay_gym.mesh.links_and_flows import Node
+from relay_gym.mesh.exports import SETTINGS_ATTRIBUTE
+from relay_gym.mesh.links_and_flows import Link, Node
+from relay_gym.mesh.positions import positions_in
+from relay_gym.mesh.topology import default_labels
 
 EDGES_A_NODE = 1.7
 """The edges of a random mesh for each of its nodes. An edge is a link each way."""
@@ -64,6 +68,8 @@ def _labelled(value: Any, depth: int, label: Labeller) -> object:
 def _links(graph: Any, quality: str | None, label: Labeller) -> list[Document]:
     defaults = graph.graph.get("edge_default", {})  # where NetworkX keeps GraphML's <default>
     edges = [(label(u), label(v), {**defaults, **data}) for u, v, data in graph.edges(data=True)]
+    if SETTINGS_ATTRIBUTE in graph.graph:  # a graph has its edges by sender, not in a mesh's order
+        edges.sort(key=lambda edge: edge[2].get("index", math.inf))
     attributes = [data for _, _, data in edges]
     chosen = None if quality is None else Quality(quality, attributes)
     links = []
@@ -76,27 +82,47 @@ def _links(graph: Any, quality: str | None, label: Labeller) -> list[Document]:
     return links
 
 
+def _node_names(graph: Any, links: list[Document], label: Labeller) -> list[Node] | None:
+    """Return the graph's nodes in the mesh's order, or None where the links imply that."""
+    names = [label(node) for node in graph]
+    if (exported := graph.graph.get(SETTINGS_ATTRIBUTE)) is not None:
+        ends = [Link(link["sender"], link["receiver"]) for link in links]
+        is_implied = "node_names" in exported and ends and default_labels(ends) == tuple(names)
+        return None if is_implied else names
+    if all(isinstance(name, int) for name in names):
+        names.sort()
+    linked = {link[end] for link in links for end in ("sender", "receiver")}
+    return None if names == list(range(len(names))) and len(names) - 1 in linked else names
+
+
 def from_networkx(
-    graph: Any, flows: Sequence[object], quality: str | None = None, **settings: object
+    graph: Any, flows: Sequence[object] | None, quality: str | None = None, **settings: object
 ) -> Document:
     """Return the settings for `Mesh.from_networkx`, with a label for each of the graph's nodes."""
     if not hasattr(graph, "is_directed"):
         raise InputError(f"graph must be a NetworkX graph, got {checks.show(graph)}")
     label = _labeller(graph)
     links = _links(graph, quality, label)
-    names = [label(node) for node in graph]
-    if all(isinstance(name, int) for name in names):
-        names.sort()
-    ends = {link[end] for link in links for end in ("sender", "receiver")}
-    is_plain = names == list(range(len(names))) and len(names) - 1 in ends
-    structure = {
+    flows = graph.graph.get("flows") if flows is None else flows
+    structure: Document = {
         "links": links,
         "flows": [_flow(flow, label) for flow in checks.listed("flows", flows, "flows")],
+        "node_names": _node_names(graph, links, label),
     }
     for name, depth in (("node_names", 1), ("interference", 3)):
         if name in settings:
             settings[name] = _labelled(settings[name], depth, label)
-    return (structure if is_plain else structure | {"node_names": names}) | settings
+    if isinstance(positions := settings.get("positions"), Mapping):
+        settings["positions"] = {label(node): position for node, position in positions.items()}
+    # Nodes without links are no part of a mesh whose `node_names` leave them out.
+    kept = settings.get("node_names", structure["node_names"])
+    if kept is None:
+        kept = [link[end] for link in links for end in ("sender", "receiver")]
+    nodes = {label(node): data for node, data in graph.nodes(data=True)}
+    if isinstance(kept, list):
+        nodes = {node: nodes[node] for node in kept if node in nodes}
+    structure["positions"] = positions_in(nodes) or None
+    return graph.graph.get(SETTINGS_ATTRIBUTE, {}) | structure | settings
 
 
 def random(

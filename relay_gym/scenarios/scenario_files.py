@@ -1,6 +1,5 @@
 """Reading a scenario's settings from TOML or JSON."""
 
-import json
 import re
 import tomllib
 from collections.abc import Iterable
@@ -9,12 +8,12 @@ from pathlib import Path
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.files import Document, check_version
+from relay_gym.mesh.exports import FORMAT_VERSION, MAX_BYTES
+from relay_gym.topologies.json_text import parse_json
 from relay_gym.traces.text_files import TextFile
 
-FORMAT_VERSION = 1
 YAML_SUFFIXES = (".yaml", ".yml")
 SUFFIXES = (".toml", ".json", *YAML_SUFFIXES)
-MAX_BYTES = 2**23
 _CASELESS_SETTINGS = ("arrivals", "interference", "sensing")
 """Settings whose values are read in any letter case."""
 _SETTINGS_WITH_NAMES = ("links", "flows", "node_names")
@@ -43,8 +42,8 @@ def _located(trace: object, folder: Path) -> Document:
 
 
 def _tidy_nested_tables(settings: Document, folder: Path) -> None:
-    """Tidy, in place, the keys of the links, flows and traces, and locate the traces' files."""
-    for name in ("links", "flows"):
+    """Tidy, in place, the keys of the tables in lists, and locate the traces' files."""
+    for name in ("links", "flows", "positions"):
         if isinstance(parts := settings.get(name), list):
             settings[name] = [_tidy_table(p.items()) if isinstance(p, dict) else p for p in parts]
     if (traces := settings.get("traces")) is not None:
@@ -58,9 +57,7 @@ def read_settings(path: Path) -> Document:
     text = file.text()
     is_json = text.lstrip().startswith("{") or (path.suffix.lower() == ".json" and text.strip())
     try:
-        document = (
-            json.loads(text, object_pairs_hook=_tidy_table) if is_json else tomllib.loads(text)
-        )
+        document = parse_json(text) if is_json else tomllib.loads(text)
         if not isinstance(document, dict):
             raise InputError("it must hold a table of settings")
         settings = _tidy_table(document.items())

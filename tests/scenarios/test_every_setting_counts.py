@@ -132,5 +132,5 @@ def test_a_setting_changes_the_simulation_or_is_reported(make, kind, settings):
 
 def test_every_setting_is_tried():
     assert set().union(*RELAY_SETTINGS) == set(Scenario.settings())
-    named = set(Mesh.settings()) - {"links", "flows"}
+    named = set(Mesh.settings()) - {"links", "flows", "positions"}  # positions only draw
     assert set().union(*MESH_SETTINGS) == named | LINK_KEYS | FLOW_KEYS
