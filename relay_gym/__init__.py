@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from relay_gym.relay.description import Scenario as Scenario
     from relay_gym.relay.fading import rayleigh_on_prob as rayleigh_on_prob
     from relay_gym.scenarios.resolve import load_scenario as load_scenario
+    from relay_gym.scenarios.topology_files import read_mesh as read_mesh
     from relay_gym.studies.benchmark import benchmark as benchmark
     from relay_gym.studies.evaluate import evaluate as evaluate
     from relay_gym.studies.suite.run import suite as suite
@@ -60,6 +61,7 @@ _MODULE_OF = {
     "load_scenario": "scenarios.resolve",
     "parallel_env": "envs.parallel",
     "rayleigh_on_prob": "relay.fading",
+    "read_mesh": "scenarios.topology_files",
     "read_trace": "traces.trace_files",
     "register_policy": "registry",
     "scheduler": "policies.custom",

@@ -13,6 +13,7 @@ from relay_gym.core.network import Network
 from relay_gym.keywords import bundles
 from relay_gym.scenarios.kinds import KINDS, NAMED, SETTINGS
 from relay_gym.scenarios.resolve import load_scenario
+from relay_gym.scenarios.topology_files import is_topology, reading_of
 from relay_gym.theory.capacity import scale_to_load
 from relay_gym.traces.options import OPTIONS, flag
 from relay_gym.traces.trace_files import read_trace
@@ -42,7 +43,8 @@ def _network(
         str | None,
         _option(
             "NAME_OR_FILE",
-            f"{', '.join(NAMED)}, or a TOML or JSON file. Default: {KINDS[0].default}.",
+            f"{', '.join(NAMED)}, a TOML or JSON scenario, or a topology file such as NetJSON, "
+            f"GraphML or a table of links. Default: {KINDS[0].default}.",
         ),
     ] = None,
     on_probs: Annotated[str | None, _option("P,P,...", "ON probabilities, source first.")] = None,
@@ -55,6 +57,21 @@ def _network(
         _option(
             "NAME=VALUE", "Any scenario setting, as in mishear_prob=0.01. Repeatable.", "--set"
         ),
+    ] = None,
+    flows: Annotated[
+        str | None,
+        _option("N|to:NODE", "A topology file's flows: a number, to:NODE, or a list in JSON."),
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        _option("KEY=VALUE", "Keep a topology file's edges with this attribute. Repeatable."),
+    ] = None,
+    quality: Annotated[
+        str | None,
+        _option("NAME", "A topology file's attribute for the chance of success, or 1/NAME."),
+    ] = None,
+    flows_seed: Annotated[
+        int | None, _option("INTEGER", "Draws a topology file's flows. Default: 0.")
     ] = None,
     channel_trace: Annotated[
         list[str] | None,
@@ -70,6 +87,7 @@ def _network(
     for name, flag_name, argument in (
         ("on_probs", "--on-probs", on_probs),
         ("arrival_rates", "--arrival-rates", arrival_rates),
+        ("flows", "--flows", flows),
         ("traces", "--channel-trace", channel_trace),
     ):
         if argument and name in changes:
@@ -87,6 +105,19 @@ def _network(
         changes["traces"] = [read_trace(file, **options) for file in channel_trace]
     elif options:
         raise InputError("the --trace- flags say how to read a --channel-trace, and there is none")
+    if scenario is not None and is_topology(scenario):
+        if flows is not None:
+            changes["flows"] = flows if flows.lower().startswith("to:") else parse_value(flows)
+        kept = parse_assignments("--where", where)
+        how = {"load": load, "quality": quality, "where": kept, "seed": flows_seed}
+        return reading_of(scenario, how, changes).announced()
+    given = {"--flows": flows, "--where": where, "--quality": quality, "--flows-seed": flows_seed}
+    if unused := [name for name, value in given.items() if value not in (None, [])]:
+        load_scenario(scenario)  # a misspelt name or a damaged file is the likelier fault
+        raise InputError(
+            f"{unused[0]} is for a --scenario that is a topology file, such as NetJSON, GraphML or "
+            f"a table of links, and {scenario or 'the default'} is none"
+        )
     if scenario is None and not changes and load is None:
         return None
     network = load_scenario(scenario, **changes)

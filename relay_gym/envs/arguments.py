@@ -12,6 +12,7 @@ from relay_gym import checks
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Checked, Network
 from relay_gym.core.protocols import NetworkT, StateT, ViewT
+from relay_gym.scenarios.topology_files import is_topology
 from relay_gym.traces.packed import pack
 from relay_gym.traces.trace import Trace
 
@@ -56,6 +57,21 @@ def as_json(value: object) -> object:
     return value
 
 
+def _with_meshes(env: object, arguments: Mapping[str, object]) -> Mapping[str, object]:
+    """Return the arguments with the meshes in place of a topology file and its settings.
+
+    The spec then makes the same environment without the file, and without solving its load.
+    """
+    scenario = arguments.get("scenario")
+    files = checks.listed("scenario", scenario) if checks.is_list(scenario) else [scenario]
+    if not any(map(is_topology, {file for file in files if isinstance(file, str | os.PathLike)})):
+        return arguments
+    meshes = getattr(env, "scenarios", None) or [getattr(env, "scenario")]  # noqa: B009
+    others = {name: value for name, value in arguments.items() if name not in meshes[0].settings()}
+    is_shared = all(mesh is meshes[0] for mesh in meshes)
+    return others | {"scenario": meshes[0] if is_shared else meshes}
+
+
 class JsonSpec:
     """An environment's `spec` attribute, which keeps its arguments in JSON's own types.
 
@@ -67,6 +83,7 @@ class JsonSpec:
 
     def __set__(self, env: object, spec: EnvSpec | None) -> None:
         if spec is not None:
-            kwargs = {name: as_json(value) for name, value in spec.kwargs.items()}
+            arguments = _with_meshes(env, spec.kwargs)
+            kwargs = {name: as_json(value) for name, value in arguments.items()}
             spec = dataclasses.replace(spec, kwargs=kwargs)
         vars(env)["spec"] = spec

@@ -12,9 +12,9 @@ from relay_gym.mesh.links_and_flows import Link
 
 Attributes = Mapping[str, object]
 LINK_KEYS = [field.name for field in dataclasses.fields(Link)[2:]]
-_RECIPROCAL = re.compile(r"\s*1\s*/\s*")
-_QUALITIES = re.compile(r"(^|[^a-z])(pdr|prr|etx|tq|n?lq|cost|weight|metric|quality)($|[^a-z])")
-_OF_NO_EFFECT = re.compile(
+RECIPROCAL = re.compile(r"\s*1\s*/\s*")
+QUALITIES = re.compile(r"(^|[^a-z])(pdr|prr|etx|tq|n?lq|cost|weight|metric|quality)($|[^a-z])")
+OF_NO_EFFECT = re.compile(
     r"(.*[_ ])?(id|key|index|label|name|colou?r|(pen|line)?width|alpha|opacity|size|len|length"
     r"|dist|distance)"
 )
@@ -39,7 +39,7 @@ class Quality:
             raise InputError(
                 f"quality must be an edge attribute's name, got {checks.show(quality)}"
             )
-        reciprocal = _RECIPROCAL.match(quality)
+        reciprocal = RECIPROCAL.match(quality)
         self.key = quality[reciprocal.end() :] if reciprocal else quality
         self._is_reciprocal = bool(reciprocal)
         known = dict.fromkeys(str(key) for data in edges for key in data)
@@ -75,15 +75,15 @@ def _unread(edges: Sequence[Attributes], quality: Quality | None) -> Iterator[st
     """Yield the attributes that are not read, though they may say what an edge carries."""
     for key in dict.fromkeys(key for data in edges for key in data):
         name = str(key).lower()
-        if key in LINK_KEYS or (quality and (key == quality.key or _QUALITIES.search(name))):
+        if key in LINK_KEYS or (quality and (key == quality.key or QUALITIES.search(name))):
             continue
         if checks.nearest(key, LINK_KEYS, _MISSPELLING_LIKENESS):
             raise checks.unknown("edge attribute", key, LINK_KEYS)
         values = {_as_number(data[key]) for data in edges if key in data} - {None}
         # NetworkX gives the weight 1 to the edges of a plain adjacency matrix.
-        if _OF_NO_EFFECT.fullmatch(name) or (name == "weight" and values == {1}):
+        if OF_NO_EFFECT.fullmatch(name) or (name == "weight" and values == {1}):
             continue
-        if values or _QUALITIES.search(name) or checks.nearest(key, LINK_KEYS, 0.7):
+        if values or QUALITIES.search(name) or checks.nearest(key, LINK_KEYS, 0.7):
             yield str(key)
 
 

@@ -42,7 +42,7 @@ def _about_stray_nodes(mesh: "Mesh") -> SettingWarnings:
                 f"{checks.show(gaps)}. List the nodes that you mean in node_names"
             )
             stray = [label for label in stray if label in senders or label in receivers]
-        if twins := _look_alikes(labels):
+        if twins := look_alikes(labels):
             messages.append(
                 f"{' and '.join(map(repr, twins))} are different nodes. Write them alike if they "
                 "are one, or else list all nodes in node_names"
@@ -59,7 +59,7 @@ def _about_stray_nodes(mesh: "Mesh") -> SettingWarnings:
         yield "nodes", ". Also, ".join(messages)
 
 
-def _look_alikes(labels: Iterable[Node]) -> list[Node]:
+def look_alikes(labels: Iterable[Node]) -> list[Node]:
     """Return the first labels that differ only in case, in spaces, or as 1 does from "1"."""
     groups = collections.defaultdict(list)
     for label in labels:

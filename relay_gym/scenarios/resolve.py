@@ -10,47 +10,14 @@ from relay_gym.checks import InputError
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
 from relay_gym.core.protocols import NetworkT, StateT, ViewT
-from relay_gym.files import Document, PathLike
+from relay_gym.files import PathLike
 from relay_gym.scenarios.kinds import KINDS, NAMED, kind_of
 from relay_gym.scenarios.scenario_files import SUFFIXES, read_settings
-from relay_gym.traces.options import OPTIONS
-from relay_gym.traces.packed import unpack
-from relay_gym.traces.trace import Trace
-from relay_gym.traces.trace_files import read_stored, read_trace
+from relay_gym.scenarios.settings import MISSPELT, checked_fields
+from relay_gym.scenarios.topology_files import is_topology, reading_of
 
 ScenarioLike = Network | PathLike | Mapping[str, object] | None
 """A network, a name, a file, a dictionary of settings, or None for the default."""
-
-TRACE_KEYS = ("file", *OPTIONS, "sha256")
-_MISSPELT = 0.85
-"""The likeness, from 0 to 1, at which a key is taken for a misspelling of a setting."""
-
-
-def _load_trace(source: object) -> Trace:
-    """Return the trace that a `Trace`, a packed trace, a path or a table of options stands for."""
-    if isinstance(source, Trace):
-        return source
-    if isinstance(source, Mapping) and "bits" in source:
-        return unpack(source)
-    options: Document = dict(source) if isinstance(source, Mapping) else {"file": source}
-    checks.keys("trace setting", options, TRACE_KEYS)
-    expected = options.pop("sha256", None)
-    if "file" not in options:
-        raise InputError("a trace has no file to read it from: give its file, or the Trace itself")
-    return read_trace(**options) if expected is None else read_stored(expected, **options)
-
-
-def _checked_fields(
-    kind: Kind[NetworkT, StateT, ViewT], settings: Mapping[str, object]
-) -> dict[str, object]:
-    """Return the settings that are not None, as a description takes them, with traces read."""
-    checks.keys("scenario setting", settings, kind.description.settings())
-    fields = {name: value for name, value in settings.items() if value is not None}
-    if "traces" in fields:
-        traces = fields["traces"]
-        sources = checks.listed("traces", traces) if checks.is_list(traces) else [traces]
-        fields["traces"] = [_load_trace(source) for source in sources]
-    return fields
 
 
 def _likeliest_kind(settings: Mapping[str, object]) -> Kind:
@@ -59,7 +26,7 @@ def _likeliest_kind(settings: Mapping[str, object]) -> Kind:
     return max(
         KINDS,
         key=lambda kind: sum(
-            bool(checks.nearest(name, known[kind], _MISSPELT)) for name in settings
+            bool(checks.nearest(name, known[kind], MISSPELT)) for name in settings
         ),
     )
 
@@ -69,7 +36,7 @@ def _load_network(scenario: ScenarioLike) -> Network:
         return scenario
     if isinstance(scenario, Mapping):
         kind = _likeliest_kind(scenario)
-        return kind.description.made(_checked_fields(kind, scenario))
+        return kind.description.made(checked_fields(kind, scenario))
     if isinstance(scenario, str) and scenario in NAMED:
         return NAMED[scenario]
     if isinstance(scenario, str | os.PathLike):
@@ -88,7 +55,7 @@ def _changed_default(kind: Kind[NetworkT, StateT, ViewT], changes: Mapping[str, 
 
     Traces given to the default relay network replace all of its channels, and not only the first.
     """
-    fields = _checked_fields(kind, changes)
+    fields = checked_fields(kind, changes)
     if kind is KINDS[0] and "traces" in fields:
         fields.setdefault("on_probs", ())
     default = kind.named[kind.default]
@@ -100,9 +67,9 @@ def load_scenario(scenario: ScenarioLike = None, **changes: object) -> Any:
     """Return the network that a name, a file or a dictionary stands for, with settings changed.
 
     Args:
-        scenario: A built-in scenario's name, the path of a TOML or JSON file, a dictionary of
-            settings, a `Scenario` or a `Mesh`. None is the default network of the kind that
-            `changes` fit best, which without any is "three-relay".
+        scenario: A built-in scenario's name, the path of a TOML or JSON file or of a file that
+            `read_mesh` reads, a dictionary of settings, a `Scenario` or a `Mesh`. None is the
+            default network of the kind that `changes` fit best, which without any is "three-relay".
         **changes: Settings of `Scenario` or `Mesh` that replace the scenario's own. One that is
             None is ignored. In a relay network, new `traces` take the place of the first channels.
 
@@ -119,8 +86,10 @@ def load_scenario(scenario: ScenarioLike = None, **changes: object) -> Any:
     """
     if scenario is None:
         return _changed_default(_likeliest_kind(changes), changes)
+    if isinstance(scenario, str | os.PathLike) and is_topology(scenario):
+        return reading_of(scenario, {}, changes).announced()
     base = _load_network(scenario)
-    fields = _checked_fields(kind_of(base), changes)
+    fields = checked_fields(kind_of(base), changes)
     return base.changed(fields) if fields else base
 
 

@@ -116,4 +116,11 @@ class TextFile:
 
     def text(self) -> str:
         """Return the whole text, with every line ending as a newline."""
-        return "".join(f"{line}\n" for lines in self.blocks() for line in lines)
+        text = _newlines(self.data().decode(self._encoding, "replace")).rstrip("\x1a")
+        if "\0" in text:
+            raise InputError(f"{self.path} is not a text file")
+        return text.removesuffix("\n") + "\n" if text else ""
+
+    def data(self) -> bytes:
+        """Return all of the file's bytes, unpacked."""
+        return b"".join(self._bytes())

@@ -89,7 +89,9 @@ def test_from_networkx_reads_positions(attributes, fields):
 
 @st.composite
 def meshes(draw):
-    odd = st.sampled_from(["1", "1.0", "007", " a", "A", "a", 'q"\\', "\x7f\n\0", "=1", "a/b", "😀"])
+    odd = st.sampled_from(
+        ["1", "1.0", "007", " a", "A", "a", 'q"\\', "\x7f\n\0", "=1", "a/b", "😀"]
+    )
     name = st.integers(0, 4) | st.just(10**20) | odd | st.text(min_size=1).filter(str.strip)
     nodes = draw(st.lists(name, min_size=2, max_size=4, unique=True))
     pairs = st.sampled_from(list(itertools.permutations(nodes, 2)))
@@ -104,7 +106,9 @@ def meshes(draw):
     ]
     arrivals = draw(st.sampled_from(["bernoulli", "poisson", "bursts"]))
     flow = dict(source=ends[0][0], destination=ends[0][1], rate=draw(share), arrivals=arrivals)
-    conflicts = [pair for pair in itertools.combinations(range(len(ends)), 2) if draw(st.booleans())]
+    conflicts = [
+        pair for pair in itertools.combinations(range(len(ends)), 2) if draw(st.booleans())
+    ]
     traces = [Trace([1, 0, 1]), Trace([0, 1], {"file": "gone.csv"}, headings=["Rssi"])]
     optional = {
         "interference": st.sampled_from(["two-hop", conflicts]),
