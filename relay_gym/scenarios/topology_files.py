@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.files import PathLike
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.kind import MESH
 from relay_gym.scenarios.kinds import NAMED, SETTINGS
-from relay_gym.scenarios.scenario_files import YAML_SUFFIXES
+from relay_gym.scenarios.scenario_files import YAML_SUFFIXES, read_settings
 from relay_gym.scenarios.settings import MISSPELT, checked_fields
 from relay_gym.topologies.json_text import END_KEYS, parse_json
 from relay_gym.topologies.link_table import K7_START
@@ -64,6 +65,15 @@ def is_topology(scenario: object) -> bool:
             return False  # and the reader of scenario files says what is wrong with it
     keys = map(attribute_name, _KEY.findall(text[:_HEAD]))
     return bool(text) and not any(checks.nearest(key, SETTINGS, MISSPELT) for key in keys)
+
+
+def _is_scenario_file(path: object) -> bool:
+    if not isinstance(path, str | os.PathLike) or is_topology(path):
+        return False
+    try:
+        return any(key in SETTINGS for key in read_settings(Path(path)))
+    except InputError:
+        return False
 
 
 def reading_of(
@@ -126,5 +136,7 @@ def read_mesh(
         >>> [link.success_prob for link in mesh.links]
         [0.9, 0.7]
     """
+    if _is_scenario_file(path):
+        raise InputError(f"{path} is a scenario file, which load_scenario reads")
     options = {"load": load, "quality": quality, "where": where, "seed": seed}
     return reading_of(path, options, {**settings, "flows": flows}).announced()

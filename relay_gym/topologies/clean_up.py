@@ -14,7 +14,16 @@ from relay_gym.mesh.links_and_flows import MAX_LINKS, MAX_PACKETS, Link, Node
 from relay_gym.mesh.positions import Positions, positions_in
 from relay_gym.mesh.topology import MAX_NODES
 from relay_gym.topologies.quality import TQ, QualityReader, note_unread
-from relay_gym.topologies.records import Edge, Note, Repeats, Topology, Ways, is_empty, number_in
+from relay_gym.topologies.records import (
+    Edge,
+    Note,
+    Repeats,
+    Topology,
+    Ways,
+    attribute_names,
+    is_empty,
+    number_in,
+)
 
 _NAME_KEYS = ("name", "label", "hostname")
 Ends = tuple[Node, Node]
@@ -45,7 +54,7 @@ def _matches(value: object, wanted: object) -> bool:
 
 
 def _selected(edges: list[Edge], where: Document) -> list[Edge]:
-    known = dict.fromkeys(name for edge in edges for name in edge.attributes)
+    known = attribute_names(edges)
     for name, wanted in where.items():
         checks.choice("edge attribute", name, known)
         values = [edge.attributes.get(name) for edge in edges]
@@ -76,9 +85,9 @@ def _ways_by_link(edges: Sequence[Edge], quality: QualityReader) -> dict[Ends, l
 
 
 def _channel_keys(edges: Sequence[Edge]) -> list[str]:
-    """Return the keys of a link that edges have. A `capacity` that is no count of packets is not."""
+    """Return the keys of a link that edges have, but for a `capacity` that counts no packets."""
     keys = []
-    for key in ("on_prob", "capacity", "capacity_probs"):
+    for key in sorted({"on_prob", "capacity", "capacity_probs"} & set(attribute_names(edges))):
         values = [v for edge in edges if not is_empty(v := edge.attributes.get(key))]
         counts = (number_in(value) or 0 for value in values)
         if values and (
@@ -154,7 +163,9 @@ def _links(topology: Topology, chosen: object, where: Document, note: Note) -> l
         note.count("repeated rows averaged", repeated, is_expected=True)
     note.count("links of quality 0 dropped", len(by_link) - len(links))
     if quality.used:
-        lacking = sum(all(way.chance is None for way in ways) for ways in by_link.values())
+        # Among parallel edges, one without a quality is the best.
+        lacks = any if topology.repeats is Repeats.PARALLEL else all
+        lacking = sum(lacks(way.chance is None for way in ways) for ways in by_link.values())
         note.count("links without a quality, which never fail", lacking)
     if not links:
         raise InputError(f"it has no usable links. {note}")

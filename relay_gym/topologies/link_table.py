@@ -14,6 +14,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.mesh.links_and_flows import Node
 from relay_gym.topologies.records import (
+    PERCENT,
     Edge,
     Note,
     Repeats,
@@ -51,7 +52,7 @@ def _cells(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     else:
         cells = line.split(separator)
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
 
 
 def _rows(lines: list[str], first: int, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -96,6 +97,13 @@ def _by_header(lines: list[str]) -> _Layout | None:
     return None
 
 
+def _is_like(first: list[str], rest: list[list[str]]) -> bool:
+    """Return whether a first row shares a node with the rest, or has numbers where they do."""
+    numbers, below = ([number_in(cell) is not None for cell in row] for row in (first, rest[-1]))
+    shares_a_node = not {cell for row in rest for cell in row[:2]}.isdisjoint(first[:2])
+    return shares_a_node or (any(numbers) and numbers == below)
+
+
 def _without_header(lines: list[str]) -> _Layout:
     """Return the layout of a table whose first two columns are the ends."""
     for separator in _SEPARATORS:
@@ -116,9 +124,9 @@ def _without_header(lines: list[str]) -> _Layout:
     is_matrix = len(rows) == len(first) == 3 and all(value == 0 for value in diagonal)
     if is_matrix:
         raise InputError(f"it is ambiguous whether it lists links or is a matrix. {_ADVICE}")
-    has_number = any(number_in(cell) is not None for cell in first)
-    recurs = not {cell for row in rest for cell in row[:2]}.isdisjoint(first[:2])
-    if rest and not (has_number or recurs):
+    if separator == "," and all(" " in row[0] and row[1].isdigit() for row in [first, *rest]):
+        raise InputError(f"it is ambiguous whether its commas are decimal ones. {_ADVICE}")
+    if rest and not _is_like(first, rest):
         raise InputError(
             f"it is ambiguous whether line {first_line}, {checks.show(first)}, is a header or a "
             f"link. {_ADVICE}"
@@ -158,17 +166,23 @@ def read_table(text: str, is_k7: bool, note: Note) -> Topology:
     except csv.Error as error:
         raise InputError(f"it is not a table: {error}") from None
     columns = [(p, name) for p, name in enumerate(layout.names) if name and p not in layout.ends]
-    for name, count in collections.Counter(attribute_name(name) for _, name in columns).items():
+    places, names = [place for place, _ in columns], [attribute_name(name) for _, name in columns]
+    has_percent = any(map(PERCENT.search, names))
+    for name, count in collections.Counter(names).items():
         if count > 1:
             raise InputError(f"it is ambiguous which of {count} columns named {name} is meant")
     nodes = _nodes({row[place] for row in rows for place in layout.ends})
     edges = []
     for row in rows:
-        attributes = attributes_of({name: row[place] for place, name in columns})
+        attributes = dict(zip(names, map(row.__getitem__, places), strict=True))
+        attributes = attributes_of(attributes) if has_percent else attributes
         # Gephi's tables say so in each row.
         is_undirected = attributes.get("type", "").lower() == "undirected"
-        source, target = (nodes[row[place]] for place in layout.ends)
+        source, target = nodes[row[layout.ends[0]]], nodes[row[layout.ends[1]]]
         edges.append(Edge(source, target, attributes, Ways.BOTH if is_undirected else layout.ways))
+    comments = [line for line in lines[layout.first_line :] if line.lstrip().startswith("#")]
+    like_rows = sum(len(_cells(line, layout.separator)) == len(layout.names) for line in comments)
+    note.count("rows skipped as comments, for their #", like_rows)
     if is_k7:
         edges = [edge for edge in edges if None not in (edge.source, edge.target)]
         note.count("rows skipped as aggregates", len(rows) - len(edges), is_expected=True)

@@ -7,13 +7,22 @@ from collections.abc import Sequence
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.mesh.edge_attributes import LINK_KEYS, OF_NO_EFFECT, QUALITIES, RECIPROCAL
-from relay_gym.topologies.records import Edge, Note, attribute_name, is_empty, number_in
+from relay_gym.topologies.records import (
+    Edge,
+    Note,
+    attribute_name,
+    attribute_names,
+    is_empty,
+    number_in,
+)
 
 TQ = ("source_tq", "target_tq")
 """The transmit quality from an edge's source to its target, and that of the way back."""
 _MEASURES = {"pdr": False, "prr": False, "etx": True}
 """Other attributes of known meaning, each with whether the chance is its reciprocal."""
 _KINDS = re.compile(r"(.*_|link)?(type|kind|medium|technology|vpn|status|channel)")
+_LIKENESS = 0.7
+"""The likeness to a link's key from which a name may be meant for it."""
 _LEAST_PERCENTAGE = 10
 """A delivery ratio above 1 may be a slip. One above this is a percentage."""
 
@@ -22,7 +31,7 @@ class QualityReader:
     """Reads each edge's chance of success, from the attribute `chosen` or else from a known one."""
 
     def __init__(self, edges: Sequence[Edge], chosen: object, note: Note) -> None:
-        known = dict.fromkeys(name for edge in edges for name in edge.attributes)
+        known = attribute_names(edges)
         self._is_reciprocal = _MEASURES | dict.fromkeys((*TQ, "success_prob"), False)
         if chosen is not None:
             if not isinstance(chosen, str):
@@ -96,26 +105,33 @@ class QualityReader:
         return " and ".join(map(self._as_argument, self.used))
 
 
+def _may_matter(name: str, values: set[str]) -> bool:
+    """Return whether an attribute with these values may say what a link carries."""
+    numbers = set(map(number_in, values)) - {None}
+    is_quality = bool(QUALITIES.search(name))
+    # NetworkX and Gephi give the weight 1 to an edge that has none.
+    if not values or OF_NO_EFFECT.fullmatch(name) or (is_quality and numbers == {1}):
+        return False
+    return bool(numbers or is_quality or checks.nearest(name, LINK_KEYS, _LIKENESS))
+
+
 def note_unread(edges: Sequence[Edge], read: Sequence[str], has_quality: bool, note: Note) -> None:
     """Name the attributes that tell kinds of link apart, or may say what a link carries."""
     unread = []
-    for name in dict.fromkeys(name for edge in edges for name in edge.attributes):
+    for name in attribute_names(edges):
         is_kind = _KINDS.fullmatch(name)
-        is_like_a_key = checks.nearest(name, LINK_KEYS, 0.7)
-        if name in read or (has_quality and not (is_kind or is_like_a_key)):
+        if name in read or (
+            has_quality and not (is_kind or checks.nearest(name, LINK_KEYS, _LIKENESS))
+        ):
             continue
         values = {str(v) for edge in edges if not is_empty(v := edge.attributes.get(name))}
-        numbers = set(map(number_in, values)) - {None}
-        if is_kind:
-            if len({value.lower() for value in values}) > 1:
-                note.warn(
-                    f"edges of every {name} are mixed, {checks.show(sorted(values))}: choose with "
-                    "where= (--where)"
-                )
-        # NetworkX and Gephi give the weight 1 to an edge that has none.
-        elif not (OF_NO_EFFECT.fullmatch(name) or (QUALITIES.search(name) and numbers == {1})):
-            if numbers or (values and (is_like_a_key or QUALITIES.search(name))):
-                unread.append(name)
+        if is_kind and len({value.lower() for value in values}) > 1:
+            # To hop among channels is usual, and to mix cables with radio links is not.
+            say = note.tell if name == "channel" else note.warn
+            kinds = checks.show(sorted(values))
+            say(f"the edges differ in {name}, {kinds}: where= (--where) chooses among them")
+        elif not is_kind and _may_matter(name, values):
+            unread.append(name)
     if unread:
         advice = "" if has_quality else ". For a chance of success, give quality= (--quality)"
         note.warn(f"not read: {', '.join(unread[:8])}{advice}")

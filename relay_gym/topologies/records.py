@@ -3,9 +3,10 @@
 import dataclasses
 import enum
 import functools
+import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from relay_gym import checks
@@ -17,7 +18,7 @@ from relay_gym.traces.cells import is_missing, parse_value
 MAX_BYTES = 2**25
 """The size of the largest topology file, unpacked."""
 _WHOLE = re.compile(r"0|[1-9][0-9]{0,14}")
-_PERCENT = re.compile(r"(_in)?_(%|percent|pct)$")
+PERCENT = re.compile(r"(_in)?_(%|percent|pct)$")
 
 
 class Ways(enum.Enum):
@@ -108,11 +109,22 @@ def attribute_name(written: str) -> str:
     return "_".join(re.findall(r"[^\W_]+|%", written.lower()))
 
 
+@functools.lru_cache(maxsize=4096)  # the cells of a long table repeat
+def _number_in_text(text: str) -> tuple[bool, float | None]:
+    """Return whether a text is empty, and the number that it spells."""
+    if is_missing(text) and text.strip().lower() != "nan":
+        return True, None
+    return False, parse_value(text)
+
+
 def is_empty(value: object) -> bool:
     """Return whether a value is null, blank or a word such as NA. NaN is a value, if a bad one."""
-    if isinstance(value, str):
-        return is_missing(value) and value.strip().lower() != "nan"
-    return value is None
+    return _number_in_text(value)[0] if isinstance(value, str) else value is None
+
+
+def attribute_names(edges: Iterable[Edge]) -> list[str]:
+    """Return the names of the attributes that any of these edges has."""
+    return list(dict.fromkeys(itertools.chain.from_iterable(edge.attributes for edge in edges)))
 
 
 def attributes_of(record: Mapping[Any, object]) -> Document:
@@ -120,9 +132,10 @@ def attributes_of(record: Mapping[Any, object]) -> Document:
     attributes: Document = {}
     for written, value in record.items():
         name = attribute_name(str(written))
-        if percent := _PERCENT.search(name):
+        if percent := PERCENT.search(name):
             name = name[: percent.start()]
             value = value if is_empty(value) else f"{str(value).rstrip('% ')}%"
+        # Text is let through, as yEd's `label` beside a user's `Label` decides no number.
         if name in attributes and number_in(value) != number_in(attributes[name]):
             raise InputError(f"it is ambiguous which value {name} has, as it is given twice")
         attributes[name] = value
@@ -132,7 +145,7 @@ def attributes_of(record: Mapping[Any, object]) -> Document:
 def number_in(value: object) -> float | None:
     """Return the number that a value is or spells, or None if there is none."""
     if isinstance(value, str):
-        return None if is_empty(value) else parse_value(value)
+        return _number_in_text(value)[1]
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None
     try:

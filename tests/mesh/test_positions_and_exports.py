@@ -38,7 +38,10 @@ def test_coordinates_are_planar_and_nan_where_unknown():
     flat = Mesh(LINKS, FLOWS, positions={3: (5, 6), "a": (1, 2)})
     np.testing.assert_array_equal(flat.coordinates(), [[1, 2], [np.nan, np.nan], [5, 6]])
     # A degree is 111.2 km, and one of longitude half of that at 60°. These span the date line.
-    places = {"a": dict(longitude=179.5, latitude=59.5), 3: dict(longitude=-179.5, latitude=60.5)}
+    places = {
+        "a": {"longitude": 179.5, "latitude": 59.5},
+        3: {"longitude": -179.5, "latitude": 60.5},
+    }
     a, unknown, c = Mesh(LINKS, FLOWS, positions=places).coordinates()
     assert c - a == pytest.approx([55.6, 111.2], abs=0.05) and np.isnan(unknown).all()
 
@@ -105,7 +108,12 @@ def meshes(draw):
         for index, (u, v) in enumerate(ends)
     ]
     arrivals = draw(st.sampled_from(["bernoulli", "poisson", "bursts"]))
-    flow = dict(source=ends[0][0], destination=ends[0][1], rate=draw(share), arrivals=arrivals)
+    flow = {
+        "source": ends[0][0],
+        "destination": ends[0][1],
+        "rate": draw(share),
+        "arrivals": arrivals,
+    }
     conflicts = [
         pair for pair in itertools.combinations(range(len(ends)), 2) if draw(st.booleans())
     ]
