@@ -71,7 +71,7 @@ def _is_scenario_file(path: object) -> bool:
     if not isinstance(path, str | os.PathLike) or is_topology(path):
         return False
     try:
-        return any(key in SETTINGS for key in read_settings(Path(path)))
+        return any(key in SETTINGS and key != "links" for key in read_settings(Path(path)))
     except InputError:
         return False
 

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import math
+import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -99,7 +100,9 @@ def _channel_keys(edges: Sequence[Edge]) -> list[str]:
 
 def _link(ends: Ends, chance: float | None, edge: Edge, keys: Sequence[str]) -> Link:
     written = {key: v for key in keys if not is_empty(v := edge.attributes.get(key))}
-    settings = {key: v if (n := number_in(v)) is None else n for key, v in written.items()}
+    settings: Document = {
+        key: v if (n := number_in(v)) is None else n for key, v in written.items()
+    }
     try:
         return Link(*ends, success_prob=1 if chance is None else chance, **settings)
     except InputError as error:
@@ -162,7 +165,7 @@ def _links(topology: Topology, chosen: object, where: Document, note: Note) -> l
     else:
         note.count("repeated rows averaged", repeated, is_expected=True)
     note.count("links of quality 0 dropped", len(by_link) - len(links))
-    if quality.used:
+    if quality.names:
         # Among parallel edges, one without a quality is the best.
         lacks = any if topology.repeats is Repeats.PARALLEL else all
         lacking = sum(lacks(way.chance is None for way in ways) for ways in by_link.values())
@@ -178,7 +181,7 @@ def _names(ids: Sequence[Node], nodes: dict[Node, Document], note: Note) -> dict
     for node in ids:
         written = (nodes.get(node, {}).get(key) for key in _NAME_KEYS)
         texts = (str(name).strip() for name in written if isinstance(name, str | int | float))
-        name = next(filter(None, texts), str(node))
+        name = unicodedata.normalize("NFC", next(filter(None, texts), str(node)))
         names[node] = node if name == str(node) else name
     uses = collections.Counter(map(str, names.values()))
     shared = [node for node, name in names.items() if name != node and uses[str(name)] > 1]

@@ -43,6 +43,7 @@ class FlowChooser:
         self._graph = nx.DiGraph()
         self._graph.add_nodes_from(cleaned.names.values())
         self._graph.add_edges_from(link.ends for link in cleaned.links)
+        self._places = {node: place for place, node in enumerate(self._graph)}
         self.has_rates = self.has_drawn = False
 
     def choose(self, flows: object) -> list[object]:
@@ -106,7 +107,7 @@ class FlowChooser:
         return {(source, sink): 1 for source in sources}
 
     def _greatest_demands(self, count: int | None) -> dict[Pair, float]:
-        """Return the file's greatest demands in its own order, or none if it has none."""
+        """Return the file's greatest demands in the nodes' order, or none if it has none."""
         demands = [demand for demand in self._demands if demand.amount > 0]
         reachable: dict[Node, set[Node]] = {}
         amounts = collections.defaultdict[Pair, float](float)
@@ -124,15 +125,15 @@ class FlowChooser:
             return {}
         if count and count > len(amounts):
             raise InputError(f"flows must be at most {len(amounts)}, the number of its demands")
-        kept = set(sorted(amounts, key=lambda pair: -amounts[pair])[: count or MAX_FLOWS])
+        pairs = sorted(amounts, key=lambda pair: [self._places[node] for node in pair])
+        kept = set(sorted(pairs, key=lambda pair: -amounts[pair])[: count or MAX_FLOWS])
         self._note.tell("the flows are its demands")
         self._note.count("smaller demands left out", len(amounts) - len(kept), bool(count))
-        return {pair: amount for pair, amount in amounts.items() if pair in kept}
+        return {pair: amounts[pair] for pair in pairs if pair in kept}
 
     def _random_pairs(self, count: int | None) -> dict[Pair, float]:
-        places = {node: place for place, node in enumerate(self._graph)}
         parts = nx.strongly_connected_components(self._graph)
-        part = self._in_order(max(parts, key=lambda p: (len(p), -min(map(places.__getitem__, p)))))
+        part = self._in_order(max(parts, key=lambda p: (len(p), -min(self._places[n] for n in p))))
         if len(part) > 1:
             pairs = [(u, v) for u in part for v in part if u != v]
             among = f"among {len(part):,} nodes that all reach each other"

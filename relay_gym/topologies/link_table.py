@@ -34,7 +34,8 @@ _SENDERS = ("source", "src", "from", "tx", "sender", "transmitter")
 _RECEIVERS = ("target", "dst", "dest", "destination", "to", "rx", "receiver")
 _FIRST_ENDS, _SECOND_ENDS = ("u", "node1", "nodea", "id1"), ("v", "node2", "nodeb", "id2")
 _AFFIXES = re.compile(r"^node(?=..)|(?<=.)(node|nodeid|id|name|mac|ip|addr|address)$")
-_DECIMAL = re.compile(r"(\d+)[.,](\d+)")
+_REFORMATTED = re.compile(r"\d+[.,]\d+|\d([.,]\d+)?[eE]\+0[0-5]")
+_NO_VALUE = re.compile(r"#?n/a|nan|null|#[a-z/0]+[!?]", re.IGNORECASE)
 _ADVICE = "Add a header that names the ends, such as source,target"
 
 
@@ -104,7 +105,7 @@ def _is_like(first: list[str], rest: list[list[str]]) -> bool:
     return shares_a_node or (any(numbers) and numbers == below)
 
 
-def _without_header(lines: list[str]) -> _Layout:
+def _without_header(lines: list[str], note: Note) -> _Layout:
     """Return the layout of a table whose first two columns are the ends."""
     for separator in _SEPARATORS:
         numbered = list(_rows(lines, 0, separator))
@@ -114,6 +115,7 @@ def _without_header(lines: list[str]) -> _Layout:
         raise InputError("it is not NetJSON, node-link JSON, GraphML, GML or a table of links")
     first_line = next(number for number, row in numbered if sum(map(bool, row)) > 1)
     rows = [row for number, row in numbered if number >= first_line]
+    note.count("lines skipped as titles", len(numbered) - len(rows))
     filled = sorted({place for row in rows for place, cell in enumerate(row) if cell})
     if len(filled) > 3:
         raise InputError(
@@ -136,12 +138,16 @@ def _without_header(lines: list[str]) -> _Layout:
     return _Layout(separator, first_line - 1, names, ends, Ways.BOTH_UNLESS_LISTED)
 
 
-def _nodes(cells: set[str]) -> dict[str, Node | None]:
-    """Return each cell's node. A spreadsheet's 1.0 is 1, unless others are like 1.2."""
-    decimals = {cell: found for cell in cells if (found := _DECIMAL.fullmatch(cell))}
-    if any(found[2].strip("0") for found in decimals.values()):
-        decimals = {}
-    return {cell: node_id(decimals[cell][1] if cell in decimals else cell) for cell in cells}
+def _nodes(cells: set[str], note: Note) -> dict[str, Node | None]:
+    """Return each cell's node. A spreadsheet's 1.0 or 1E+00 is 1, unless others are like 1.2."""
+    numbers = {cell: number_in(cell) or 0 for cell in cells if _REFORMATTED.fullmatch(cell)}
+    if not all(number.is_integer() for number in numbers.values()):
+        numbers = {}
+    nodes = {c: None if _NO_VALUE.fullmatch(c) else node_id(numbers.get(c, c)) for c in cells}
+    texts = sorted(node for node in nodes.values() if isinstance(node, str))
+    if 0 < len(texts) < sum(isinstance(node, int) for node in nodes.values()):
+        note.warn(f"most nodes are numbers, but not {checks.show(texts)}")
+    return nodes
 
 
 def _records(lines: list[str], layout: _Layout) -> Iterator[list[str]]:
@@ -161,7 +167,7 @@ def read_table(text: str, is_k7: bool, note: Note) -> Topology:
         raise InputError(f"it is too large: the limit is {MAX_ROWS:,} lines")
     lines = text.split("\n")
     try:
-        layout = _by_header(lines) or _without_header(lines)
+        layout = _by_header(lines) or _without_header(lines, note)
         rows = list(_records(lines, layout))
     except csv.Error as error:
         raise InputError(f"it is not a table: {error}") from None
@@ -171,7 +177,7 @@ def read_table(text: str, is_k7: bool, note: Note) -> Topology:
     for name, count in collections.Counter(names).items():
         if count > 1:
             raise InputError(f"it is ambiguous which of {count} columns named {name} is meant")
-    nodes = _nodes({row[place] for row in rows for place in layout.ends})
+    nodes = _nodes({row[place] for row in rows for place in layout.ends}, note)
     edges = []
     for row in rows:
         attributes = dict(zip(names, map(row.__getitem__, places), strict=True))

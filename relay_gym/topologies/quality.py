@@ -28,7 +28,12 @@ _LEAST_PERCENTAGE = 10
 
 
 class QualityReader:
-    """Reads each edge's chance of success, from the attribute `chosen` or else from a known one."""
+    """Reads each edge's chance of success, from the attribute `chosen` or else from a known one.
+
+    Attributes:
+        names: The attributes of the file that may give it.
+        used: Those of them that have given one so far.
+    """
 
     def __init__(self, edges: Sequence[Edge], chosen: object, note: Note) -> None:
         known = attribute_names(edges)
@@ -42,8 +47,8 @@ class QualityReader:
             self._is_reciprocal = {name: bool(reciprocal)}
             if name in TQ and not reciprocal:
                 self._is_reciprocal = dict.fromkeys(TQ, False)
-        self._names = [name for name in self._is_reciprocal if name in known]
-        self._in_percent = {n for n in self._names if self._is_in_percent(n, edges, note)}
+        self.names = [name for name in self._is_reciprocal if name in known]
+        self._in_percent = {n for n in self.names if self._is_in_percent(n, edges, note)}
         self.used: dict[str, None] = {}
 
     def _is_in_percent(self, name: str, edges: Sequence[Edge], note: Note) -> bool:
@@ -86,7 +91,7 @@ class QualityReader:
 
     def both_ways(self, edge: Edge) -> tuple[float | None, float | None]:
         """Return the chances from source to target and back. None is for a way without one."""
-        names = [name for name in self._names if not is_empty(edge.attributes.get(name))]
+        names = [name for name in self.names if not is_empty(edge.attributes.get(name))]
         if "success_prob" in names:
             names = ["success_prob"]
         elif TQ[0] in names or TQ[1] in names:

@@ -6,6 +6,7 @@ import functools
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -161,4 +162,4 @@ def node_id(value: object) -> Node | None:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     text = "" if value is None else str(tuple(value) if isinstance(value, list) else value).strip()
-    return int(text) if _WHOLE.fullmatch(text) else text or None
+    return int(text) if _WHOLE.fullmatch(text) else unicodedata.normalize("NFC", text) or None

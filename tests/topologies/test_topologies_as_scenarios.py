@@ -105,6 +105,17 @@ def test_a_spec_reopens_without_the_file():
     assert gym.make_vec(EnvSpec.from_json(envs.spec.to_json())).scenarios == (mesh, mesh)
 
 
+def test_too_many_flows_keep_the_greatest_demands_or_drawn_sources():
+    edges = [{"source": 0, "target": node} for node in range(1, 203)]
+    star = {"edges": edges, "demands": [[node, 0, node] for node in range(1, 203)]}
+    Path("star.json").write_text(json.dumps(star))
+    with pytest.warns(UserWarning, match="demands left out: 2"):
+        mesh = read_mesh("star.json", arrival_rates=0.001)
+    assert [flow.source for flow in mesh.flows] == list(range(3, 203))
+    with pytest.warns(UserWarning, match="for the limit: 2"):
+        assert len(read_mesh("star.json", "to:0", arrival_rates=0.001).flows) == 200
+
+
 def test_the_flags_are_the_arguments(cli):
     flags = "--flows 2 --where type=wifi --quality pdr --flows-seed 3 --load 0.5"
     done = cli(f"capacity --json --scenario mixed.csv {flags} --set interference=none")

@@ -162,6 +162,27 @@ def test_a_row_goes_one_way_where_the_header_gives_a_direction():
     assert list(chances("src,dst\n1.0,1.10\n")) == [("1.0", "1.10")]
 
 
+def test_ids_that_a_spreadsheet_rewrote():
+    assert chances("src,dst\n1E+00,2\n2.00,1\n1,#N/A\nNaN,2\n") == {(1, 2): 1, (2, 1): 1}
+    assert read("src,dst\ne\u0301,b\nb,\u00e9\n").mesh.labels == ("\u00e9", "b")
+
+
+@pytest.mark.parametrize(
+    ("table", "remark"),
+    [
+        ("u,v,etx\na,b,\n", "without a quality, which never fail: 2"),
+        (",2\n2,3\n3,4\n", "skipped as titles: 1"),
+        ("u,v\n#1,2\n2,3\n", "skipped as comments"),
+        ("u,v\nabout 1,2\n2,3\n", "but not ['about 1']"),
+        ("u,v\nRoof,b\nb,roof\n", "'Roof' and 'roof' are different nodes"),
+        ("u,v\né,b\n".encode("latin-1"), "Windows-1252"),
+    ],
+)
+def test_what_is_doubtful_makes_the_note_a_warning(table, remark):
+    found = read(table)
+    assert found.is_warning and remark in found.note
+
+
 BOMB = graphml("<node id='&a;'/>", doctype='<!DOCTYPE graphml [<!ENTITY a "b">]>')
 REFUSED = [
     ("", {}, "empty"),
