@@ -141,7 +141,7 @@ def _without_header(lines: list[str], note: Note) -> _Layout:
 def _nodes(cells: set[str], note: Note) -> dict[str, Node | None]:
     """Return each cell's node. A spreadsheet's 1.0 or 1E+00 is 1, unless others are like 1.2."""
     numbers = {cell: number_in(cell) or 0 for cell in cells if _REFORMATTED.fullmatch(cell)}
-    if not all(number.is_integer() for number in numbers.values()):
+    if any(number % 1 != 0 for number in numbers.values()):
         numbers = {}
     nodes = {c: None if _NO_VALUE.fullmatch(c) else node_id(numbers.get(c, c)) for c in cells}
     texts = sorted(node for node in nodes.values() if isinstance(node, str))

@@ -163,6 +163,7 @@ def test_a_row_goes_one_way_where_the_header_gives_a_direction():
 
 
 def test_ids_that_a_spreadsheet_rewrote():
+    assert chances("src,dst\n0.0,1.0\n") == {(0, 1): 1}
     assert chances("src,dst\n1E+00,2\n2.00,1\n1,#N/A\nNaN,2\n") == {(1, 2): 1, (2, 1): 1}
     assert read("src,dst\ne\u0301,b\nb,\u00e9\n").mesh.labels == ("\u00e9", "b")
 
