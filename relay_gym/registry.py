@@ -71,6 +71,8 @@ def split_settings(text: str) -> tuple[str, dict[str, Setting]]:
     parts, settings = text.split(":"), dict[str, Setting]()
     while len(parts) > 1 and "=" in parts[-1] and not os.path.exists(":".join(parts)):
         key, _, value = parts.pop().partition("=")
+        if "," in value and "=" in value:
+            raise InputError(f"settings are joined by colons, as in name:a=1:b=2, but got {text!r}")
         settings.setdefault(key.strip(), parse_scalar(value.strip()))
     return ":".join(parts), settings
 

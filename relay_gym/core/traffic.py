@@ -153,17 +153,27 @@ def _move_on(chances: Ints, states: Ints, index: int, words: Ints, shift: int) -
 
 
 @inlined
-def _move_on_in_run(chances: Ints, random: Words, channels: Ints, first: int, run: int) -> None:
-    """Draw the next state of one run's ON/OFF channels, from the channel `first` on."""
-    stream = load_stream(random, run)
-    states = channels[first:, run]
-    after_none, after_some = chances[AFTER_NONE, first:, run], chances[AFTER_SOME, first:, run]
-    for index in range(len(states)):
-        word, stream = advance(stream)
-        # Arithmetic picks the chance, as the processor could not predict a branch here.
-        chance = after_none[index] + (after_some[index] - after_none[index]) * min(states[index], 1)
-        states[index] = upper_half(word) < chance
-    store_stream(random, run, stream)
+def _move_on_in_blocks(
+    chances: Ints, random: Words, channels: Ints, first: int, halves: Ints | None
+) -> None:
+    """Do as `_move_on` for the ON/OFF channels from `first` on, but sooner if the runs are few.
+
+    Each run fills its column of `halves` with draws, and one loop then covers that whole block.
+    """
+    if halves is None:
+        return
+    for start in range(first, len(channels), len(halves)):
+        states = channels[start : start + len(halves)]
+        for run in range(states.shape[1]):
+            stream = load_stream(random, run)
+            for index in range(len(states)):
+                word, stream = advance(stream)
+                halves[index, run] = upper_half(word)
+            store_stream(random, run, stream)
+        after_none, after_some = chances[AFTER_NONE, start:].flat, chances[AFTER_SOME, start:].flat
+        for cell in range(states.size):
+            if_off, if_on = after_none[cell], after_some[cell]
+            states.flat[cell] = halves.flat[cell] < (if_on if states.flat[cell] else if_off)
 
 
 @inlined
@@ -197,14 +207,16 @@ def draw_next(
     channels: Ints,
     arrivals: Ints,
     words: Ints,
-    is_mesh: bool = False,
+    halves: Ints | None = None,
 ) -> None:
     """Write this slot's `arrivals` and the next slot's `channels`, in every run.
 
-    `words` is scratch, with a cell for each run. `is_mesh` says that there can be many
-    channels, and channels with levels above 1. The relay network's kernel is spared those tests.
+    `words` is scratch, with a cell for each run. Only a mesh gives `halves`, scratch with some
+    rows for each run. It can have many channels, and channels with levels above 1, and the relay
+    network's kernel is spared those tests.
     """
     runs, chains = len(words), max(len(channels), len(arrivals))
+    is_mesh = halves is not None
     if is_mesh and runs < VECTOR_RUNS and len(traffic.channel_chances) <= AT_LEAST_TWO:
         chains = len(arrivals)  # The further channels are drawn below, in the same order.
     for index in range(chains):
@@ -217,9 +229,7 @@ def draw_next(
                 _move_on(traffic.channel_chances, channels, index, words, HALF_BITS)
         if index < len(arrivals):
             _move_on(traffic.arrival_chances, arrivals, index, words, 0)
-    if is_mesh and chains < len(channels):
-        for run in range(runs):
-            _move_on_in_run(traffic.channel_chances, random, channels, chains, run)
+    _move_on_in_blocks(traffic.channel_chances, random, channels, chains, halves)
     for traced in range(len(traffic.trace)):
         channel = traffic.trace_layout[traced, CHANNEL]
         for run in range(runs):

@@ -121,12 +121,12 @@ def _hand_to_receivers(meshes: Meshes, transmissions: int, run: int) -> None:
 @inlined
 def _draw_arrivals_and_channels(meshes: Meshes) -> None:
     """Step 4: fill `arrivals`, replace `channels`, and update what the scheduler knows of them."""
-    channels, buffer = meshes.channels, meshes.workspace.random_words
+    channels, (words, halves, _) = meshes.channels, meshes.workspace
     links, runs = channels.shape
     sense(
         meshes.knowledge, channels, are_used=True
     )  # ACKs tell of the channels that were just used
-    draw_next(meshes.traffic, meshes.random, channels, meshes.arrivals, buffer, is_mesh=True)
+    draw_next(meshes.traffic, meshes.random, channels, meshes.arrivals, words, halves)
     for link in range(links):
         if meshes.capacities[link] > 1:  # from levels to packets
             for run in range(runs):

@@ -154,10 +154,10 @@ def _list_positive_links(solver: ScheduleSolver, first_run: int, lanes: int) -> 
         block = solver.weights[first : first + SCAN_LINKS]
         if _has_bids(block, first_run, lanes):  # Most links of a large mesh are idle in every run.
             for lane in range(lanes):
-                candidates, count = solver.candidates[lane], counts[lane]
+                candidates, count = solver.candidates[lane], int(counts[lane])
                 for index, weight in enumerate(block[:, first_run + lane]):
                     candidates[np.uint64(count)] = first + index
-                    count += weight > 0
+                    count += int(weight > 0)
                 counts[lane] = count
 
 

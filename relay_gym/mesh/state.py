@@ -30,6 +30,8 @@ STRIDE = 256
 """More than the flows that a mesh can have, so that one integer holds a link and a flow."""
 END = -1
 """The entry that ends a run's schedule."""
+BLOCK_LINKS = 64
+"""The links whose channels are drawn together, if the runs are few."""
 
 PROGRESS = 4
 """The row of `Meshes.outcome` with the slot's fall in the hops that all packets have left to go."""
@@ -64,10 +66,12 @@ class Workspace(NamedTuple):
 
     Attributes:
         random_words: (run,). A buffer for one 64-bit draw in each run, used only within a slot.
+        random_halves: (BLOCK_LINKS, run). Likewise, for a 32-bit draw for each of several links.
         conflicts: (link, link). See `View`. The rules of the slot do not read it.
     """
 
     random_words: Ints
+    random_halves: Ints
     conflicts: Flags
 
 
@@ -94,8 +98,8 @@ class Meshes(NamedTuple):
             is drawn as a level: 0 or 1, or with `capacity_probs` 0, 1, 2, ...
         success_chances: (link,). The link's `success_prob` times `HALF_RANGE`, so that it can be
             compared with a random integer below `HALF_RANGE`.
-        batches: (flow,). The packets that one arrival event brings.
-        workspace: A buffer, and the links' conflicts.
+        batches: (flow,). The packets that one arrival event brings: the flow's setting `batch`.
+        workspace: Buffers, and the links' conflicts.
     """
 
     queues: Ints
@@ -157,7 +161,11 @@ def new_meshes(scenarios: Sequence["Mesh"]) -> Meshes:
         capacities=np.array([link.capacity for link in mesh.links], np.int64),
         success_chances=np.rint(mesh.graph.success_probs * HALF_RANGE).astype(np.int64),
         batches=np.array([flow.batch for flow in mesh.flows], np.int64),
-        workspace=Workspace(np.zeros(runs, np.int64), mesh.conflicts()),
+        workspace=Workspace(
+            np.zeros(runs, np.int64),
+            np.zeros((min(BLOCK_LINKS, links), runs), np.int64),
+            mesh.conflicts(),
+        ),
     )
 
 
