@@ -22,8 +22,10 @@ def command(
         millions = format_number(race["steps_per_second"] / 1e6, 3)
         rows.append([race["path"], millions, race["against"], format_number(race["ratio"], 3)])
     table = Table(["path", "M steps/s", "against", "ratio"], rows, (0, 2), "Speed")
+    slots, links = (report[f"memory_ratio_for_ten_times_the_{each}"] for each in ("slots", "links"))
     ending = (
-        f"Ten times the slots takes {report['memory_ratio_for_ten_times_the_slots']:.2f} times the "
-        f"memory.\nImport, gym.make and the first step take {report['start_up_seconds']:.2f} s."
+        f"Ten times the slots takes {slots:.2f} times the memory, and ten times the links "
+        f"{links:.1f}.\nImport, gym.make and the first step take "
+        f"{report['start_up_seconds']:.2f} s."
     )
     show(as_json, report, [table, ending])

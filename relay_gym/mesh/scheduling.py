@@ -154,10 +154,10 @@ def _list_positive_links(solver: ScheduleSolver, first_run: int, lanes: int) -> 
         block = solver.weights[first : first + SCAN_LINKS]
         if _has_bids(block, first_run, lanes):  # Most links of a large mesh are idle in every run.
             for lane in range(lanes):
-                candidates, count = solver.candidates[lane], int(counts[lane])
+                candidates, count = solver.candidates[lane], counts[lane]
                 for index, weight in enumerate(block[:, first_run + lane]):
                     candidates[np.uint64(count)] = first + index
-                    count += int(weight > 0)
+                    count += weight > 0
                 counts[lane] = count
 
 
@@ -167,7 +167,7 @@ def _has_bids(weights: Floats, first_run: int, lanes: int) -> bool:
     bids = 0
     if lanes == weights.shape[1]:  # One loop over all cells vectorises even if the runs are few.
         for cell in range(weights.size):
-            bids += weights.flat[cell] > 0
+            bids += int(weights.flat[cell] > 0)
     else:
         for link in range(len(weights)):
             row = weights[link, first_run:]

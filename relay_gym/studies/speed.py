@@ -87,16 +87,22 @@ def _evaluation(
     return work
 
 
-def _lattice(rows: int, columns: int) -> Mesh:
+def _lattice(rows: int, columns: int, rate: float = 0.2) -> Mesh:
     """Return a torus, in which every node has four links out, with four flows across it."""
     import networkx  # slow to import
 
     graph = networkx.grid_2d_graph(rows, columns, periodic=True)
     networkx.set_edge_attributes(graph, 0.7, "on_prob")
     flows = [
-        ((n, n), ((n + rows // 2) % rows, (n + columns // 2) % columns), 0.2) for n in range(4)
+        ((n, n), ((n + rows // 2) % rows, (n + columns // 2) % columns), rate) for n in range(4)
     ]
     return Mesh.from_networkx(graph, flows)
+
+
+def _light_mesh(rows: int, columns: int, resolve: str) -> Workload:
+    """Return work that evaluates `sp-bp` on a lattice which holds only a few packets."""
+    mesh = _lattice(rows, columns, rate=0.05)
+    return _evaluation(f"sp-bp:bias=8:resolve={resolve}", 2000, mesh, runs=16)
 
 
 def _longest_queue(view: View, memory: Ints, random: Words, actions: Ints) -> None:
@@ -156,6 +162,12 @@ def _races() -> Iterator[Race]:
     large = _evaluation("gms", 1500, _lattice(10, 25), runs=32)
     small = _evaluation("gms", 1500, _lattice(5, 5), runs=32)
     yield Race("evaluate gms, 1,000 links", "100 links", 1 / 15, large, small)
+    greedy = _light_mesh(14, 25, "greedy")
+    yield Race("evaluate sp-bp, 1,400 links, greedy", cartpole_name, None, greedy, cartpole)
+    exact = _light_mesh(14, 25, "exact")
+    yield Race("evaluate sp-bp, 1,400 links, exact", "greedy", None, exact, greedy)
+    large, small = _light_mesh(25, 40, "exact"), _light_mesh(10, 10, "exact")
+    yield Race("evaluate sp-bp, 4,000 links, exact", "400 links", None, large, small)
 
 
 def _steps_per_second(work: Workload) -> float:
@@ -163,13 +175,17 @@ def _steps_per_second(work: Workload) -> float:
     return work() / (time.perf_counter() - started)
 
 
-def _peak_bytes(slots: int) -> int:
-    tracemalloc.start()
-    try:
-        _evaluation("mws", slots)()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+def _memory_ratio(large: Workload, small: Workload) -> float:
+    """Return the most memory that one piece of work allocates, over that of another."""
+    peaks = []
+    for work in (large, small):
+        tracemalloc.start()
+        try:
+            work()
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    return peaks[0] / peaks[1]
 
 
 def _start_up_seconds() -> float:
@@ -197,6 +213,11 @@ def measure_speed(repeats: int = 5, progress: Progress | None = None) -> Documen
             progress(len(rows) / len(races))
     return {
         "races": rows,
-        "memory_ratio_for_ten_times_the_slots": _peak_bytes(200_000) / _peak_bytes(20_000),
+        "memory_ratio_for_ten_times_the_slots": _memory_ratio(
+            _evaluation("mws", 200_000), _evaluation("mws", 20_000)
+        ),
+        "memory_ratio_for_ten_times_the_links": _memory_ratio(
+            _light_mesh(25, 40, "exact"), _light_mesh(10, 10, "exact")
+        ),
         "start_up_seconds": statistics.median(_start_up_seconds() for _ in range(repeats)),
     }
