@@ -7,6 +7,8 @@ In each slot:
 2. Each link takes its ready flow of greatest pressure. The link's *weight* is that pressure times
    the packets that the link can expect to deliver.
 3. The solver schedules a set of links of positive weight without conflicts.
+
+`sp_bp` explains the variants that `power`, `lookahead` and `sharpness` give.
 """
 
 from typing import NamedTuple
@@ -35,11 +37,14 @@ class PressureState(NamedTuple):
     distance_bias: Floats  # (link, flow)
     outgoing: Ints  # (link,): the links in the order of their senders
     starts: Ints  # (node + 1,): where each node's links begin in `outgoing`
-    backlogs: Floats  # (node, group, run): Q; all 0 between slots
+    backlogs: Floats  # (node, group, run): Q to the `power`; all 0 between slots
     busy_nodes: Ints  # (node,): a list of the nodes that hold a packet in any run
     occupied: Ints  # (node, flow): the number of runs in which the queue holds a packet
     holding: Ints  # (run + 1,): a list of those runs, for one queue
     solver: ScheduleSolver
+    power: float = 1.0
+    lookahead: float = 0.0
+    sharpness: float = 1.0
 
 
 def new_pressure_state(mesh: Mesh, resolve: str | None, runs: int) -> PressureState:
@@ -77,6 +82,8 @@ def weigh_links(view: View, state: PressureState, shifts: Floats | None) -> None
             if state.occupied[node, flow]:
                 _offer_queue(view, state, node, flow, links, shifts)
         for link in links:
+            if state.sharpness != 1:
+                _raise_to(weights[link], state.sharpness)
             success = view.graph.success_probs[link] * (1 - TIE_BREAK * link)
             for run in range(runs):
                 weights[link, run] *= view.channels[link, run] * success
@@ -106,7 +113,30 @@ def _sum_backlogs(view: View, state: PressureState) -> int:
                 backlog = state.backlogs[node, state.groups[flow]]
                 for run in range(runs):
                     backlog[run] += packets[run]
+        if state.power != 1:
+            _raise_to(state.backlogs[node], state.power)
     return count
+
+
+@inlined
+def _raise_to(values: Floats, power: float) -> None:
+    """Raise each value to a positive power, in place."""
+    for cell in range(values.size):
+        value = values.flat[cell]
+        if value != 0 and value != 1:  # Most are, and a power takes long.
+            values.flat[cell] = value**power
+
+
+@inlined
+def _least_ahead(view: View, state: PressureState, node: int, flow: int, run: int) -> float:
+    """Return the flow's least backlog one hop on from a node that has a route for it."""
+    least = np.inf if view.graph.hops[node, flow] > 0 else 0.0
+    for link in state.outgoing[state.starts[node] : state.starts[node + 1]]:
+        if least == 0:
+            break
+        if has_route(view, link, flow):
+            least = min(least, state.backlogs[view.graph.receivers[link], state.groups[flow], run])
+    return least
 
 
 @inlined
@@ -116,7 +146,7 @@ def _offer_queue(
     """Offer the flow's pressure to each of the `links`, which are those out of the node."""
     packets, occupied = view.queues[node, flow], state.occupied[node, flow]
     runs, group = len(packets), state.groups[flow]
-    is_sparse = occupied * FEW_RUNS < runs
+    is_sparse = occupied * FEW_RUNS < runs or state.lookahead > 0
     if is_sparse:
         count = 0
         for run in range(runs):
@@ -125,11 +155,16 @@ def _offer_queue(
     for link in links:
         if not has_route(view, link, flow):
             continue
-        here, there = state.backlogs[node, group], state.backlogs[view.graph.receivers[link], group]
+        receiver = view.graph.receivers[link]
+        here, there = state.backlogs[node, group], state.backlogs[receiver, group]
         bias = state.distance_bias[link, flow]
         if is_sparse:
             for run in state.holding[:occupied]:
                 pressure = _shifted(here[run] - there[run] + bias, shifts, link, flow, run)
+                if state.lookahead > 0:
+                    ahead = _least_ahead(view, state, node, flow, run)
+                    ahead -= _least_ahead(view, state, receiver, flow, run)
+                    pressure += state.lookahead * ahead
                 offer(state.solver, link, flow, run, packets[run], pressure)
         else:  # The same in every run, which vectorises.
             for run in range(runs):

@@ -1,7 +1,17 @@
 """`sp-bp`: back-pressure with a bias towards short paths (Neely, Modiano and Rohrs, 2005).
 
-A flow's pressure on the link from u to v is Q_u − Q_v + bias × (d_u − d_v). Q counts all flows that
-share its destination, and d is the distance to there. `pressure.py` has the kernel.
+A node's *height* for a flow is
+
+    H = Q^power + lookahead × (the least Q^power one hop on) + bias × d
+
+Q counts all flows that share the flow's destination, and d is the distance to there. One hop on
+lie the node's neighbours that have a route there; the destination's own height is 0. The weight of
+the link from u to v is its expected rate times
+
+    (H_u − H_v − toll × the link's length + last_hop if v is the destination)^sharpness
+
+where the bracket is positive. By default that is Q_u − Q_v + bias × (d_u − d_v). `pressure.py` has
+the kernel.
 """
 
 from collections.abc import Sequence
@@ -9,7 +19,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.baselines.mesh.pressure import BackPressure, PressureState
+from relay_gym.baselines.mesh.pressure import BackPressure, PressureState, new_pressure_state
 from relay_gym.baselines.relay.sp_bp import MAX_BIAS
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
@@ -18,12 +28,17 @@ from relay_gym.mesh.graph import routes
 from relay_gym.mesh.load import solution
 from relay_gym.mesh.solvers import resolve_used
 
+PLAIN = {"power": 1, "lookahead": 0, "toll": 0, "price_share": 0.5, "sharpness": 1, "last_hop": 0}
+"""The settings that make variants of the rule, with the values that leave it plain."""
+MIN_EXPONENT, MAX_EXPONENT = 0.01, 4
+"""These keep every weight finite."""
 
-def lengths(mesh: Mesh, metric: str) -> Floats:
+
+def lengths(mesh: Mesh, metric: str, price_share: float = 0.5) -> Floats:
     """Return each link's length by a metric. A link that can carry nothing is infinitely long.
 
-    By "hops" a length is 1, and by "time" it is 1 over the link's mean rate. By "price" it is the
-    average of that time and the link's price in the load's linear program.
+    By "hops" a length is 1, and by "time" it is 1 over the link's mean rate. By "price" it is a
+    mix of that time and, with this share, the link's price in the load's linear program.
     """
     rates = mesh.mean_rates()
     usable, result = rates > 0, np.full(len(rates), np.inf)
@@ -33,7 +48,7 @@ def lengths(mesh: Mesh, metric: str) -> Floats:
     prices = np.array(solution(mesh).prices)
     # Rounded, so that the last digits of the linear program's solution break no ties.
     relative_prices = (prices / prices[usable].mean()).round(3)
-    return (result + result[usable].mean() * relative_prices) / 2
+    return (1 - price_share) * result + price_share * (result[usable].mean() * relative_prices)
 
 
 def distances(mesh: Mesh, lengths: Floats) -> Floats:
@@ -60,6 +75,15 @@ class ShortestPathBackPressure(BackPressure):
         resolve: Whether schedules are "exact", "greedy" or "auto". By default they are exact
             wherever that is possible.
         lengths: Each link's length, in place of a metric.
+        power: The exponent of the queues, as in α-weighted MaxWeight (see Shah, Tsitsiklis and
+            Zhong, 2010).
+        lookahead: How much the shortest queue one hop on adds to a node's height, from 0 to 1,
+            after Cui, Yeh and Liu (2016).
+        toll: What a transmission costs for each unit of the link's length, after Bui, Srikant and
+            Stolyar (2009).
+        price_share: In the metric "price", the price's share of a length. It is at most 0.99.
+        sharpness: The exponent of the pressure.
+        last_hop: What a link into the destination adds to the pressure.
     """
 
     metrics = ("hops", "time", "price")
@@ -71,43 +95,66 @@ class ShortestPathBackPressure(BackPressure):
         metric: str = "hops",
         resolve: str | None = None,
         lengths: Sequence[float] | None = None,
+        power: float = 1,
+        lookahead: float = 0,
+        toll: float = 0,
+        price_share: float = 0.5,
+        sharpness: float = 1,
+        last_hop: float = 0,
     ) -> None:
         self.remarks: dict[str, object] = {}  # on the tuning that chose these settings
         self.bias = checks.number("bias", bias, 0, MAX_BIAS)
         self.metric = checks.choice("metric", metric, self.metrics)
         self.lengths = None if lengths is None else _check_lengths(scenario, lengths)
+        self.power = checks.number("power", power, MIN_EXPONENT, MAX_EXPONENT)
+        self.lookahead = checks.number("lookahead", lookahead, 0, 1)
+        self.toll = checks.number("toll", toll, 0, MAX_BIAS)
+        self.price_share = checks.number("price_share", price_share, 0, 0.99)
+        self.sharpness = checks.number("sharpness", sharpness, MIN_EXPONENT, MAX_EXPONENT)
+        self.last_hop = checks.number("last_hop", last_hop, 0, MAX_BIAS)
+        if self.price_share != PLAIN["price_share"] and (self.metric != "price" or self.lengths):
+            checks.warn('price_share is unused, as it belongs to metric="price"')
         super().__init__(scenario, resolve)
-        self.uses_rates = metric != "hops" and lengths is None
-        self._distances = self._distances_on(scenario)
+        self.uses_rates = self.metric != "hops" and lengths is None
+        self._lengths = self._lengths_on(scenario)
 
-    def _distances_on(self, mesh: Mesh) -> Floats:
+    def _lengths_on(self, mesh: Mesh) -> Floats:
         if self.lengths is None:
-            return distances(mesh, lengths(mesh, self.metric))
+            return lengths(mesh, self.metric, self.price_share)
         # The lengths in hops are 1, or infinite for a link that can carry nothing.
-        return distances(mesh, lengths(mesh, "hops") * self.lengths)
+        return lengths(mesh, "hops") * self.lengths
+
+    def _variant(self) -> dict[str, object]:
+        """Return those of the settings in `PLAIN` that have another value."""
+        return {name: getattr(self, name) for name in PLAIN if getattr(self, name) != PLAIN[name]}
 
     def settings(self) -> dict[str, object]:
         """Return the settings to record beside its results."""
         measure = {"metric": self.metric} if self.lengths is None else {"lengths": self.lengths}
         resolve = resolve_used(self.scenario, self.resolve)
-        return {"bias": self.bias, **measure, "resolve": resolve, **self.remarks}
+        return {"bias": self.bias, **measure, **self._variant(), "resolve": resolve, **self.remarks}
 
     def frozen(self) -> dict[str, object]:
         """Return settings that give this very rule, whatever prices a later solver finds."""
-        fixed = self.lengths
-        if fixed is None:
-            fixed = np.nan_to_num(lengths(self.scenario, self.metric), posinf=1).tolist()
+        fixed = self.lengths or np.nan_to_num(self._lengths, posinf=1).tolist()
+        variant = {name: value for name, value in self._variant().items() if name != "price_share"}
         resolve = self.resolve or resolve_used(self.scenario, None)
-        return {"bias": self.bias, "lengths": fixed, "resolve": resolve}
+        return {"bias": self.bias, "lengths": fixed, **variant, "resolve": resolve}
 
     def new_memory(self, scenario: Mesh, runs: int) -> PressureState:
         """Return the state for a batch, in which the flows of one destination form a group."""
         graph = scenario.graph
-        distance = self._distances if scenario == self.scenario else self._distances_on(scenario)
-        bias = np.ascontiguousarray(
-            self.bias * (distance[graph.senders] - distance[graph.receivers])
+        length = self._lengths if scenario == self.scenario else self._lengths_on(scenario)
+        distance = distances(scenario, length)
+        progress = distance[graph.senders] - distance[graph.receivers]
+        tolls = self.toll * np.nan_to_num(length, posinf=0)[:, None]
+        last_hops = self.last_hop * (graph.hops[graph.receivers] == 0)
+        destinations, groups = np.unique(graph.destinations, return_inverse=True)
+        return new_pressure_state(scenario, self.resolve, runs)._replace(
+            groups=groups,
+            distance_bias=np.ascontiguousarray(self.bias * progress - tolls + last_hops),
+            backlogs=np.zeros((scenario.nodes, len(destinations), runs)),
+            power=float(self.power),
+            lookahead=float(self.lookahead),
+            sharpness=float(self.sharpness),
         )
-        groups = np.unique(graph.destinations, return_inverse=True)[1]
-        backlogs = np.zeros((scenario.nodes, groups.max() + 1, runs))
-        plain = super().new_memory(scenario, runs)
-        return plain._replace(groups=groups, distance_bias=bias, backlogs=backlogs)
