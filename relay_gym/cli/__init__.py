@@ -11,7 +11,8 @@ import warnings
 import typer
 
 from relay_gym.checks import InputError, MissingExtraError
-from relay_gym.cli import benchmark, capacity, reproduce, speed, suite, sweep, train
+from relay_gym.cli import benchmark, capacity, mesh, reproduce, speed, suite, sweep, train
+from relay_gym.reports.text import visible
 
 __all__ = ["main"]
 
@@ -23,7 +24,7 @@ _app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _module in (benchmark, suite, train, capacity, reproduce, sweep, speed):
+for _module in (benchmark, suite, train, capacity, mesh, reproduce, sweep, speed):
     _app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
@@ -39,12 +40,12 @@ def main(arguments: list[str] | None = None) -> None:
     def show_once(message: Warning | str, *_: object, **__: object) -> None:
         if (line := " ".join(str(message).split())) not in shown:
             shown.add(line)
-            print("Warning:", line, file=sys.stderr)
+            print("Warning:", visible(line), file=sys.stderr)
 
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_once
             _app(arguments, prog_name="relay-gym")
     except (InputError, MissingExtraError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {visible(str(error))}", file=sys.stderr)
         sys.exit(2)

@@ -8,7 +8,7 @@ import dataclasses
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Generic, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 
 from relay_gym.core.delays import Delays
 from relay_gym.core.interface import Access, Interface
@@ -16,6 +16,11 @@ from relay_gym.core.jit import Flags, Floats, Ints, Words
 from relay_gym.core.protocols import NetworkT, StateT, Step, ViewT
 from relay_gym.files import Document
 from relay_gym.reports.text import Section
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from relay_gym.reports.page import Part
 
 
 class Load(NamedTuple):
@@ -45,6 +50,31 @@ class Capacity(NamedTuple):
     facts: Document  # for its JSON
     sections: list[Section]  # for its text
     write: Callable[[Path], None]  # writes its tables and pictures, into a folder
+
+
+class Survey(NamedTuple):
+    """What `relay-gym mesh` tells of a network, besides its load."""
+
+    facts: Document  # for its JSON
+    summary: str  # the same, in a few lines
+    sections: list[Section]  # for the rest of its text
+    draw: Callable[[str], "Figure"]  # returns its map, under this heading
+
+
+class LinkUse(NamedTuple):
+    """What the links moved under one policy."""
+
+    policy: str
+    packets: Floats  # (link,): a slot
+    how: str  # sentences on how that was measured
+
+
+class Maps(NamedTuple, Generic[NetworkT]):
+    """What a kind provides whose networks can be drawn as maps."""
+
+    survey: Callable[[NetworkT], Survey]
+    save: Callable[[NetworkT, Path], None]  # writes a scenario file
+    page_parts: Callable[[NetworkT, LinkUse | None], list["Part"]]  # for a benchmark's page
 
 
 class Transmission(NamedTuple):
@@ -115,6 +145,8 @@ class Kind(Generic[NetworkT, StateT, ViewT]):
     """`least_load(network)` returns a quick lower bound, which may be 0 below load 1."""
     capacity: Callable[[NetworkT, Sequence[int] | None], Capacity]
     """`capacity(network, nodes)` reports on its capacity region. `nodes` picks a plot's axes."""
+    maps: Maps[NetworkT] | None = None
+    """How it is drawn and described as a map, or None if it has no map."""
 
     def __reduce__(self) -> tuple[object, ...]:
         """Make a copy or a pickle this very object, with its compiled kernels."""

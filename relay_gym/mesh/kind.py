@@ -1,7 +1,7 @@
 """The mesh, as the rest of the package knows it."""
 
-from relay_gym.core.kind import Kind
-from relay_gym.mesh import links, rules, state
+from relay_gym.core.kind import Kind, Maps
+from relay_gym.mesh import links, overview, rules, state
 from relay_gym.mesh.capacity import capacity
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.load import least_load, load
@@ -29,5 +29,6 @@ MESH = Kind(
     load=load,
     least_load=least_load,
     capacity=capacity,
+    maps=Maps(overview.survey, Mesh.save, overview.page_parts),
     home=f"{__name__}:MESH",
 )

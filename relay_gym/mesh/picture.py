@@ -1,32 +1,35 @@
 """One mesh's state, as text or as a picture. Lengths are in pixels."""
 
-import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from relay_gym.core.jit import Bytes, Floats, Ints
+from relay_gym.core.jit import Bytes, Flags, Floats, Ints
 from relay_gym.core.kind import Transmission
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.links import transmissions
 from relay_gym.mesh.places import places_of
+from relay_gym.mesh.sheet import COLOURS, INK, Sheet, flow_colour
 from relay_gym.mesh.state import Meshes
 from relay_gym.reports.fonts import add_fallbacks
 from relay_gym.reports.frames import OFF, ON, heading, pixels
 from relay_gym.reports.style import literal
+from relay_gym.reports.text import shortened, visible
 
-COLOURS = ("#0072B2", "#D55E00", "#AA3377", "#997700", "#332288", "#661100", "#5588BB", "#555555")
-INK = "#222222"
+PALE_ON, QUEUE = "#8FD0BC", "#E69F0099"
 CELL_WIDTH, ROW_HEIGHT, LETTER_WIDTH = 46, 22, 10
 LONGEST_NAME = 16  # characters
 MAX_CELLS = 16
 """Flows. With more, or on a crowded picture, a node shows its total alone."""
+MAX_CARDS, MAX_CARD_LINKS, LEAST_ZOOM = 40, 200, 0.6
+"""With more nodes or links, or if the cards would shrink to this, nodes are drawn as dots."""
 GAP, MARGIN, BANNER = 85, 20, 50
 LEAST_ROOM, MOST_ROOM = np.array([620, 260]), np.array([2200, 1600])
 
@@ -49,6 +52,7 @@ class Layout(NamedTuple):
     card: Floats  # its width and height
     columns: int  # of a card's cells, one for each flow; 0 if it has only the total
     zoom: float
+    guessed: Flags  # (node,): it has no position, though others have
 
 
 def frame_of(mesh: Mesh, state: Meshes, run: int, slot: int) -> Frame:
@@ -66,7 +70,7 @@ def _heading(frame: Frame) -> str:
 
 
 def _aligned_lines(rows: list[list[object]]) -> list[str]:
-    cells = [[str(cell) for cell in row] for row in rows]
+    cells = [[visible(" ".join(str(cell).splitlines())) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
@@ -86,18 +90,15 @@ def text(frame: Frame) -> str:
 
 
 def _short_name(label: object) -> str:
-    """Cut the middle out of a long name, as names often differ only at the end."""
-    name, half = " ".join(str(label).split()), LONGEST_NAME // 2
-    return name if len(name) <= LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+    return shortened(str(label), LONGEST_NAME)
 
 
-def _colour(flow: int) -> str:
-    return COLOURS[flow % len(COLOURS)]
-
-
-@functools.lru_cache(maxsize=32)
-def _layout_of(mesh: Mesh) -> Layout:
-    places, flows = places_of(mesh.graph), len(mesh.flows)
+def _layout_of(mesh: Mesh) -> Layout | None:
+    """Return where the cards go, or None if the mesh is too crowded for cards."""
+    if mesh.nodes > MAX_CARDS or len(mesh.links) > MAX_CARD_LINKS:
+        return None
+    placed, flows = places_of(mesh), len(mesh.flows)
+    places = placed.points / scipy.spatial.distance.pdist(placed.points, "chebyshev").min()
     span = np.maximum(places.max(axis=0), 1)
     name = LETTER_WIDTH * max(len(_short_name(label)) for label in mesh.labels) + 12
     side = flows if flows <= 3 else math.ceil(math.sqrt(flows))
@@ -105,13 +106,19 @@ def _layout_of(mesh: Mesh) -> Layout:
         rows = math.ceil(flows / columns) if columns else 1
         card = np.array([max(name, CELL_WIDTH * max(columns, 1)), ROW_HEIGHT * (1 + rows)])
         pitch = card + (GAP if columns else GAP // 2)
+        if placed.to_scale:  # one scale for both axes, at which the closest cards are a pitch apart
+            closest = scipy.spatial.distance.pdist(places / pitch, "chebyshev").min()
+            pitch = np.full(2, max(1 / closest, min(LEAST_ROOM / span)))
         zoom = min(1, *(MOST_ROOM / (span * pitch)))
-        if zoom > 0.6:
+        if zoom > LEAST_ZOOM:
             break
-    zoom, room = max(zoom, 0.5), np.clip(span * pitch, LEAST_ROOM, MOST_ROOM)
+    if zoom <= LEAST_ZOOM or placed.far.any():
+        return None
+    room = np.clip(span * pitch, LEAST_ROOM, MOST_ROOM)
+    room = span * pitch * zoom if placed.to_scale else room
     size = 2 * np.ceil((room + card * zoom) / 2 + MARGIN)  # video encoders want even sides
     centres = size / 2 + (places - places.max(axis=0) / 2) * room / span
-    return Layout(size, centres, card * zoom, columns, zoom)
+    return Layout(size, centres, card * zoom, columns, zoom, placed.guessed)
 
 
 def _write(axes: Axes, layout: Layout, at: Floats, words: str, colour: str, **style: Any) -> None:
@@ -131,7 +138,8 @@ def _draw_nodes(axes: Axes, frame: Frame, layout: Layout) -> None:
     cell = np.array([layout.card[0] / columns, ROW_HEIGHT * layout.zoom])
     for node, (label, centre) in enumerate(zip(frame.mesh.labels, layout.centres, strict=True)):
         corner = centre - layout.card / 2
-        axes.add_artist(Rectangle(corner, *layout.card, fc="#F2F2F2", ec=INK, zorder=3))
+        look: dict[str, Any] = {"fc": "white", "ls": "--"} if layout.guessed[node] else {}
+        axes.add_artist(Rectangle(corner, *layout.card, **{"fc": "#F2F2F2"} | look, ec=INK, zorder=3))
         title = corner + layout.card - [layout.card[0] / 2, cell[1] / 2]
         _write(axes, layout, title, _short_name(label), INK, weight="bold")
         groups = np.arange(len(graph.sources)).reshape((-1, 1) if layout.columns else (1, -1))
@@ -140,7 +148,7 @@ def _draw_nodes(axes: Axes, frame: Frame, layout: Layout) -> None:
             ends = node in graph.sources[flows], node in graph.destinations[flows]
             words = "▲" * ends[0] + "★" * ends[1]
             words += "" if layout.columns and ends[1] else _short_count(packets)
-            colour = _colour(place) if layout.columns else COLOURS[-1]
+            colour = flow_colour(place) if layout.columns else COLOURS[-1]
             row, column = divmod(place, columns)
             at = corner + [0, layout.card[1]] + cell * [column, -row - 2]
             fill = colour if packets else "white"
@@ -185,7 +193,7 @@ def _draw_links(axes: Axes, frame: Frame, layout: Layout) -> None:
 def _draw_moves(axes: Axes, frame: Frame, layout: Layout) -> None:
     arrows = _arrow_ends(frame.mesh, layout, 18)
     for _, _, link, flow, packets, _ in frame.moves:
-        colour = _colour(flow)
+        colour = flow_colour(flow)
         _draw_arrows(axes, arrows[link, None], colour, 4 * layout.zoom, "-" if packets else ":")
         box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": colour}
         words = _short_count(packets) if packets else "✕"
@@ -194,9 +202,36 @@ def _draw_moves(axes: Axes, frame: Frame, layout: Layout) -> None:
         _write(axes, layout, [0.62, 0.38] @ arrows[link], words, colour, bbox=box, weight="bold")
 
 
+def _as_dots(frame: Frame) -> Figure:
+    """Return the frame of a crowded mesh, in which a disc shows all that waits at a node."""
+    sheet, on, waiting = Sheet(frame.mesh), frame.channels > 0, frame.queues.sum(axis=1)
+    sheet.lines(sheet.segments(np.flatnonzero(~on), 1), colors=OFF, lw=0.7, linestyles=":")
+    sheet.lines(sheet.segments(np.flatnonzero(on), 1), colors=PALE_ON, lw=0.7 * sheet.weight)
+    sheet.explain("ON now", c=PALE_ON)
+    sheet.explain("OFF now", c=OFF, ls=":")
+    if moved := [move for move in frame.moves if move.packets]:
+        links, colours = [m.link for m in moved], [flow_colour(m.flow) for m in moved]
+        sheet.arrows(np.array(links), colours, np.full(len(moved), 1.5 + sheet.weight))
+    sheet.explain("moved last slot", c=INK, lw=2.5)
+    for move in frame.moves:
+        if not move.packets:
+            x, y = sheet.points[[move.sender, move.receiver]].mean(axis=0)
+            sheet.axes.plot(x, y, marker="x", mew=1.5, c=flow_colour(move.flow), zorder=6)
+    sheet.explain("tried in vain", c=INK, ls="", marker="x")
+    full = max(int(waiting.max()), 10)
+    sheet.axes.scatter(*sheet.points.T, 22**2 * (waiting / full), QUEUE, lw=0, zorder=4)
+    sheet.explain("queue, by area", c=QUEUE, ls="", marker="o", ms=11, mew=0)
+    sheet.nodes()
+    figure = sheet.finish(f"{_heading(frame)}    Most at a node: {waiting.max():,}", sheet.flows())
+    add_fallbacks(figure)
+    return figure
+
+
 def picture(frame: Frame) -> Bytes:
     """Return the frame as RGB pixels, shaped (height, width, 3)."""
     layout, flows = _layout_of(frame.mesh), frame.mesh.flows
+    if layout is None:
+        return pixels(_as_dots(frame))
     routes = [" → ".join(map(_short_name, flow.ends)) for flow in flows]
     names = [f"flow {index}: {route}" for index, route in enumerate(routes)]
     column = 9 * max(map(len, names)) + 40
@@ -212,10 +247,12 @@ def picture(frame: Frame) -> Bytes:
         draw(axes, frame, layout)
     middle = layout.size[0] / 2
     axes.text(middle, layout.size[1] + 10, _heading(frame), ha="center", size=15)
+    if layout.guessed.any():
+        axes.text(middle, layout.size[1] - 10, "A dashed node has no position.", ha="center", size=9)
     for flow, name in enumerate(names):
         row, place = divmod(flow, columns)
         at = middle + (place - columns / 2) * column + 15, -ROW_HEIGHT * (row + 0.6)
-        axes.text(*at, literal(f"■ {name}"), color=_colour(flow), size=11)
+        axes.text(*at, literal(f"■ {name}"), color=flow_colour(flow), size=11)
     legend = [
         Line2D([], [], color=ON, label="ON now (×packets)"),
         Line2D([], [], color=OFF, ls=":", label="OFF now"),

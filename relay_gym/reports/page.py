@@ -1,8 +1,8 @@
 """One self-contained HTML page. Every text goes through `escape`."""
 
 import base64
+import html
 from collections.abc import Iterable
-from html import escape
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +10,10 @@ from matplotlib.figure import Figure
 
 from relay_gym.files import write_text
 from relay_gym.reports.style import picture
-from relay_gym.reports.text import Section, Table
+from relay_gym.reports.text import Section, Table, visible
+
+MAX_LINES = 40
+"""A longer table or text is folded away, until the reader opens it."""
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -34,6 +37,9 @@ td { border-bottom: 1px solid #ddd; }
 .word { text-align: left; }
 td:first-child { white-space: normal; overflow-wrap: anywhere; min-width: 8rem; max-width: 16rem; }
 img { width: 46rem; max-width: 100%; }
+img.wide { width: 58rem; }
+summary { cursor: pointer; }
+details pre { max-height: 30rem; overflow-y: auto; }
 </style>"""
 
 
@@ -42,6 +48,7 @@ class Plot(NamedTuple):
 
     title: str
     figure: Figure
+    is_wide: bool = False
 
 
 class Code(NamedTuple):
@@ -52,6 +59,17 @@ class Code(NamedTuple):
 
 
 Part = Section | Plot | Code
+
+
+def escape(text: str) -> str:
+    """Return the text as HTML that shows it as it is."""
+    return html.escape(visible(text))
+
+
+def _folded(body: str, count: int, unit: str) -> str:
+    if count <= MAX_LINES:
+        return body
+    return f"<details><summary>Show all {count:,} {unit}</summary>{body}</details>"
 
 
 def _table_html(table: Table) -> str:
@@ -71,12 +89,13 @@ def _part_html(part: Part) -> str:
         return f"<p>{escape(part)}</p>"
     title = escape(part.title)
     if isinstance(part, Code):
-        body = f"<pre>{escape(part.text)}</pre>"
+        body = _folded(f"<pre>{escape(part.text)}</pre>", len(part.text.splitlines()), "lines")
     elif isinstance(part, Plot):
         data = base64.b64encode(picture(part.figure)).decode()
-        body = f'<img alt="{title}" src="data:image/png;base64,{data}">'
+        width = ' class="wide"' if part.is_wide else ""
+        body = f'<img{width} alt="{title}" src="data:image/png;base64,{data}">'
     else:
-        body = _table_html(part)
+        body = _folded(_table_html(part), len(part.rows), "rows")
     return f"<h2>{title}</h2>{body}"
 
 

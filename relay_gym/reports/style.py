@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from relay_gym.files import atomic
 from relay_gym.reports.fonts import add_fallbacks, quiet_about_missing_glyphs
+from relay_gym.reports.text import visible
 
 Dash = str | tuple[int, tuple[int, ...]]
 """A line style of Matplotlib's: a name, or an offset and the lengths of dashes and gaps."""
@@ -57,7 +58,7 @@ def styles(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 def literal(text: str) -> str:
     """Escape users' text for Matplotlib, where $ starts a formula and _ hides a legend entry."""
-    text = text.replace("$", r"\$")
+    text = visible(text).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 
@@ -95,14 +96,17 @@ def legend_below(figure: Figure) -> None:
 
 
 def picture(figure: Figure, file_format: str = "png") -> bytes:
-    """Draw the figure, and return it as the bytes of a "png" or a "pdf" file."""
+    """Draw the figure, and return it as the bytes of a "png", "pdf" or "svg" file."""
     fallbacks = add_fallbacks(figure)
     # Publishers refuse the default Type 3 fonts, but only TrueType can be embedded as Type 42.
     font_type = 42 if all(font.fname.lower().endswith(".ttf") for font in fallbacks) else 3
     # Without a date, the same data give the same file.
-    metadata = {"CreationDate": None} if file_format == "pdf" else None
+    metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(file_format)
     file = io.BytesIO()
-    with rc_context({"pdf.fonttype": font_type}), quiet_about_missing_glyphs():
+    with (
+        rc_context({"pdf.fonttype": font_type, "svg.hashsalt": "relay-gym"}),
+        quiet_about_missing_glyphs(),
+    ):
         figure.savefig(file, format=file_format, dpi=150, metadata=metadata)
     return file.getvalue()
 

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -17,8 +18,12 @@ WIDTH = 100
 NAME_WIDTH = 20
 """In a table that is too wide, a longer name gets a line of its own, and hides no column."""
 MISSING = "-"
-_IN_ASCII = {"±": "+/-", "─": "-", "−": "-", "×": "x", "→": "->", "≥": ">="}
+_IN_ASCII = {"±": "+/-", "─": "-", "−": "-", "×": "x", "→": "->", "≥": ">=", "…": "..."}
 _IN_ASCII |= {"β": "beta", "γ": "gamma", "ε": "epsilon", "λ": "lambda", "ρ": "rho"}
+_UNSEEN = re.compile(
+    r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+"""Controls but the line feed, marks that reverse the text after them, and what is no character."""
 
 
 class Table(NamedTuple):
@@ -75,10 +80,21 @@ def interval(value: Interval | None, percent: bool = False, sign: str = "") -> s
     return f"{mean:{sign}z,.{decimals}f} ± {half:,.{decimals}f}{unit}"
 
 
+def visible(text: str) -> str:
+    """Spell out the characters that would steer a terminal or spoil a file, as Python does."""
+    return _UNSEEN.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def shortened(name: str, longest: int = 20) -> str:
+    """Return a name on one line. A long one loses its middle, as names often differ at the end."""
+    name, half = visible(" ".join(name.split())), longest // 2
+    return name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}"
+
+
 def _printable(text: str) -> str:
     """Return the text in characters that standard output can encode."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    spelt = (c if c.encode(encoding, "ignore") else _IN_ASCII.get(c, c) for c in text)
+    spelt = (c if c.encode(encoding, "ignore") else _IN_ASCII.get(c, c) for c in visible(text))
     return "".join(spelt).encode(encoding, "backslashreplace").decode(encoding)
 
 

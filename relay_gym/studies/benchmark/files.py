@@ -7,7 +7,9 @@ from relay_gym.evaluation.statistics import columns_of
 from relay_gym.files import to_json, write_csv, write_json
 from relay_gym.reports.page import Code, Part, Plot, write_page
 from relay_gym.reports.style import save_figure
+from relay_gym.scenarios.kinds import kind_of
 from relay_gym.studies.benchmark.comparison import FORMAT_VERSION, Comparison
+from relay_gym.studies.benchmark.link_use import link_use
 from relay_gym.studies.benchmark.tables import details_of, summary_of
 from relay_gym.studies.plots import backlog_against_time, backlog_by_policy
 
@@ -49,11 +51,13 @@ def write_report(comparison: Comparison, path: Path, command: str) -> None:
     policies = {result.policy: result.policy_settings for result in results}
     settings = {**document["settings"], "policies": policies, "versions": document["versions"]}
     heading, *summary = summary_of(comparison)
+    maps = kind_of(comparison.scenario).maps
     parts: list[Part] = [
         heading,
         Plot("Mean backlog of each policy", backlog_by_policy(results, comparison.optimum)),
         *summary,
         "\n".join(comparison.notes),
+        *(maps.page_parts(comparison.scenario, link_use(comparison)) if maps else []),
         Plot("Backlog against time", backlog_against_time(results, plan.warmup)),
         *details_of(comparison),
         Code("To repeat it", command),

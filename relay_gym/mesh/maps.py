@@ -1,0 +1,66 @@
+"""Maps of a mesh: one of its links' quality, and one of their traffic."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+
+from relay_gym.core.jit import Floats
+from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.sheet import Sheet
+
+PLAIN, IDLE, LIMITING = "#9AA3AB", "#CDD1D5", "#FFB347"
+QUALITY = LinearSegmentedColormap.from_list("quality", ["#B2182B", "#EE8844", "#E0C060", "#7F9DB9"])
+TRAFFIC = LinearSegmentedColormap.from_list("traffic", ["#A5D8D0", "#3FA7C4", "#225EA8", "#081D58"])
+
+
+def quality_map(mesh: Mesh, heading: str) -> Figure:
+    """Return a map with the flows, and with the links' `success_prob` unless none ever fails."""
+    sheet, chances, scale = Sheet(mesh), mesh.graph.success_probs, None
+    segments = sheet.segments()
+    if (chances == 1).all():
+        sheet.lines(segments, colors=PLAIN, lw=0.9 * sheet.weight)
+    else:
+        # Where a link has a way back, each of the two gets the half at its sender.
+        pairs = {link.ends for link in mesh.links}
+        has_way_back = np.array([link.ends[::-1] in pairs for link in mesh.links])
+        segments[has_way_back, 1] = segments[has_way_back].mean(axis=1)
+        order = np.argsort(-chances, kind="stable")
+        sheet.lines(segments[order], colors=QUALITY(chances[order]), lw=0.9 * sheet.weight)
+        scale = ScalarMappable(Normalize(0, 1), QUALITY), "success_prob, from the nearer node"
+    sheet.nodes()
+    return sheet.finish(heading, sheet.flows(), scale)
+
+
+def traffic_map(
+    mesh: Mesh, heading: str, traffic: Floats, meaning: str, limiting: Sequence[int], limit: str
+) -> Figure:
+    """Return a map with the flows, the links' traffic, and the links that limit the load.
+
+    Args:
+        mesh: The mesh.
+        heading: What stands above it.
+        traffic: (link,). Packets a slot.
+        meaning: What the key says of the traffic.
+        limiting: The links to mark, the most limiting first.
+        limit: What the key says of those.
+    """
+    sheet, marked, scale = Sheet(mesh), np.array(limiting, int), None
+    sheet.lines(sheet.segments(), colors=IDLE, lw=0.7 * sheet.weight, zorder=1)
+    sheet.explain("link without traffic" if traffic.any() else "link", c=IDLE)
+    if len(marked):
+        width = 6 + 4 * sheet.weight
+        sheet.lines(sheet.segments(marked), colors=LIMITING, lw=width, capstyle="round", zorder=2)
+        sheet.explain(limit, c=LIMITING, lw=7)
+        sheet.keep_clear(marked)
+    if traffic.any():
+        used = np.argsort(traffic, kind="stable")[-np.count_nonzero(traffic) :]
+        shares = traffic[used] / traffic.max()
+        sheet.arrows(used, TRAFFIC(shares), 0.6 + (1.2 + 1.2 * sheet.weight) * shares)
+        sheet.keep_clear(used[shares > 0.2])
+        scale = ScalarMappable(Normalize(0, traffic.max()), TRAFFIC), meaning
+    sheet.nodes()
+    ends = np.column_stack([mesh.graph.senders, mesh.graph.receivers])[marked]
+    return sheet.finish(heading, [*sheet.flows(), *ends.ravel().tolist()], scale)
