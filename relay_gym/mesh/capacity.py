@@ -62,11 +62,12 @@ def map_of_limits(mesh: Mesh, limits: Limits | None, traffic: Floats, meaning: s
     """Return the map with the limiting links, and with this traffic in packets a slot."""
     from relay_gym.mesh.maps import traffic_map  # Matplotlib is slow to import
 
-    if limits is None:
-        return traffic_map(mesh, mesh.size, traffic, meaning, [], "")
-    limit = "limits the bound on the load" if limits.caveat else "limits the load"
+    if limits is None or not any(mesh.arrival_rates):
+        return traffic_map(mesh, mesh.size, traffic, meaning, {}, "")
+    limit = "limits the load's bound" if limits.caveat else "limits the load"
     heading = f"{mesh.size}; load {load(mesh)}"
-    return traffic_map(mesh, heading, traffic, meaning, limits.limiting, limit)
+    shares = {link: limits.shares[link] for link in limits.limiting}
+    return traffic_map(mesh, heading, traffic, meaning, shares, limit)
 
 
 def capacity(mesh: Mesh, nodes: Sequence[int] | None) -> Capacity:
@@ -99,7 +100,7 @@ def capacity(mesh: Mesh, nodes: Sequence[int] | None) -> Capacity:
         from relay_gym.reports.style import save_figure  # Matplotlib is slow to import
 
         write_csv(folder / "links.csv", links)
-        meaning = "packets a slot on the routes that attain the load"
+        meaning = "packets a slot in the load's linear program"
         save_figure(map_of_limits(mesh, limits, carried, meaning), folder / "map")
 
     return Capacity({"limiting_links": limiting, "links": links}, [table, legend, caveat], write)

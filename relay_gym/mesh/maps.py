@@ -1,6 +1,6 @@
 """Maps of a mesh: one of its links' quality, and one of their traffic."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -11,7 +11,7 @@ from relay_gym.core.jit import Floats
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.sheet import Sheet
 
-PLAIN, IDLE, LIMITING = "#9AA3AB", "#CDD1D5", "#FFB347"
+PLAIN, IDLE, LIMITING = "#9AA3AB", "#C2C7CC", "#FFC266"
 QUALITY = LinearSegmentedColormap.from_list("quality", ["#B2182B", "#EE8844", "#E0C060", "#7F9DB9"])
 TRAFFIC = LinearSegmentedColormap.from_list("traffic", ["#A5D8D0", "#3FA7C4", "#225EA8", "#081D58"])
 
@@ -31,11 +31,16 @@ def quality_map(mesh: Mesh, heading: str) -> Figure:
         sheet.lines(segments[order], colors=QUALITY(chances[order]), lw=0.9 * sheet.weight)
         scale = ScalarMappable(Normalize(0, 1), QUALITY), "success_prob, from the nearer node"
     sheet.nodes()
-    return sheet.finish(heading, sheet.flows(), scale)
+    return sheet.finish(heading, scale=scale)
 
 
 def traffic_map(
-    mesh: Mesh, heading: str, traffic: Floats, meaning: str, limiting: Sequence[int], limit: str
+    mesh: Mesh,
+    heading: str,
+    traffic: Floats,
+    meaning: str,
+    limiting: Mapping[int, float],
+    limit: str,
 ) -> Figure:
     """Return a map with the flows, the links' traffic, and the links that limit the load.
 
@@ -44,16 +49,20 @@ def traffic_map(
         heading: What stands above it.
         traffic: (link,). Packets a slot.
         meaning: What the key says of the traffic.
-        limiting: The links to mark, the most limiting first.
+        limiting: The shares of the load by link, the greatest first.
         limit: What the key says of those.
     """
-    sheet, marked, scale = Sheet(mesh), np.array(limiting, int), None
+    sheet, marked, scale = Sheet(mesh), np.array(list(limiting), int), None
     sheet.lines(sheet.segments(), colors=IDLE, lw=0.7 * sheet.weight, zorder=1)
-    sheet.explain("link without traffic" if traffic.any() else "link", c=IDLE)
+    if not traffic.all():
+        sheet.explain("link without traffic" if traffic.any() else "link", c=IDLE)
     if len(marked):
-        width = 6 + 4 * sheet.weight
-        sheet.lines(sheet.segments(marked), colors=LIMITING, lw=width, capstyle="round", zorder=2)
-        sheet.explain(limit, c=LIMITING, lw=7)
+        widths = 4.5 + (4.5 + 2 * sheet.weight) * np.array([*limiting.values()]) / max(
+            limiting.values()
+        )
+        bands = sheet.segments(marked, 1.5)
+        sheet.lines(bands, colors=LIMITING, linewidths=widths, capstyle="round", zorder=0)
+        sheet.explain(f"{limit} (wider: more)", c=LIMITING, lw=7)
         sheet.keep_clear(marked)
     if traffic.any():
         used = np.argsort(traffic, kind="stable")[-np.count_nonzero(traffic) :]
@@ -62,5 +71,4 @@ def traffic_map(
         sheet.keep_clear(used[shares > 0.2])
         scale = ScalarMappable(Normalize(0, traffic.max()), TRAFFIC), meaning
     sheet.nodes()
-    ends = np.column_stack([mesh.graph.senders, mesh.graph.receivers])[marked]
-    return sheet.finish(heading, [*sheet.flows(), *ends.ravel().tolist()], scale)
+    return sheet.finish(heading, list(limiting), scale)

@@ -113,18 +113,19 @@ def page_parts(mesh: Mesh, use: LinkUse | None) -> list["Part"]:
     ]
     headings = ["link", f"use{UNIT}", f"mean rate{UNIT}", "share of\nthe load"]
     legend = (
-        f"Of {len(mesh.links):,} links, {len(limiting):,} are marked as limiting"
-        + f" and {len(busiest):,} moved a packet" * bool(use)
-        + f". The table has up to {MAX_LINK_ROWS} of either sort. A mean rate is what the link "
+        f"Links marked as limiting: {len(limiting):,} of {len(mesh.links):,}. "
+        + f"Links that moved a packet: {len(busiest):,}. " * bool(use)
+        + f"The table has up to {MAX_LINK_ROWS} of either sort. A mean rate is what the link "
         "would carry if it always sent. A share of the load is the link's price times its traffic "
         "in the load's linear program, whose routes need not be the policy's. Other routes and "
         "prices may do as well as these."
     )
     how = use.how if use else "The links' use is not shown, as no policy could be played again."
     table = Table(headings, rows, title="The limiting and the busiest links")
+    links: list[Part] = [table, legend] if rows else []
     return [
         Plot("The mesh", map_of_limits(mesh, limits, traffic, meaning), is_wide=True),
-        " ".join(filter(None, [how, caveat, _placing(mesh)])),
-        *([table, legend] if rows else []),
+        "\n".join(filter(None, [how, caveat, _placing(mesh)])),
+        *links,
         _flow_table(mesh),
     ]

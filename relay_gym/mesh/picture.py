@@ -138,8 +138,8 @@ def _draw_nodes(axes: Axes, frame: Frame, layout: Layout) -> None:
     cell = np.array([layout.card[0] / columns, ROW_HEIGHT * layout.zoom])
     for node, (label, centre) in enumerate(zip(frame.mesh.labels, layout.centres, strict=True)):
         corner = centre - layout.card / 2
-        look: dict[str, Any] = {"fc": "white", "ls": "--"} if layout.guessed[node] else {}
-        axes.add_artist(Rectangle(corner, *layout.card, **{"fc": "#F2F2F2"} | look, ec=INK, zorder=3))
+        fill, dashes = ("white", "--") if layout.guessed[node] else ("#F2F2F2", "-")
+        axes.add_artist(Rectangle(corner, *layout.card, fc=fill, ec=INK, ls=dashes, zorder=3))
         title = corner + layout.card - [layout.card[0] / 2, cell[1] / 2]
         _write(axes, layout, title, _short_name(label), INK, weight="bold")
         groups = np.arange(len(graph.sources)).reshape((-1, 1) if layout.columns else (1, -1))
@@ -218,11 +218,12 @@ def _as_dots(frame: Frame) -> Figure:
             x, y = sheet.points[[move.sender, move.receiver]].mean(axis=0)
             sheet.axes.plot(x, y, marker="x", mew=1.5, c=flow_colour(move.flow), zorder=6)
     sheet.explain("tried in vain", c=INK, ls="", marker="x")
-    full = max(int(waiting.max()), 10)
-    sheet.axes.scatter(*sheet.points.T, 22**2 * (waiting / full), QUEUE, lw=0, zorder=4)
+    full = max(int(waiting.max()), 10)  # so that a lone packet is no large disc
+    (x, y), areas = sheet.points.T, (17 * sheet.weight) ** 2 * (waiting / full)
+    sheet.axes.scatter(x, y, areas, color=QUEUE, lw=0, zorder=4)
     sheet.explain("queue, by area", c=QUEUE, ls="", marker="o", ms=11, mew=0)
     sheet.nodes()
-    figure = sheet.finish(f"{_heading(frame)}    Most at a node: {waiting.max():,}", sheet.flows())
+    figure = sheet.finish(f"{_heading(frame)}    Most at a node: {waiting.max():,}")
     add_fallbacks(figure)
     return figure
 
@@ -248,7 +249,9 @@ def picture(frame: Frame) -> Bytes:
     middle = layout.size[0] / 2
     axes.text(middle, layout.size[1] + 10, _heading(frame), ha="center", size=15)
     if layout.guessed.any():
-        axes.text(middle, layout.size[1] - 10, "A dashed node has no position.", ha="center", size=9)
+        axes.text(
+            middle, layout.size[1] - 10, "A dashed node has no position.", ha="center", size=9
+        )
     for flow, name in enumerate(names):
         row, place = divmod(flow, columns)
         at = middle + (place - columns / 2) * column + 15, -ROW_HEIGHT * (row + 0.6)

@@ -17,8 +17,8 @@ CORE, FAR = 0.85, 2.5
 """A spot is far if it is `FAR` times as distant from the middle as the share `CORE` of them are."""
 LEAST_SPOTS = 5
 """Of fewer spots than this, none counts as far."""
-GAP = 0.011
-"""Nodes that are closer than this share of the picture's longer side are moved apart."""
+LEAST_GAP, MOST_GAP = 0.009, 0.022
+"""Nodes are moved this share of the picture's longer side apart: the least in a large mesh."""
 STEPS = 60
 
 
@@ -57,8 +57,9 @@ def _pushes(points: Floats, gap: float) -> Floats:
     return pushes / np.maximum(np.hypot(*pushes.T)[:, None] / gap, 1)
 
 
-def _apart(points: Floats, gap: float) -> Floats:
+def _apart(points: Floats) -> Floats:
     """Return the points with crowds fanned out. A point with room around it stays as it is."""
+    gap = np.ptp(points, axis=0).max() * np.clip(0.28 / math.sqrt(len(points)), LEAST_GAP, MOST_GAP)
     crowded = _pushes(points, gap).any(axis=1)
     _, spot, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
     crowded |= counts[spot.ravel()] > 1
@@ -89,11 +90,15 @@ def _at_positions(coordinates: Floats, neighbours: Flags) -> Places:
     tied = np.any([part for part in components_of(neighbours) if known[part].any()], axis=0)
     if (free := ~known[tied]).any():
         points[tied] = _among_neighbours(points[tied], free, neighbours[tied][:, tied], room)
-    if not tied.all():  # components without any position go below the rest
+    if not tied.all():  # components without any position go below the rest, or beside a tall one
         loose = sketch(neighbours[~tied][:, ~tied], side / room)
         loose *= min(room, side / max(loose.max(), 1))
-        points[~tied] = loose + points[tied].min(axis=0) - [0, loose[:, 1].max() + 2 * room]
-    points = _apart(points, GAP * side)
+        (left, bottom), (right, top) = points[tied].min(axis=0), points[tied].max(axis=0)
+        if top - bottom > right - left:
+            points[~tied] = loose[:, ::-1] + [right + 2 * room, bottom]
+        else:
+            points[~tied] = np.add(loose, [left, bottom - loose[:, 1].max() - 2 * room])
+    points = _apart(points)
     return Places(points - points.min(axis=0), True, ~known, far)
 
 
@@ -105,7 +110,7 @@ def _places(mesh: Mesh, _positions: bytes) -> Places:
         return _at_positions(coordinates, neighbours)
     points, nobody = sketch(neighbours), np.zeros(mesh.nodes, bool)
     if mesh.nodes > MAX_SMALL:
-        points = _apart(points, GAP * points.max())
+        points = _apart(points)
     return Places(points - points.min(axis=0), False, nobody, nobody)
 
 

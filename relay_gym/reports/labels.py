@@ -17,7 +17,8 @@ _ANGLES = np.radians(45 + 22.5 * np.arange(16))
 _WAYS = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (5, 1))
 _DISTANCES = np.repeat([9, 20, 34, 52, 75], len(_ANGLES))
 """With `_WAYS`, where a label may stand: its direction and its pixels from the point."""
-PIXELS_A_POINT = 12
+PADDING = np.array([2, 1])
+PIXELS_A_POINT = 7
 """A label goes this much further away to leave one more point uncovered."""
 
 
@@ -43,7 +44,7 @@ def add_labels(
     centres, halves = points[list(names)], np.full((len(names), 2), 5.0)
     for point, text in zip(points[list(names)], texts, strict=True):
         with quiet_about_missing_glyphs():
-            half = text.get_window_extent(renderer).size / 2 + [2, 1]
+            half = np.divide(text.get_window_extent(renderer).size, 2) + PADDING
         anchors = point + _WAYS * _DISTANCES[:, None]
         tried = anchors + half * _WAYS / np.abs(_WAYS).max(axis=1, keepdims=True)
         barred = (np.abs(tried[:, None] - centres) < half + halves).all(axis=2).any(axis=1)
@@ -52,7 +53,11 @@ def add_labels(
             text.remove()
             continue
         covered = (np.abs(tried[:, None] - obstacles) < half + 2).all(axis=2).sum(axis=1)
-        best = np.where(barred, np.inf, _DISTANCES + PIXELS_A_POINT * covered).argmin()
+        # The line to a distant label should not pass through an earlier label.
+        lines = np.linspace(point, anchors, 8)[:, :, None]
+        crossed = (np.abs(lines - centres[len(names) :]) < halves[len(names) :]).all(axis=3)
+        costs = _DISTANCES + PIXELS_A_POINT * covered + _DISTANCES[-1] * np.any(crossed, (0, 2))
+        best = np.where(barred, np.inf, costs).argmin()
         text.set_position(tried[best])
         centres, halves = np.vstack([centres, tried[best]]), np.vstack([halves, half])
         if _DISTANCES[best] > _DISTANCES[0]:

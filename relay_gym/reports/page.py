@@ -37,9 +37,11 @@ td { border-bottom: 1px solid #ddd; }
 .word { text-align: left; }
 td:first-child { white-space: normal; overflow-wrap: anywhere; min-width: 8rem; max-width: 16rem; }
 img { width: 46rem; max-width: 100%; }
-img.wide { width: 58rem; }
+img.wide { width: 58rem; min-width: 36rem; }
 summary { cursor: pointer; }
 details pre { max-height: 30rem; overflow-y: auto; }
+@media (max-width: 32rem) { table { font-size: 12px; } th, td { padding: 0.2rem 0.25rem; }
+  td:first-child { min-width: 6rem; } }
 </style>"""
 
 
@@ -94,6 +96,7 @@ def _part_html(part: Part) -> str:
         data = base64.b64encode(picture(part.figure)).decode()
         width = ' class="wide"' if part.is_wide else ""
         body = f'<img{width} alt="{title}" src="data:image/png;base64,{data}">'
+        body = f"<div>{body}</div>" if part.is_wide else body  # on a narrow screen it scrolls
     else:
         body = _folded(_table_html(part), len(part.rows), "rows")
     return f"<h2>{title}</h2>{body}"

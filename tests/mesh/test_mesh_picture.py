@@ -10,6 +10,7 @@ from relay_gym import Mesh
 from relay_gym.core.kind import Transmission
 from relay_gym.mesh.picture import COLOURS, Frame, picture
 from relay_gym.mesh.places import places_of
+from relay_gym.mesh.sketch import neighbours_of, sketch
 
 FORK = Mesh(
     links=[
@@ -78,12 +79,12 @@ def test_off_on_and_capacity_look_different():
 @pytest.mark.parametrize(("rows", "columns"), [(1, 2), (1, 6), (3, 3), (4, 4), (3, 7)])
 def test_a_grid_is_upright_and_reads_from_the_top_left(rows, columns):
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(rows, columns))
-    graph = Mesh.from_networkx(grid, [(0, 1, 0.1)]).graph
-    places = places_of(graph).reshape(rows, columns, 2)
+    mesh = Mesh.from_networkx(grid, [(0, 1, 0.1)])
+    places = places_of(mesh).points.reshape(rows, columns, 2)
     across, down = np.diff(places, axis=1), np.diff(places, axis=0)
     assert (across[..., 0] > 4 * abs(across[..., 1])).all()
     assert (-down[..., 1] > 4 * abs(down[..., 0])).all()
-    assert np.array_equal(places.reshape(-1, 2), places_of(graph))
+    assert np.array_equal(places.reshape(-1, 2), sketch(neighbours_of(mesh.graph)))
 
 
 def test_names_are_no_formulas_and_nodes_need_no_links():
@@ -96,4 +97,8 @@ def test_names_are_no_formulas_and_nodes_need_no_links():
 def test_a_large_mesh_fits_on_a_sheet():
     graph = nx.circulant_graph(200, [1, 2, 100])
     mesh = Mesh.from_networkx(graph, [(node, node + 70, 0.01) for node in range(50)])
-    assert max(picture(empty(mesh)).shape) < 2500
+    before = picture(empty(mesh))
+    after = picture(empty(mesh)._replace(moves=[Transmission(0, 100, 2, 1, 1, "forwarded")]))
+    assert after.shape == before.shape and max(after.shape) < 1200
+    assert not any(side % 2 for side in after.shape[:2])
+    assert area(after, COLOURS[1]) > area(before, COLOURS[1])
