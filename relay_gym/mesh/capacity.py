@@ -70,6 +70,11 @@ def map_of_limits(mesh: Mesh, limits: Limits | None, traffic: Floats, meaning: s
     return traffic_map(mesh, heading, traffic, meaning, shares, limit)
 
 
+def _in_utf8(cell: object) -> object:
+    """Spell out half a surrogate pair, which a name from JSON may hold and UTF-8 cannot."""
+    return cell.encode(errors="backslashreplace").decode() if isinstance(cell, str) else cell
+
+
 def capacity(mesh: Mesh, nodes: Sequence[int] | None) -> Capacity:
     """Return a report on the links that limit the load. `nodes` must be None on a mesh."""
     if nodes is not None:
@@ -99,7 +104,7 @@ def capacity(mesh: Mesh, nodes: Sequence[int] | None) -> Capacity:
     def write(folder: Path) -> None:
         from relay_gym.reports.style import save_figure  # Matplotlib is slow to import
 
-        write_csv(folder / "links.csv", links)
+        write_csv(folder / "links.csv", [{k: _in_utf8(v) for k, v in x.items()} for x in links])
         meaning = "packets a slot in the load's linear program"
         save_figure(map_of_limits(mesh, limits, carried, meaning), folder / "map")
 

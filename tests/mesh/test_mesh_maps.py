@@ -159,6 +159,7 @@ def test_the_command_tells_saves_draws_and_overwrites_nothing_unasked(cli):
     assert "roofs.png exists" in cli(line).err and not Path("new/roofs.toml").exists()
     assert str(Path("new/roofs.png")) in cli(line, "--overwrite").out
     assert "Links: 6" in cli("mesh new/roofs.toml --picture map.pdf").out
+    assert cli("mesh new/roofs.toml --json").json["picture"] is None
     assert Path("map.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -181,7 +182,7 @@ def test_the_command_refuses(cli, line, message):
 
 @pytest.mark.filterwarnings("error")
 def test_names_stay_text_everywhere(cli):
-    names = ["=1+[b]$\\x$", "_<script>&", "\x1b[2J\x9b\x00\u202e", "节点 ש", "long\n" * 500]
+    names = ["=1+[b]$\\x$", "_<script>&", "\x1b[2J\x9b\x00\u202e\ud800", "节点 ש", "long\n" * 500]
     shown = ["=1+[b]$\\x$", "_<script>&", r"\x1b[2J", "节点 ש", "…"]
     flows = [{"source": u, "destination": v, "rate": 0.1} for u, v in itertools.pairwise(names)]
     mesh = chain(names).changed({"flows": flows})
