@@ -29,7 +29,10 @@ def write(folder: Path) -> None:
 
     for remembered in (tuning._tuned, load.solution):
         remembered.cache_clear()
-    with mock.patch.object(tuning, "kept", computed), mock.patch.object(load, "kept", computed):
+    with (
+        mock.patch.object(tuning, "cached_result", computed),
+        mock.patch.object(load, "cached_result", computed),
+    ):
         for name, network in NAMED.items():
             theory.load(network)
             tuning.tune(network)

@@ -8,12 +8,13 @@ from typer import Argument, Option
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.cli.common import Json, show
+from relay_gym.cli.topology import Flows, FlowsSeed, Quality, TopologyFlags, Where
 from relay_gym.cli.values import parse_assignments, parse_value
 from relay_gym.core.network import Network
 from relay_gym.reports.text import shortened
 from relay_gym.scenarios.kinds import NAMED, SETTINGS
 from relay_gym.scenarios.resolve import load_scenario
-from relay_gym.scenarios.topology_files import is_topology, reading_of
+from relay_gym.scenarios.topology_files import is_topology
 from relay_gym.studies.survey import survey
 from relay_gym.theory.capacity import scale_to_load
 
@@ -37,18 +38,10 @@ def command(
         Argument(metavar="FILE_OR_NAME", help="A topology file, a scenario file or a named mesh."),
     ],
     *,
-    flows: Annotated[
-        str | None, Option(metavar="N|to:NODE", help="A number, to:NODE, or a list in JSON.")
-    ] = None,
-    where: Annotated[
-        list[str] | None,
-        Option(metavar="KEY=VALUE", help="Keep the edges with this attribute. Repeatable."),
-    ] = None,
-    quality: Annotated[
-        str | None,
-        Option(metavar="NAME", help="The attribute for the chance of success, or 1/NAME."),
-    ] = None,
-    flows_seed: Annotated[int | None, Option(help="Draws the flows. Default: 0.")] = None,
+    flows: Flows = None,
+    where: Where = None,
+    quality: Quality = None,
+    flows_seed: FlowsSeed = None,
     load: Annotated[float | None, Option(help="Scale the arrival rates to this load.")] = None,
     settings: Annotated[
         list[str] | None,
@@ -73,22 +66,10 @@ def command(
     changes = {key: parse_value(text) for key, text in parse_assignments("--set", settings).items()}
     checks.keys("scenario setting", changes, SETTINGS)
     network: Network
-    if is_topology(source):
-        if flows is not None:
-            if "flows" in changes:
-                checks.warn("--set flows is unused, as --flows replaces it. Give only one")
-            changes["flows"] = flows if flows.lower().startswith("to:") else parse_value(flows)
-        kept = parse_assignments("--where", where)
-        how = {"load": load, "quality": quality, "where": kept, "seed": flows_seed}
-        reading = reading_of(source, how, changes)
-        network, note, counts = reading.mesh, reading.note, reading.counts
-        form = note.removeprefix(f"{source}, read as ").partition(", gives ")[0]
+    if reading := TopologyFlags(flows, where, quality, flows_seed).read(source, load, changes):
+        network, form, note, counts, _ = reading
     else:
         network = load_scenario(source, **changes)
-        given = {"flows": flows, "where": where or None, "quality": quality}
-        for flag, value in (given | {"flows-seed": flows_seed}).items():
-            if value is not None:
-                raise InputError(f"--{flag} is for a topology file, and {source} is none")
         network = network if load is None else scale_to_load(network, load)
         form, counts = "named scenario" if source in NAMED else "scenario file", {}
         note = f"{source}, a {form}, has {network.size}."

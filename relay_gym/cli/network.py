@@ -4,16 +4,14 @@ import inspect
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from typer import Option
-
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.cli.topology import Flows, FlowsSeed, Quality, TopologyFlags, Where, option
 from relay_gym.cli.values import parse_assignments, parse_list, parse_names, parse_value
 from relay_gym.core.network import Network
 from relay_gym.keywords import bundles
 from relay_gym.scenarios.kinds import KINDS, NAMED, SETTINGS
 from relay_gym.scenarios.resolve import load_scenario
-from relay_gym.scenarios.topology_files import is_topology, reading_of
 from relay_gym.theory.capacity import scale_to_load
 from relay_gym.traces.options import OPTIONS, flag
 from relay_gym.traces.trace_files import read_trace
@@ -24,15 +22,11 @@ _LIST_PARSERS: dict[object, Callable[[str], Any]] = {
 }
 
 
-def _option(metavar: str, text: str, *flags: str) -> object:
-    return Option(*flags, metavar=metavar, help=text, show_default=False)
-
-
 def _trace_flag(name: str) -> inspect.Parameter:
     """Return the parameter that gives Typer the --trace- flag for one option of `read_trace`."""
     about = OPTIONS[name]
     kind = float | None if about["kind"] is float else str | None
-    annotation = Annotated[kind, _option(about["metavar"], about["help"], flag(name))]  # type: ignore[valid-type]
+    annotation = Annotated[kind, option(about["metavar"], about["help"], flag(name))]  # type: ignore[valid-type]
     return inspect.Parameter(
         f"trace_{name}", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
@@ -41,41 +35,26 @@ def _trace_flag(name: str) -> inspect.Parameter:
 def _network(
     scenario: Annotated[
         str | None,
-        _option(
+        option(
             "NAME_OR_FILE",
             f"{', '.join(NAMED)}, a TOML or JSON scenario, or a topology file such as NetJSON, "
             f"GraphML or a table of links. Default: {KINDS[0].default}.",
         ),
     ] = None,
-    on_probs: Annotated[str | None, _option("P,P,...", "ON probabilities, source first.")] = None,
-    arrival_rates: Annotated[str | None, _option("R,R,...", "Packets a slot, likewise.")] = None,
-    load: Annotated[
-        float | None, _option("NUMBER", "Scale the arrival rates to this load.")
-    ] = None,
+    on_probs: Annotated[str | None, option("P,P,...", "ON probabilities, source first.")] = None,
+    arrival_rates: Annotated[str | None, option("R,R,...", "Packets a slot, likewise.")] = None,
+    load: Annotated[float | None, option("NUMBER", "Scale the arrival rates to this load.")] = None,
     settings: Annotated[
         list[str] | None,
-        _option(
-            "NAME=VALUE", "Any scenario setting, as in mishear_prob=0.01. Repeatable.", "--set"
-        ),
+        option("NAME=VALUE", "Any scenario setting, as in mishear_prob=0.01. Repeatable.", "--set"),
     ] = None,
-    flows: Annotated[
-        str | None,
-        _option("N|to:NODE", "A topology file's flows: a number, to:NODE, or a list in JSON."),
-    ] = None,
-    where: Annotated[
-        list[str] | None,
-        _option("KEY=VALUE", "Keep a topology file's edges with this attribute. Repeatable."),
-    ] = None,
-    quality: Annotated[
-        str | None,
-        _option("NAME", "A topology file's attribute for the chance of success, or 1/NAME."),
-    ] = None,
-    flows_seed: Annotated[
-        int | None, _option("INTEGER", "Draws a topology file's flows. Default: 0.")
-    ] = None,
+    flows: Flows = None,
+    where: Where = None,
+    quality: Quality = None,
+    flows_seed: FlowsSeed = None,
     channel_trace: Annotated[
         list[str] | None,
-        _option("FILE", "Measured channels: a table, a log or a Mahimahi file. Repeatable."),
+        option("FILE", "Measured channels: a table, a log or a Mahimahi file. Repeatable."),
     ] = None,
     **trace_flags: Any,
 ) -> Network | None:
@@ -87,7 +66,6 @@ def _network(
     for name, flag_name, argument in (
         ("on_probs", "--on-probs", on_probs),
         ("arrival_rates", "--arrival-rates", arrival_rates),
-        ("flows", "--flows", flows),
         ("traces", "--channel-trace", channel_trace),
     ):
         if argument and name in changes:
@@ -105,19 +83,8 @@ def _network(
         changes["traces"] = [read_trace(file, **options) for file in channel_trace]
     elif options:
         raise InputError("the --trace- flags say how to read a --channel-trace, and there is none")
-    if scenario is not None and is_topology(scenario):
-        if flows is not None:
-            changes["flows"] = flows if flows.lower().startswith("to:") else parse_value(flows)
-        kept = parse_assignments("--where", where)
-        how = {"load": load, "quality": quality, "where": kept, "seed": flows_seed}
-        return reading_of(scenario, how, changes).announced()
-    given = {"--flows": flows, "--where": where, "--quality": quality, "--flows-seed": flows_seed}
-    if unused := [name for name, value in given.items() if value not in (None, [])]:
-        load_scenario(scenario)  # a misspelt name or a damaged file is the likelier fault
-        raise InputError(
-            f"{unused[0]} is for a --scenario that is a topology file, such as NetJSON, GraphML or "
-            f"a table of links, and {scenario or 'the default'} is none"
-        )
+    if reading := TopologyFlags(flows, where, quality, flows_seed).read(scenario, load, changes):
+        return reading.announced()
     if scenario is None and not changes and load is None:
         return None
     network = load_scenario(scenario, **changes)

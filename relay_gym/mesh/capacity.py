@@ -52,7 +52,7 @@ def limits_of(mesh: Mesh) -> Limits:
         )
     elif not solved.low:
         caveat = (
-            "Only an upper bound on the load is known, as exact schedules are too slow here. The "
+            "Only an upper bound on the load is known, as it is found with greedy schedules. The "
             "limiting links are those of that bound, and others may limit the true load."
         )
     return Limits(shares, [link for link in order if shares[link] >= LEAST_SHARE], caveat)

@@ -83,10 +83,8 @@ def reading_of(
 
     `options` has any of `load`, `quality`, `where` and `seed`, and `settings` may have `flows`.
     """
-    from relay_gym.topologies.reading import (
-        ReadOptions,
-        read_topology,
-    )  # NetworkX is slow to import
+    # NetworkX is slow to import.
+    from relay_gym.topologies.reading import ReadOptions, read_topology
 
     fields = checked_fields(MESH, settings)
     return read_topology(path, ReadOptions(fields.pop("flows", None), **options), fields)

@@ -12,6 +12,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.files import PathLike
 from relay_gym.mesh.description import Mesh
+from relay_gym.reports.text import visible
 from relay_gym.topologies.clean_up import clean_up
 from relay_gym.topologies.flows import DEFAULT_LOAD, FlowChooser, scaled
 from relay_gym.topologies.formats import parse_topology
@@ -34,6 +35,7 @@ class Reading(NamedTuple):
     """A mesh that was read from a file, and what the user should know of that."""
 
     mesh: Mesh
+    format: str
     note: str
     counts: dict[str, int]  # of what was dropped or merged, by the note's words for it
     is_warning: bool
@@ -78,7 +80,7 @@ def _read(
     if target is not None or not (chooser.has_rates or "arrival_rates" in settings):
         mesh = scaled(mesh, target or DEFAULT_LOAD, note)
     message = f"{file.path}, read as {topology.format}, gives {mesh.size}. {note}"
-    return Reading(mesh, message, note.counts, note.is_warning)
+    return Reading(mesh, topology.format, visible(message), note.counts, note.is_warning)
 
 
 def read_topology(path: PathLike, options: ReadOptions, settings: Mapping[str, object]) -> Reading:

@@ -27,10 +27,10 @@ def test_no_named_scenario_waits_for_its_load_or_its_tuning(monkeypatch):
 
 def test_a_damaged_result_is_computed_again(monkeypatch):
     monkeypatch.setattr(cache, "cache_folder", lambda module: Path("cache"))
-    assert [cache.kept("module", "key", lambda n=n: n) for n in (1, 2)] == [1, 1]
+    assert [cache.cached_result("module", "key", lambda n=n: n) for n in (1, 2)] == [1, 1]
     (file,) = Path("cache").iterdir()
     file.write_text(file.read_text().replace("1,", "7,", 1))
-    assert cache.kept("module", "key", lambda: 3) == 3
+    assert cache.cached_result("module", "key", lambda: 3) == 3
 
 
 @pytest.mark.slow

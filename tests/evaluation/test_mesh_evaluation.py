@@ -129,7 +129,7 @@ def test_memory_does_not_grow_with_the_slots():
         tracemalloc.stop()
         return found
 
-    peak(100)
+    peak(2000)  # long enough for a verdict, whose first one imports modules
     assert peak(200_000) - peak(2000) < 100_000  # a byte a slot would be more
 
 
