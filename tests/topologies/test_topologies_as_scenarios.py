@@ -128,4 +128,4 @@ def test_the_flags_are_the_arguments(cli):
 @pytest.mark.parametrize("scenario", ["", "--scenario line"])
 def test_the_flags_are_refused_without_a_topology_file(cli, flag, scenario):
     done = cli(f"capacity {scenario} {flag}")
-    assert done.status == 2 and f"{flag.split()[0]} is for a --scenario" in done.err
+    assert done.status == 2 and f"{flag.split()[0]} is for a topology file" in done.err
