@@ -6,10 +6,11 @@ from typing import Any
 
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
+from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.solvers import general_method
 from relay_gym.policies.custom import Recipe
 from relay_gym.policies.policy import Policy
 from relay_gym.registry import make_policy, settings_of, split_settings
-from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import load_scenario
 
 _NODE_RULES = {
@@ -56,18 +57,14 @@ def _get_attr(env: Any, name: str) -> list[Any]:
         ) from None
 
 
-def _must_be_greedy(name: object, scenario: Network, options: Mapping[str, object]) -> bool:
-    """Return whether the policy leaves `resolve` open, and only the environment's can be played."""
+def _follows_greedy(name: object, scenario: Network, options: Mapping[str, object]) -> bool:
+    """Return whether the policy leaves `resolve` open, in a large mesh's greedy environment."""
     if options.get("resolve") != "greedy" or not isinstance(name, str | Recipe):
         return False
     is_in_name = isinstance(name, str) and "resolve" in split_settings(name)[1]
     if is_in_name or "resolve" not in settings_of(name, scenario):
         return False
-    try:
-        kind_of(scenario).interface(scenario, resolve="exact").new_action_buffers(1)
-    except InputError:  # the mesh is too large for exact schedules
-        return True
-    return False
+    return isinstance(scenario, Mesh) and general_method(scenario) is None
 
 
 def make(name: object, env: Any = None, seed: int | None = None, **settings: object) -> Policy:
@@ -78,8 +75,8 @@ def make(name: object, env: Any = None, seed: int | None = None, **settings: obj
         env: A single, vector or SB3 environment, or a scenario. For a `parallel_env`, `predict`
             takes and gives dictionaries by agent. None stands for the default scenario.
         seed: The seed of the policy's own random stream.
-        **settings: The policy's settings, such as `window` (W), `beta` (β) and `f`. On a mesh
-            that is too large for exact schedules, `resolve` is by default the environment's.
+        **settings: The policy's settings, such as `window` (W), `beta` (β) and `f`. On a large
+            mesh, `resolve` is by default "greedy" if the environment's is.
 
     Returns:
         The policy.
@@ -100,7 +97,7 @@ def make(name: object, env: Any = None, seed: int | None = None, **settings: obj
     is_env = hasattr(env, "unwrapped")
     scenarios = _get_attr(env, "scenario") if is_env else [load_scenario(env)]
     options = _get_attr(env, "options")[0] if is_env else {}
-    if _must_be_greedy(name, scenarios[0], options):
+    if _follows_greedy(name, scenarios[0], options):
         settings.setdefault("resolve", "greedy")
     policy = make_policy(name, scenarios[0], settings)
     policy.seed(seed)

@@ -15,6 +15,8 @@ from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.result import Result
 from relay_gym.files import Document
+from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.solvers import plainest_resolve
 from relay_gym.policies.policy import Policy
 from relay_gym.registry import make_policy
 from relay_gym.scenarios.kinds import least_load
@@ -72,15 +74,23 @@ def _tuned(scenario: Network, resolve: str) -> Document | None:
     return cached_result(__name__, key, lambda: _search(scenario, settings), rule_module)
 
 
-def tune(scenario: Network, resolve: str = "exact") -> Document | None:
+def _plainest(scenario: Network, resolve: str | None) -> str:
+    """Return one word for each method of finding schedules, so that each is tuned only once."""
+    if isinstance(scenario, Mesh):
+        return plainest_resolve(scenario, resolve)
+    return "exact" if resolve in (None, "auto") else str(resolve)
+
+
+def tune(scenario: Network, resolve: str | None = None) -> Document | None:
     """Return the best setting among those seen to be stable, if any was. The answer is cached."""
     # A central scheduler ignores how nodes contend, so those settings stay out of the key.
     defaults = {name: getattr(type(scenario), name) for name in scenario.PROTOCOL_SETTINGS}
-    return _tuned(dataclasses.replace(scenario, **defaults), resolve)
+    return _tuned(dataclasses.replace(scenario, **defaults), _plainest(scenario, resolve))
 
 
-def tuned(scenario: Network, resolve: str = "exact") -> Policy:
+def tuned(scenario: Network, resolve: str | None = None) -> Policy:
     """Return `sp-bp` with the best setting that is seen to be stable, or else with no bias."""
+    resolve = _plainest(scenario, resolve)
     best = tune(scenario, resolve)
     policy: Any = make_policy("sp-bp", scenario, (best or {"bias": 0}) | {"resolve": resolve})
     policy.uses_rates, policy.remarks = True, {"seen_stable": best is not None}

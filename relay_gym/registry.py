@@ -13,6 +13,8 @@ from relay_gym import checks
 from relay_gym.adapters import InferenceOptions, adapt, is_foreign
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
+from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.solvers import is_slow
 from relay_gym.policies.catalogue import BUILT_IN, SAVED_AGENT
 from relay_gym.policies.custom import Recipe
 from relay_gym.policies.guard import with_guard
@@ -25,6 +27,8 @@ Setting = bool | int | float | str
 """The value of a setting that was written after a policy's name."""
 
 ENTRY_POINT_GROUP = "relay_gym.policies"
+LARGE_LINKS = 256
+"""A mesh with more links than this is *large*."""
 _BUILT_IN = list(dict.fromkeys(name for names in BUILT_IN.values() for name in names))
 _registry: dict[str, str | PolicyFactory] = {}
 
@@ -182,16 +186,31 @@ def make_policy(
     return policy if guard is None else with_guard(policy, guard)
 
 
+def quick_form(name: str, scenario: Network) -> str:
+    """Return a built-in policy's name, with `resolve=auto` if its default would be slow here."""
+    is_open = name in ("sp-bp", "tuned") and isinstance(scenario, Mesh)
+    return f"{name}:resolve=auto" if is_open and is_slow(scenario, None) else name
+
+
+def is_large(scenario: Network) -> bool:
+    """Return whether this is a mesh so large that studies do less on it by default."""
+    return isinstance(scenario, Mesh) and len(scenario.links) > LARGE_LINKS
+
+
 def playable_policies(
     names: Iterable[str], scenario: Network, refusals: dict[str, str]
 ) -> dict[str, Policy]:
-    """Return the named policies that can play here, and add why others cannot to `refusals`."""
+    """Return the named policies that can play here in good time, each under its `quick_form`.
+
+    Why the others cannot is added to `refusals`.
+    """
     policies = {}
     for name in names:
         try:
-            if name in ("mws", "sp-bp", "tuned") and make_policy("mws", scenario).slow:
-                raise InputError("exact schedules are slow here, so they are played only if named")
-            policies[name] = make_policy(name, scenario)
+            policy = make_policy(quick_form(name, scenario), scenario)
+            if name == "mws" and (policy.slow or is_large(scenario)):
+                raise InputError("it is slow on this mesh, so it is played only if named")
+            policies[policy.name] = policy
         except InputError as reason:
             refusals[name] = str(reason)
     return policies

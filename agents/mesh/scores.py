@@ -83,6 +83,11 @@ class ScoresAgent(Scheduler[Mesh, View, ScoresMemory]):
             self.base = ShortestPathBackPressure(scenario, **base_settings)
             self.scale, self.rule = checks.positive("scale", facts["scale"]), on_top_rule
 
+    @property
+    def schedules(self) -> str | None:
+        """Whether its schedules are "exact" or "greedy". On top of `sp-bp`, that rule makes them."""
+        return self.base.schedules if self.base else str(self.resolve)
+
     def new_memory(self, scenario: Mesh, runs: int) -> ScoresMemory:
         """Return the MLP and its buffers for a batch of runs."""
         base, network = self.base, new_mlp(self.layers, self.activation)

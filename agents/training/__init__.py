@@ -112,8 +112,8 @@ def save(
         scenario: The network that it was trained on. By default "three-relay".
         overwrite: Replace an agent that is in `out`.
         masked: For a torch module, whether it chooses only among the actions that masks allow.
-        resolve: On a mesh, "exact" or "greedy", as in training. By default that of an SB3 model's
-            environment. A loaded model has none, and is saved as "exact" with a warning.
+        resolve: On a mesh, "exact", "greedy" or "auto", as in training. By default that of an SB3
+            model's environment, or else exact wherever possible, with a warning for a loaded model.
 
     Returns:
         The folder, which `evaluate` takes as a policy.

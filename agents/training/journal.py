@@ -10,6 +10,8 @@ from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import Plan, measure
 from relay_gym.evaluation.statistics import Estimate
 from relay_gym.files import Document, write_csv
+from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.solvers import has_quick_general_method
 from relay_gym.policies.policy import Policy
 from relay_gym.registry import make_policy, playable_policies
 from relay_gym.reports.curves import learning_curve
@@ -19,6 +21,12 @@ from relay_gym.theory.dynamic_programming import optimum_at_hand
 EVALUATION_RUNS = 16
 DUE_SHARE = 0.98
 """Steps come in whole rollouts, so a checkpoint may be slightly early and not a rollout late."""
+
+
+def rule_beneath(scenario: Network) -> str:
+    """Return the name of the tuned rule whose schedules are as exact as a learner's are here."""
+    is_greedy = isinstance(scenario, Mesh) and not has_quick_general_method(scenario)
+    return "tuned:resolve=greedy" if is_greedy else "tuned"
 
 
 class TrainingRecord:
@@ -42,9 +50,8 @@ class TrainingRecord:
         self.steps: int = state.get("steps", 0)
         slots, seed = settings.evaluation_slots, settings.seed_for(EVALUATION_SEEDS)
         self.plan = Plan(slots, EVALUATION_RUNS, seed, warmup=slots // 10)
-        names = ["mws", "tuned", *(["optimal"] if optimum_at_hand(scenario) else [])]
+        names = ["mws", rule_beneath(scenario), *(["optimal"] if optimum_at_hand(scenario) else [])]
         rules = playable_policies(names, scenario, {})
-        rules = rules or playable_policies(["tuned:resolve=greedy"], scenario, {})
         self.references = {name: self._backlog(rule).mean for name, rule in rules.items()}
         self._began = time.perf_counter() - state.get("seconds", 0)
 

@@ -26,12 +26,12 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from relay_gym.agents.training.environments import make_vec_env
+from relay_gym.agents.training.journal import rule_beneath
 from relay_gym.agents.training.node_vec_env import NodeVecEnv
 from relay_gym.agents.training.settings import EPISODE_SEEDS, MODEL_SEEDS, TrainSettings
 from relay_gym.agents.training.vec_env import OnTopOfVecEnv, RelayVecEnv
 from relay_gym.core.network import Network
 from relay_gym.files import Document
-from relay_gym.registry import playable_policies
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.local import local_size
 from relay_gym.scenarios.kinds import kind_of
@@ -83,8 +83,7 @@ def new_model(scenario: Network, settings: TrainSettings, steps_done: int) -> Ba
     """Return an untrained model and its environments, seeded for a run that is this far on."""
     envs, base_rule = _environments(scenario, settings), {}
     if isinstance(envs, RelayVecEnv) and isinstance(envs.action_space, spaces.Box):
-        rule = "tuned" if playable_policies(["mws"], scenario, {}) else "tuned:resolve=greedy"
-        envs = on_top = OnTopOfVecEnv(envs, rule)
+        envs = on_top = OnTopOfVecEnv(envs, rule_beneath(scenario))
         base_rule = {"on_top_of": on_top.shifter.rule.frozen(), "scale": on_top.shifter.scale}
     architecture = {"features_extractor_class": Centred, "net_arch": list(settings.hidden)}
     common: Document = {

@@ -64,7 +64,8 @@ def export(
         layers[0] = weights, biases
     if isinstance(model.action_space, spaces.Box):
         options = likely_env_options(model, scenario, InferenceOptions(resolve=resolve))[0]
-        facts = facts_for("scores", scenario) | {"resolve": options["resolve"]}
+        used = kind_of(scenario).interface(scenario, **options).options["resolve"]
+        facts = facts_for("scores", scenario) | {"resolve": used}
         facts |= getattr(model, "beneath", {})
     else:
         facts = facts_for("backoff" if decentralised else "central", scenario)

@@ -1,6 +1,8 @@
 """The guard on a mesh: while a run's backlog is above a threshold, MaxWeight schedules it.
 
-`policies/guard.py` says why. Where a mesh is too large for exact schedules, `gms` stands in.
+`policies/guard.py` says why. On a mesh too large for the general methods of `mesh.solvers`, an exact
+schedule costs many greedy ones, if it can be had at all. There `gms` guards any policy whose own
+schedules are not exact.
 """
 
 from typing import NamedTuple
@@ -13,6 +15,7 @@ from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.solvers import general_method
 from relay_gym.mesh.state import View, new_schedule
 from relay_gym.policies.compiled import Scheduler
+from relay_gym.policies.policy import Policy
 
 LEAST_THRESHOLD = 300
 PACKETS_PER_QUEUE = 20
@@ -55,16 +58,17 @@ class MaxWeightGuard(Scheduler[Mesh, View, GuardState]):
 
     rule = staticmethod(overrule)
 
-    def __init__(self, scenario: Mesh, threshold: int | None) -> None:
-        super().__init__(scenario)
+    def __init__(self, guarded: Policy[Mesh], threshold: int | None) -> None:
+        super().__init__(scenario := guarded.scenario)
         if threshold is None:
             batch = max(flow.batch for flow in scenario.flows)
             threshold = max(LEAST_THRESHOLD, PACKETS_PER_QUEUE * scenario.queue_count * batch)
         self.threshold, self.resolve = threshold, "exact"
-        if general_method(scenario) is None:
+        if guarded.schedules != "exact" and general_method(scenario) is None:
             self.resolve = "greedy"
             self.notes = (
-                "The mesh is too large for mws, so gms is the guard. It may be unstable.",
+                f"{guarded.name} has no exact schedules, so on a mesh this large its guard is gms, "
+                "which may be unstable.",
             )
 
     def new_memory(self, scenario: Mesh, runs: int) -> GuardState:

@@ -10,6 +10,8 @@ from relay_gym.mesh.description import Mesh
 class MaxWeight(BackPressure):
     """MaxWeight (Tassiulas and Ephremides, 1992) plays the schedule of greatest total weight."""
 
+    schedules = "exact"
+
     def __init__(self, scenario: Mesh) -> None:
         super().__init__(scenario, "exact")
 
@@ -19,6 +21,8 @@ class GreedyMaximal(BackPressure):
 
     Lin and Shroff (2006) analyse it. Unlike MaxWeight, it can be unstable below load 1.
     """
+
+    schedules = "greedy"
 
     def __init__(self, scenario: Mesh) -> None:
         super().__init__(scenario, "greedy")

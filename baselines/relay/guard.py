@@ -10,6 +10,7 @@ import numpy as np
 from relay_gym.baselines.relay.mws import Scratch, max_weight, new_scratch
 from relay_gym.core.jit import Ints, Words, entry
 from relay_gym.policies.compiled import Scheduler
+from relay_gym.policies.policy import Policy
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.state import View
 
@@ -46,8 +47,8 @@ class MaxWeightGuard(Scheduler[Scenario, View, GuardMemory]):
 
     rule = staticmethod(overrule)
 
-    def __init__(self, scenario: Scenario, threshold: int | None) -> None:
-        super().__init__(scenario)
+    def __init__(self, guarded: Policy[Scenario], threshold: int | None) -> None:
+        super().__init__(guarded.scenario)
         self.threshold = DEFAULT_THRESHOLD if threshold is None else threshold
 
     def new_memory(self, scenario: Scenario, runs: int) -> GuardMemory:

@@ -54,7 +54,8 @@ def likely_env_options(
     hints: EnvOptions = {"observation": "counts" if sees_integers else "log"}
     trained = _env_attribute(owner, "options") or {}
     hints |= {name: value for name, value in trained.items() if name in known}
-    preferred = interface(scenario, **hints | inference.env_options()).options
+    asked = hints | inference.env_options()
+    preferred = interface(scenario, **asked).options | asked  # "auto" stays as it was asked for
 
     def distance(options: EnvOptions) -> tuple[int, ...]:
         ours = interface(scenario, **options)
@@ -71,7 +72,8 @@ def _greedy_may_differ(scenario: Network) -> bool:
     It cannot if the links fall into groups, within which all conflict and between which none do.
     """
     conflicts = kind_of(scenario).wiring(scenario).conflicts
-    groups = np.unique(conflicts | np.eye(len(conflicts), dtype=bool), axis=0)
+    rows = conflicts | np.eye(len(conflicts), dtype=bool)
+    groups = np.array(list({row.tobytes(): row for row in rows}.values()))
     return bool((groups.sum(axis=0) > 1).any())
 
 
@@ -87,6 +89,8 @@ def warn_of_unknown_resolve(
         or not _greedy_may_differ(scenario)
     ):
         return ()
+    if kind_of(scenario).interface(scenario).options["resolve"] == "greedy":
+        return ()  # no exact schedules exist here, so it had none
     note = (
         f"{name_of(agent)} does not record the resolve that it was trained with, so it gets exact "
         'schedules. Give resolve="greedy" or resolve="exact", as in its training.'

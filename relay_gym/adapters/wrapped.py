@@ -220,7 +220,8 @@ class WrappedPolicy(AdaptedPolicy):
     def settings(self) -> dict[str, object]:
         """Return the environment's arguments, how the agent is called, and the wrappers' names."""
         names = [type(layer).__name__ for layer in self._sample.wrappers]
-        return {**self._sample.options, **self.inference.settings(), "wrappers": names}
+        options = self.kind.interface(self.scenario, **self._sample.options).options
+        return {**options, **self.inference.settings(), "wrappers": names}
 
     def caveats(self, plan: Plan) -> Iterator[str]:
         """Yield the ways in which these runs may show the agent what it never saw in training."""

@@ -32,6 +32,8 @@ Policies = Annotated[
 Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
 Jobs = Annotated[int | None, Option(help="Threads; all cores by default. It changes no result.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Delays = Annotated[bool, Option("--delays", help="Follow every packet, for its delay.")]
+WARMUP = Option("--warmup", "--warm-up", help="Slots played before measuring.")
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 
 
@@ -39,10 +41,8 @@ def _plan(
     slots: Annotated[int, Option(help="Slots measured in each run.")] = Plan.slots,
     runs: Annotated[int, Option(help="Independent runs.")] = Plan.runs,
     seed: Seed = Plan.seed,
-    warmup: Annotated[
-        int, Option("--warmup", "--warm-up", help="Slots played before measuring.")
-    ] = Plan.warmup,
-    delays: Annotated[bool, Option("--delays", help="Follow every packet, for its delay.")] = False,
+    warmup: Annotated[int, WARMUP] = Plan.warmup,
+    delays: Delays = False,
 ) -> Plan:
     return Plan(slots, runs, seed, warmup, delays)
 

@@ -55,7 +55,7 @@ def command(
         bool, Option("--choose-relay", help="For a function: it names relays.")
     ] = False,
     resolve: Annotated[
-        str | None, Option(help="For a function or a model: exact or greedy.")
+        str | None, Option(help="For a function or a model: exact, greedy or auto.")
     ] = None,
     channels: Annotated[str | None, Option(help="For a function: beliefs or seen.")] = None,
     deterministic: Annotated[bool, Option(help="Passed to a model's predict.")] = True,

@@ -75,6 +75,10 @@ class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT, RawT]):
             else:
                 self.options[name] = checks.choice(name, value, map(str, known))
 
+    def arguments(self) -> Document:
+        """Return the options that ask the same of another network: those left open stay open."""
+        return dict(self.options)
+
     def make_observation_space(self, queues: int, capacities: ArrayLike) -> None:
         """Set `observation_space`: this many queues, then channels of these greatest capacities."""
         observation, self.queues = self.options["observation"], queues

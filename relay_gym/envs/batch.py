@@ -91,7 +91,7 @@ class Batch:
         self.mask_in_info = checks.flag("action_mask_in_info", action_mask_in_info)
         self.kind = kind_of(scenarios[0])
         self.interface = interface = self.kind.interface(scenarios[0], **options)
-        self.options = interface.options
+        self.options = dict(interface.options)
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, RENDER_MODES)
         # The kernel gets the plain number, as Numba would look up a member's value in every call.
         self.reward = Reward[checks.choice("reward", reward, interface.REWARDS).upper()].value
@@ -146,6 +146,7 @@ class Batch:
             for new, old in zip(changing_arrays(state), changing_arrays(self.state), strict=True):
                 new[...] = old
         self.scenarios, self.interface, self.state = scenarios, interface, state
+        self.options.update(interface.options)  # in place, as the environments share it
         self.decoder, self.raw_actions = decoder, raw_actions
         self._play = UncheckedCall(interface.step)  # other sensing has other types
         self._planned = {run: each for run, each in self._planned.items() if run not in networks}

@@ -77,7 +77,7 @@ def check_same_layout(networks: Sequence[Network]) -> None:
 
 def interface_like(old: Interface, network: Network) -> Interface:
     """Return an interface with the same options to another network, which must keep the spaces."""
-    new = type(old)(network, **old.options)
+    new = type(old)(network, **old.arguments())
     if (old.observation_space, old.action_space) == (new.observation_space, new.action_space):
         return new
     if old.network.size == network.size:

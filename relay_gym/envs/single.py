@@ -299,6 +299,8 @@ class RelayMeshEnv(NetworkEnv):
         reward: "drift", "backlog", "throughput" or "progress".
         resolve: "exact" schedules the links without conflicts that have the greatest total score.
             "greedy" takes links by falling score, and skips those that conflict with one taken.
+            "auto" is exact where that is quick, and None wherever it is possible.
+            `options["resolve"]` says which is in use.
         render_mode: "rgb_array" for a picture, "ansi" for text, or None.
         action_mask_in_info: Whether `info` has the action mask.
         **settings: Settings of `Mesh`, each of which replaces that part of the scenario.
@@ -321,7 +323,7 @@ class RelayMeshEnv(NetworkEnv):
         observation: str = "log",
         channels: str = "beliefs",
         reward: str = "drift",
-        resolve: str = "exact",
+        resolve: str | None = None,
         render_mode: str | None = None,
         action_mask_in_info: bool = False,
         **settings: object,

@@ -67,7 +67,8 @@ class Result:
         net_throughput: The throughput, less the share of time that mini-slots take.
         guard_share: The share of slots that the guard gave to `mws`, or None without a guard.
         ignored_settings: The scenario's protocol settings that a central policy ignores.
-        policy_settings: The settings that the policy was played with, by name.
+        policy_settings: The settings that the policy was played with, by name. On a mesh,
+            `resolve` says whether its schedules were "exact" or "greedy".
         packet_delays: The delays of each node's or flow's packets, or None unless `delays=True`.
         notes: What a reader of these figures should know.
         curve: The backlog against time.
@@ -126,7 +127,7 @@ def result_of(
     counts = totals.measured
     packet_slots, arrived = counts["backlog"].sum(axis=0, dtype=float), counts["arrived"]
     zeros = np.zeros_like(arrived)
-    packet_delays = None
+    packet_delays, used = None, policy.schedules
     if "delay_histograms" in counts:
         histograms, sums = counts["delay_histograms"], counts["delay_sums"]
         packet_delays = summarise_delays(histograms, sums, counts["delay_counts"])
@@ -145,7 +146,7 @@ def result_of(
         net_throughput=estimate(counts["delivered"] / slots * (1 - policy.overhead(scenario))),
         guard_share=estimate(counts["guarded"] / slots) if "guarded" in counts else None,
         ignored_settings=() if policy.window else scenario.protocol_settings(),
-        policy_settings=policy.settings(),
+        policy_settings=policy.settings() | ({"resolve": used} if used else {}),
         packet_delays=packet_delays,
         notes=notes,
         curve=Curve(*(tuple(each.tolist()) for each in (times, mean, mean - half, mean + half))),

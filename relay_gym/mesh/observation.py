@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
+from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core import observing
 from relay_gym.core.interface import OBSERVATION_OPTIONS, RESOLVES, Interface
@@ -15,11 +17,12 @@ from relay_gym.core.jit import Bytes, Flags, Floats, Ints, inlined, kernel
 from relay_gym.core.observing import BACKLOG, Reward, put_count, read_only, reward_of
 from relay_gym.core.protocols import Numbers
 from relay_gym.core.sensing import ChannelKnowledge, begin
+from relay_gym.files import Document
 from relay_gym.mesh import scheduling
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.rules import step
 from relay_gym.mesh.scheduling import MAX_SCORE, ScheduleSolver
-from relay_gym.mesh.solvers import new_solver
+from relay_gym.mesh.solvers import new_solver, resolve_used
 from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, read_only_graph
 
 
@@ -89,6 +92,8 @@ def _play(
 class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
     """How one central agent sees a mesh, and steers it with a score for each link and flow.
 
+    `options["resolve"]` says what its schedules are, "exact" or "greedy", whatever was asked for.
+
     Attributes:
         links: The number of links.
         flows: The number of flows. The score of a pair is entry `link * flows + flow` of an action.
@@ -100,13 +105,24 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
     decode = staticmethod(scheduling.decode)
     fill_observations = staticmethod(fill_observations)
     step = staticmethod(_play)
+    _left_open: Mapping[str, object] = MappingProxyType({})  # `resolve`, if the mesh settled it
 
     def __init__(self, network: Mesh, **options: object) -> None:
+        resolve = options.pop("resolve", None)
         super().__init__(network, **options)
+        if resolve is not None:
+            resolve = checks.choice("resolve", resolve, RESOLVES)
+        if resolve in (None, "auto"):
+            self._left_open, resolve = {"resolve": resolve}, resolve_used(network, resolve)
+        self.options["resolve"] = resolve
         self.links, self.flows = len(network.links), len(network.flows)
         self.tops = np.array([x.capacity * max(len(x.level_probs) - 1, 1) for x in network.links])
         self.action_space = spaces.Box(-1, 1, (self.links * self.flows,), np.float32)
         self.make_observation_space(network.queue_count, self.tops)
+
+    def arguments(self) -> Document:
+        """Return its options, with `resolve` as it was asked for."""
+        return {**self.options, **self._left_open}
 
     def masks(self, view: View) -> Flags:
         """Return which pairs of link and flow are ready, shaped (run, link × flow)."""
@@ -128,7 +144,7 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
 
     def new_action_buffers(self, runs: int) -> tuple[ScheduleSolver, Floats]:
         """Return a solver, and room for scores shaped (link, flow, run)."""
-        solver = new_solver(self.network, self.options["resolve"], runs)
+        solver = new_solver(self.network, self.arguments()["resolve"], runs)
         return solver, np.zeros((self.links, self.flows, runs))
 
     def _check_scores(self, raw_actions: object, shape: tuple[int, ...], name: str) -> Numbers:

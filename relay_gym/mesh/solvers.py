@@ -73,6 +73,12 @@ def resolve_used(mesh: "Mesh", resolve: str | None) -> str:
     return "greedy" if method_for(mesh, resolve) is Method.GREEDY else "exact"
 
 
+def plainest_resolve(mesh: "Mesh", resolve: str | None) -> str:
+    """Return "exact" or "greedy" if that word gives the same method here, and otherwise "auto"."""
+    used = resolve_used(mesh, resolve)
+    return used if method_for(mesh, used) is method_for(mesh, resolve) else "auto"
+
+
 def is_slow(mesh: "Mesh", resolve: str | None) -> bool:
     """Return whether the schedules for `resolve` take too long here for millions of slots."""
     return method_for(mesh, resolve) is Method.SEARCH and not has_quick_general_method(mesh)

@@ -53,8 +53,10 @@ SWEPT = {"relay network": CLASSICAL, "mesh": ("gms", "mws", "tuned")}
 """What `sweep` runs by default."""
 COMPARED = {
     "relay network": (*CLASSICAL, "ppo", "tuned"),
-    "mesh": ("gms", "mws", "sp-bp", "learned", "tuned"),
+    "mesh": ("gms", "mws", "sp-bp", "learned", "generalist", "tuned"),
 }
 """What `benchmark` runs by default, as far as each applies."""
 SHIPPED = ("ppo", "learned")
 """The agents that were trained for the named scenarios alone."""
+STAND_INS = ("generalist",)
+"""The agents that `benchmark` runs in their place on other networks."""

@@ -138,6 +138,11 @@ class Custom(Scheduler[Network, View, CustomState]):
         """Return the values of its settings, and `resolve` if that was given as one."""
         return {**self._values, **self._resolve_option}
 
+    @property
+    def schedules(self) -> str | None:
+        """On a mesh, whether its scores become "exact" or "greedy" schedules."""
+        return self._action_interface.options.get("resolve")
+
     def deciders(self, scenario: Network, runs: int) -> list[Decider]:
         """Return a decider for a batch, after compiling again if an outside value has changed."""
         self._update_rule()
@@ -319,7 +324,7 @@ def scheduler(
         solver: On a mesh, whether the function takes a last argument to pass to
             `relay_gym.toolkit.best_schedule`, and so learn which links would be scheduled.
         choose_relay: Whether it uses the actions that name a relay.
-        resolve: On a mesh, "exact" (the default) or "greedy".
+        resolve: On a mesh, "exact", "greedy" or "auto". By default exact wherever possible.
         check_bounds: Raise on an index out of range, at some cost in speed. Use it to debug.
 
     Returns:

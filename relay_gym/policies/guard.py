@@ -1,8 +1,8 @@
 """Above a backlog threshold `mws` takes over from another policy.
 
 The pair is then `mws` in all but finitely many states, so it is stable wherever `mws` is. That is
-at any load below 1 under full sensing, but not under every partial sensing. On a mesh too large for
-exact schedules `gms` takes over, which has no such guarantee.
+at any load below 1 under full sensing, but not under every partial sensing. On a large mesh `gms`,
+which has no such guarantee, takes over from a policy whose own schedules are not exact.
 """
 
 import pkgutil
@@ -27,7 +27,7 @@ class Guarded(Policy):
     def __init__(self, inner: Policy, threshold: int | None) -> None:
         super().__init__(inner.scenario)
         guard_class = pkgutil.resolve_name(GUARDS[self.kind.name])
-        self.inner, self.overruler = inner, guard_class(inner.scenario, threshold)
+        self.inner, self.overruler = inner, guard_class(inner, threshold)
         self.name, self.notes = inner.name, inner.notes + self.overruler.notes
         self.options, self.action_options = inner.options, inner.action_options
         self.needs_channels, self.uses_rates = inner.needs_channels, inner.uses_rates
@@ -41,6 +41,11 @@ class Guarded(Policy):
     def settings(self) -> dict[str, object]:
         """Return the inner policy's settings, and the threshold."""
         return {**self.inner.settings(), "guard": self.overruler.threshold}
+
+    @property
+    def schedules(self) -> str | None:
+        """Whether the inner policy's schedules are "exact" or "greedy"."""
+        return self.inner.schedules
 
     def overhead(self, scenario: Network) -> float:
         """Return the share of a slot that the inner policy's contention takes."""

@@ -86,6 +86,12 @@ class Policy(abc.ABC, Generic[NetworkT]):
         """Whether one scheduler decides for the whole network, without contention."""
         return not self.window
 
+    @property
+    def schedules(self) -> str | None:
+        """Whether its schedules are "exact" or "greedy", or None if it has no such choice."""
+        resolve = self.settings().get("resolve")
+        return None if resolve is None else str(resolve)
+
     def named(self, name: str) -> Self:
         """Return a copy under another name, which leaves the user's object as it was."""
         renamed = copy.copy(self)

@@ -46,8 +46,8 @@ def evaluate(  # noqa: D417 (the docstring has the bundled keywords)
         progress: Called with the share of the work done.
         observation: "log" (the default) or "counts", unless its `observation_space` tells.
         choose_relay: Whether it names relays, unless its `action_space` or a module's width tells.
-        resolve: On a mesh, "exact" (the default) or "greedy", unless its own environment tells.
-            A loaded SB3 model has none, so leaving this out for one gives a warning.
+        resolve: On a mesh, "exact", "greedy" or "auto". By default its own environment's, or else
+            exact wherever possible. A loaded SB3 model has no environment, so it gets a warning.
         channels: "beliefs" (the default) or "seen", unless its `observation_space` tells.
         deterministic: Passed to `predict`. If False, logits are sampled, and `seed` also fixes
             what the model draws.

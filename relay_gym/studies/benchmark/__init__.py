@@ -7,17 +7,18 @@ from relay_gym import checks
 from relay_gym.adapters import InferenceOptions, options_for_each
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
-from relay_gym.evaluation.measure import Plan, measure
+from relay_gym.evaluation.measure import measure
 from relay_gym.evaluation.workers import Progress, job_count, part_of
 from relay_gym.keywords import bundles
-from relay_gym.policies.catalogue import COMPARED, SHIPPED
+from relay_gym.policies.catalogue import COMPARED, SHIPPED, STAND_INS
 from relay_gym.policies.policy import Policy
-from relay_gym.registry import make_policy, playable_policies
+from relay_gym.registry import make_policy, playable_policies, quick_form
 from relay_gym.reports.text import as_text
 from relay_gym.scenarios.kinds import kind_of, known_load, name_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.studies.benchmark.comparison import Comparison
 from relay_gym.studies.benchmark.parallel import measure_all
+from relay_gym.studies.benchmark.planning import Request
 from relay_gym.studies.benchmark.tables import sections_of
 from relay_gym.studies.shared_state import make_and_watch
 from relay_gym.theory.dynamic_programming import solving
@@ -51,6 +52,11 @@ def _make_each(
         yield source, policy if label is None else policy.named(label)
 
 
+def _place_of(reference: str, places: Mapping[str, int], scenario: Network) -> int | None:
+    """Return where a reference policy is, under its own name or else in its quick form."""
+    return places.get(reference, places.get(quick_form(reference, scenario)))
+
+
 def _notes_on(refusals: Mapping[str, str]) -> tuple[str, ...]:
     """Return a sentence for each reason why some policies were left out."""
     return tuple(
@@ -59,12 +65,12 @@ def _notes_on(refusals: Mapping[str, str]) -> tuple[str, ...]:
     )
 
 
-@bundles(plan=Plan, inference=InferenceOptions)
+@bundles(request=Request, inference=InferenceOptions)
 def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
     policies: Iterable[object] | Mapping[str, object] | None = None,
     scenario: ScenarioLike = None,
     *,
-    plan: Plan,
+    request: Request,
     jobs: int | None = None,
     progress: Progress | None = None,
     inference: InferenceOptions,
@@ -73,12 +79,13 @@ def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
 
     Args:
         policies: A list of what `evaluate` takes, or a dictionary of them by label. By default
-            the classical ones, and a shipped agent on a named scenario.
+            the classical ones, and a shipped agent on a named scenario or on any mesh.
         scenario: A name, a file, a `Scenario` or a `Mesh`. By default "three-relay".
-        slots: The slots that are measured in each run.
-        runs: The number of independent runs of each policy.
+        slots: The slots that are measured in each run; 100,000 by default. On a mesh of over 256
+            links, if neither this nor `runs` is given, both and the warm-up are fitted to its size.
+        runs: The number of independent runs of each policy; 10 by default.
         seed: It fixes the sample paths, which all policies share.
-        warmup: The slots that are played before the measured ones.
+        warmup: The slots that are played before the measured ones; none by default.
         delays: Whether to follow every packet, for `packet_delays`.
         jobs: The number of threads; all cores by default. It changes no result.
         progress: Called with the share of the work done.
@@ -106,12 +113,17 @@ def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
         ['mws', 'ub']
     """
     jobs, network = job_count(jobs), load_scenario(scenario)
+    plan, remarks = request.plan_for(network)
     refusals: dict[str, str] = {}
     if policies is None:
-        usual = [n for n in COMPARED[kind_of(network).name] if n not in SHIPPED or name_of(network)]
-        policies = list(playable_policies(usual, network, refusals))
-    sources = _labelled(policies)
-    made, share_state = make_and_watch(_make_each(sources, network, inference))
+        unsuited = STAND_INS if name_of(network) else SHIPPED
+        usual = [name for name in COMPARED[kind_of(network).name] if name not in unsuited]
+        playable = playable_policies(usual, network, refusals)
+        sources, made, share_state = _labelled(list(playable)), list(playable.values()), False
+        options_for_each(sources, network, inference)  # refuses a `wrap` for a label that is absent
+    else:
+        sources = _labelled(policies)
+        made, share_state = make_and_watch(_make_each(sources, network, inference))
     names = [policy.name for policy in made]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"policies must have different names, but {repeated[0]!r} comes twice")
@@ -119,7 +131,7 @@ def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
     places = {name: place for place, (_, name) in enumerate(sources) if isinstance(name, str)}
     with solving(network, in_background=jobs > 1) as optimum:
         references = ["mws", "tuned", *(["optimal"] if name_of(network) and optimum() else [])]
-        missing = [name for name in references if name not in places]
+        missing = [name for name in references if _place_of(name, places, network) is None]
         added = playable_policies(missing, network, refusals)
         everyone = [*made, *added.values()]
         if share_state:
@@ -132,10 +144,11 @@ def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
             measured = measure_all(everyone, network, plan, jobs, progress)
         best = optimum()
     places |= {name: place for place, name in enumerate(added, len(made))}
-    by_name = {name: measured[place] for name, place in places.items()}
-    mws, tuned, optimal = map(by_name.get, ("mws", "tuned", "optimal"))
+    found = (_place_of(name, places, network) for name in ("mws", "tuned", "optimal"))
+    mws, tuned, optimal = (None if place is None else measured[place] for place in found)
     if best and optimal is None:
         optimal = measure(make_policy("optimal", network), network, plan, jobs)
     results = tuple(measured[: len(made)])
     load = getattr(known_load(network), "value", None)
-    return Benchmark(network, plan, load, best, results, mws, tuned, optimal, _notes_on(refusals))
+    left_out = _notes_on(refusals)
+    return Benchmark(network, plan, load, best, results, mws, tuned, optimal, left_out, remarks)

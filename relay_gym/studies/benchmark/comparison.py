@@ -29,6 +29,10 @@ def _ratio(result: Result, reference: Result | None) -> Estimate | None:
     return paired_ratio(result.mean_backlog, reference.mean_backlog)
 
 
+def _is_filling(result: Result) -> bool:
+    return result.stability == "unclear" and result.growth.low > 0
+
+
 @dataclasses.dataclass(frozen=True)
 class Comparison:
     """The results of several policies on the same sample paths (common random numbers).
@@ -42,10 +46,11 @@ class Comparison:
         load: The load, where 1 is the edge of the capacity region, or None if it is not known.
         optimum: The least steady-state mean backlog, or None if it was not solved for.
         results: A `Result` for each policy that was asked for, in that order.
-        mws: The result of max-weight scheduling, or None if it cannot play this network.
-        tuned: The result of the tuned classical rule, or None likewise.
+        mws: The result of max-weight scheduling, or None if it was left out.
+        tuned: The result of the tuned classical rule, or None if it cannot play this network.
         optimal: The result of the optimal policy, or None if there is no optimum.
         left_out: Sentences that say why a default or reference policy was not played.
+        remarks: Sentences that say how the plan was chosen, if it was fitted to the network.
     """
 
     scenario: Network
@@ -57,6 +62,7 @@ class Comparison:
     tuned: Result | None = None
     optimal: Result | None = None
     left_out: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     def difference_from_mws(self, result: Result) -> Estimate | None:
         """Return a policy's mean backlog less that of `mws`.
@@ -131,7 +137,12 @@ class Comparison:
                 "Unless a policy is stable, its backlog and delay depend on the run's length. "
                 "More slots may settle an unclear verdict."
             )
-        notes += self.left_out
+        if filling := [result.policy for result in self.results if _is_filling(result)]:
+            notes.append(
+                f"The backlog was still rising under {', '.join(filling)}, so longer runs would "
+                "give a greater backlog, delay and ratio."
+            )
+        notes += self.remarks + self.left_out
         if ignoring := [result for result in self.results if result.ignored_settings]:
             names = ", ".join(result.policy for result in ignoring)
             ignored = ", ".join(ignoring[0].ignored_settings)

@@ -10,7 +10,7 @@ from relay_gym.studies.benchmark.comparison import Comparison
 Column = Callable[[Result], str]
 """Returns a policy's cell in one column."""
 
-_TEXT_HEADINGS = ("policy", "stability", "access")
+_TEXT_HEADINGS = ("policy", "stability", "access", "schedules")
 _SHARE_HEADINGS = {
     "idle_share": "idle\n(of slots)",
     "collision_share": "INTENTs collide\n(of slots)",
@@ -58,6 +58,8 @@ def _explain_ratios(comparison: Comparison) -> str:
         return ""
     settings = comparison.tuned.policy_settings
     rule = f"sp-bp:bias={settings['bias']:g}:metric={settings['metric']}"
+    if settings.get("resolve") == "greedy":
+        rule += ":resolve=greedy"
     references = {"tuned": comparison.tuned, "optimal": comparison.optimal}
     means = [
         f"{name} has {format_number(r.mean_backlog.mean)}" for name, r in references.items() if r
@@ -74,10 +76,10 @@ def _share_column(name: str) -> Column:
 
 def _channel_table(results: Sequence[Result]) -> Table:
     """Return the table of the channel's use, without the columns that would say nothing."""
-    columns: dict[str, Column] = {
-        "access": lambda r: r.access,
-        "throughput\n(packets/slot)": lambda r: interval(r.throughput),
-    }
+    columns: dict[str, Column] = {"access": lambda r: r.access}
+    if any("resolve" in result.policy_settings for result in results):
+        columns["schedules"] = lambda r: str(r.policy_settings.get("resolve", "-"))
+    columns["throughput\n(packets/slot)"] = lambda r: interval(r.throughput)
     if any(result.net_throughput.mean != result.throughput.mean for result in results):
         columns["net throughput\n(packets/slot)"] = lambda r: interval(r.net_throughput)
     for name, heading in _SHARE_HEADINGS.items():
