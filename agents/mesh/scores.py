@@ -85,7 +85,7 @@ class ScoresAgent(Scheduler[Mesh, View, ScoresMemory]):
 
     @property
     def schedules(self) -> str | None:
-        """Whether its schedules are "exact" or "greedy". On top of `sp-bp`, that rule makes them."""
+        """Whether its schedules are "exact" or "greedy". On top of `sp-bp` they are its."""
         return self.base.schedules if self.base else str(self.resolve)
 
     def new_memory(self, scenario: Mesh, runs: int) -> ScoresMemory:

@@ -16,6 +16,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.evaluation.workers import Progress
 from relay_gym.files import PathLike, atomic
+from relay_gym.mesh.description import Mesh
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 
@@ -76,6 +77,8 @@ def train(
         chosen = with_defaults(overrides, kind_of(network).name)
     else:
         network, chosen = _resume(state, scenario, overrides)
+    if isinstance(network, Mesh):
+        chosen.check_memory(network)
     if chosen.algorithm != "es":
         checks.extra("train", "stable_baselines3", "sb3_contrib", "tensorboard")
     folder = claim_folder(out, overwrite or resume)

@@ -13,13 +13,15 @@ from relay_gym.adapters.central import CentralPolicy
 from relay_gym.adapters.model_checks import queue_entries
 from relay_gym.agents.kinds import facts_for
 from relay_gym.agents.mlp import layers_of, new_mlp, outputs_for
-from relay_gym.agents.saved import SavedAgent
+from relay_gym.agents.saved import MAX_BYTES, SavedAgent
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.files import versions
 
 PROBES = 4096
 """The number of states in which a saved agent is compared with its model."""
+MAX_PROBED_VALUES = 2**25
+"""On a large mesh there are fewer, so that their observations and scores are no more than this."""
 _LETTERS = {torch.nn.Linear: "L", torch.nn.Tanh: "T", torch.nn.ReLU: "R"}
 """A letter for each kind of layer, so that a regular expression can check their order."""
 _IDLE = (torch.nn.Identity, torch.nn.Flatten, torch.nn.Dropout)
@@ -44,26 +46,34 @@ def agent_of(facts: dict[str, object], layers: Layers) -> SavedAgent:
         for index, layer in enumerate(layers)
         for name, values in zip(("weights", "biases"), layer, strict=True)
     }
+    if sum(array.nbytes for array in arrays.values()) > MAX_BYTES:
+        raise InputError(f"the model cannot be saved: its weights exceed {MAX_BYTES >> 20} MiB")
     agent = SavedAgent(facts, arrays)
     if fault := agent.fault():
         raise InputError(f"the model cannot be saved: {fault}")
     return agent
 
 
-def _probe_observations(space: spaces.Box) -> NDArray[np.float32]:
+def _probe_count(model: CentralPolicy) -> int:
+    both = model.interface.observation_space, model.interface.action_space
+    return min(PROBES, MAX_PROBED_VALUES // sum(map(spaces.flatdim, both)))
+
+
+def _probe_observations(space: spaces.Box, count: int) -> NDArray[np.float32]:
     """Return observations of states from nearly empty queues to thousands of packets."""
     random = np.random.default_rng(0)
-    shape = (PROBES, *space.shape)
-    means = np.geomspace(0.3, 1000, PROBES)[:, None] * random.random(shape) ** 2
+    shape = (count, *space.shape)
+    means = np.geomspace(0.3, 1000, count)[:, None] * random.random(shape) ** 2
     queues = np.log1p(random.geometric(1 / (1 + means)) - 1)
     return np.where(queue_entries(space), queues, random.integers(2, size=shape)).astype(np.float32)
 
 
 def _count_differences(agent: SavedAgent, model: CentralPolicy) -> int:
     """Count the probe states in which the model and the agent differ by more than rounding."""
-    observations = _probe_observations(model.interface.observation_space)
+    probes = _probe_count(model)
+    observations = _probe_observations(model.interface.observation_space, probes)
     masks = model.interface.masks(model.interface.view_from(observations))
-    chosen = np.asarray(model.new_actor().act(observations, masks, np.ones(PROBES, bool)))
+    chosen = np.asarray(model.new_actor().act(observations, masks, np.ones(probes, bool)))
     scores = outputs_for(new_mlp(layers_of(agent.arrays), agent.facts["activation"]), observations)
     if agent.facts["kind"] == "scores":
         outputs = {"clipped": np.clip(scores, -1, 1), "tanh": np.tanh(scores), "plain": scores}
@@ -72,7 +82,7 @@ def _count_differences(agent: SavedAgent, model: CentralPolicy) -> int:
     rounding = 1e-6 + 1e-5 * np.abs(scores).max(axis=1)
     if agent.facts["masked"]:
         scores[~masks] = -np.inf
-    return int((scores[np.arange(PROBES), chosen] < scores.max(axis=1) - rounding).sum())
+    return int((scores[np.arange(probes), chosen] < scores.max(axis=1) - rounding).sum())
 
 
 def check_acts_alike(agent: SavedAgent, model: CentralPolicy) -> None:
@@ -80,7 +90,7 @@ def check_acts_alike(agent: SavedAgent, model: CentralPolicy) -> None:
     if count := _count_differences(agent, model):
         raise InputError(
             f"the model cannot be saved: as a plain MLP it would act differently in {count:,} of "
-            f"{PROBES:,} states tried. Evaluate the model itself, with wrap= for any wrappers"
+            f"{_probe_count(model):,} states tried. Evaluate the model itself, with wrap= for any wrappers"
         )
 
 

@@ -9,9 +9,14 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.observing import REWARDS
 from relay_gym.files import Document
+from relay_gym.mesh.description import Mesh
 
 ALGORITHMS = ("maskable-ppo", "ppo", "dqn", "es")
 MAX_ROLLOUT = 2**22
+MAX_MESH_BYTES = 16 * 2**30
+"""The most memory that training on a mesh may be expected to need."""
+ES_BYTES_PER_PAIR = 30_000
+"""Evolution strategies keep the scorer's hidden units for each link and flow, in 64 runs."""
 MIN_RATE_SHARE = 0.02
 """The learning rate falls no lower than this share of its first value."""
 SEED_STREAM = 2
@@ -124,6 +129,20 @@ class TrainSettings:
             raise InputError(f"n_envs times rollout_steps must be at most {MAX_ROLLOUT:,}")
         if self.decentralised and (self.algorithm != "maskable-ppo" or self.choose_relay):
             raise InputError("decentralised training uses maskable-ppo, and no choose_relay")
+
+    def check_memory(self, mesh: Mesh) -> None:
+        """Refuse a mesh on which this training would need too much memory."""
+        pairs = len(mesh.links) * len(mesh.flows)
+        needed, advice = pairs * ES_BYTES_PER_PAIR, "Use fewer flows"
+        if self.algorithm != "es":  # a rollout has each step's observation and action, in float32
+            width = mesh.queue_count + len(mesh.links) + pairs
+            needed = 4 * width * self.n_envs * self.rollout_steps
+            advice += ", or lower n_envs or rollout_steps"
+        if needed > MAX_MESH_BYTES:
+            raise InputError(
+                f"{self.algorithm} would need about {needed / 2**30:.0f} GiB for {mesh.size}, and "
+                f"training is limited to {MAX_MESH_BYTES >> 30} GiB. {advice}"
+            )
 
     def rate_at(self, steps: int) -> float:
         """Return the learning rate after this many steps: constant, then falling linearly."""

@@ -1,8 +1,8 @@
 """The guard on a mesh: while a run's backlog is above a threshold, MaxWeight schedules it.
 
-`policies/guard.py` says why. On a mesh too large for the general methods of `mesh.solvers`, an exact
-schedule costs many greedy ones, if it can be had at all. There `gms` guards any policy whose own
-schedules are not exact.
+`policies/guard.py` says why. On a mesh too large for the general methods of `mesh.solvers`, an
+exact schedule costs many greedy ones, if it can be had at all. There `gms` guards any policy whose
+own schedules are not exact.
 """
 
 from typing import NamedTuple

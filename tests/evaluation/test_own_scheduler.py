@@ -165,7 +165,7 @@ def flat(view, memory, random, scores):
 
 
 @pytest.mark.filterwarnings("error")
-def test_resolve_is_the_environments_only_where_exact_is_refused():
+def test_resolve_is_the_environments_only_on_a_large_mesh():
     large = relay_gym.Mesh.random(100, 2, seed=0)
     single = gym.make("RelayMesh-v0", scenario=large, resolve="greedy")
     vector = gym.make_vec("RelayMesh-v0", 2, scenario=large, resolve="greedy")
@@ -173,7 +173,6 @@ def test_resolve_is_the_environments_only_where_exact_is_refused():
         policy = baselines.make(name, env)
         assert policy.settings()["resolve"] == "greedy"
         env.step(policy.predict(env.reset(seed=0)[0])[0])
-    with pytest.raises(InputError, match="exponential"):
-        baselines.make("sp-bp:resolve=exact", single)
+    assert baselines.make("sp-bp:resolve=exact", single).settings()["resolve"] == "exact"
     small = gym.make("RelayMesh-v0", scenario="line", resolve="greedy")
     assert baselines.make("sp-bp", small).settings()["resolve"] == "exact"

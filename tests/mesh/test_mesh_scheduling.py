@@ -64,11 +64,12 @@ def test_exact_schedules_of_98_links_equal_networkxs_matching(method):
         assert len({node for link in links for node in ends[link]}) == 2 * len(links)
 
 
-def test_beyond_the_limit_exact_is_refused_and_greedy_works():
-    mesh = Mesh.from_networkx(nx.path_graph(131), [(0, 1, 0.1)])
-    for exact in (lambda: make_mesh(mesh), lambda: evaluate("mws", mesh, slots=10)):
+def test_beyond_the_limit_exact_is_refused_and_greedy_is_the_default():
+    mesh = Mesh.from_networkx(nx.path_graph(131), [(0, 1, 0.1)], interference="two-hop")
+    for exact in (lambda: make_mesh(mesh, resolve="exact"), lambda: evaluate("mws", mesh, slots=9)):
         with pytest.raises(InputError, match=r"260.*greedy"):
             exact()
-    env = make_mesh(mesh, resolve="greedy")
+    env = make_mesh(mesh)
+    assert env.unwrapped.options["resolve"] == "greedy"
     env.reset(seed=0, options={"queues": [[1]] + [[0]] * 130})
     assert env.step(np.ones(260))[4]["delivered"] == 1

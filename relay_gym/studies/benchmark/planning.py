@@ -8,10 +8,10 @@ from relay_gym.evaluation.measure import Plan
 from relay_gym.registry import is_large
 
 LARGE_RUNS = 4
-"""The runs on a large mesh. Its queues fill slowly, so a few long runs tell more than many short."""
-LARGE_SLOTS = (40_000, 20_000, 10_000, 4_000, 2_000)
+"""The runs on a large mesh. Its queues fill slowly, so its runs are few and long."""
+LARGE_SLOTS = (20_000, 10_000, 4_000, 2_000)
 """The lengths to choose from there. A quarter as many slots are played first, as a warm-up."""
-MAX_WORK = 20_000_000
+MAX_WORK = 10_000_000
 """The most that a chosen length times the mesh's `cells` may be, unless it is the shortest."""
 
 
