@@ -90,7 +90,8 @@ def check_acts_alike(agent: SavedAgent, model: CentralPolicy) -> None:
     if count := _count_differences(agent, model):
         raise InputError(
             f"the model cannot be saved: as a plain MLP it would act differently in {count:,} of "
-            f"{_probe_count(model):,} states tried. Evaluate the model itself, with wrap= for any wrappers"
+            f"{_probe_count(model):,} states tried. Evaluate the model itself, with wrap= for any "
+            "wrappers"
         )
 
 

@@ -17,7 +17,8 @@ from relay_gym.wrappers import OnTopOf
 
 LARGE = Mesh.from_networkx(nx.grid_2d_graph(9, 9), [((0, 0), (1, 2), 0.2), ((4, 4), (5, 6), 0.2)])
 TWO_HOP = LARGE.changed({"interference": "two-hop"})
-TANGLED = Mesh.from_networkx(nx.random_regular_graph(3, 32, seed=0), [(0, 1, 0.2)])
+_RANDOM = nx.gnm_random_graph(40, 100, seed=0, directed=True)
+TANGLED = Mesh.from_networkx(_RANDOM, [(*min(_RANDOM.edges), 0.2)])
 BY_DEFAULT = [(LARGE, "exact"), (TWO_HOP, "greedy")]
 SHORT = {"slots": 50, "runs": 2}
 
@@ -110,6 +111,12 @@ def test_the_default_benchmark_of_a_large_mesh():
 def test_mws_is_played_on_a_large_mesh_only_if_named():
     assert "Left out, mws" in str(benchmark(["gms"], LARGE, **SHORT))
     assert benchmark(["mws"], LARGE, **SHORT).mws.policy_settings["resolve"] == "exact"
+
+
+def test_a_table_names_the_policies_whose_queues_are_still_filling():
+    far = LARGE.changed({"flows": [{"source": "(0, 0)", "destination": "(8, 8)", "rate": 0.3}]})
+    table = benchmark(["gms", "tuned"], far, slots=400, warmup=100, runs=4)
+    assert any("still filling under gms," in note and "tuned" not in note for note in table.notes)
 
 
 def test_a_plan_is_fitted_only_to_a_large_mesh_and_only_if_left_open():

@@ -1,5 +1,6 @@
 """The results of a benchmark, and how they compare."""
 
+import bisect
 import dataclasses
 
 import numpy as np
@@ -29,8 +30,12 @@ def _ratio(result: Result, reference: Result | None) -> Estimate | None:
     return paired_ratio(result.mean_backlog, reference.mean_backlog)
 
 
-def _is_filling(result: Result) -> bool:
-    return result.stability == "unclear" and result.growth.low > 0
+def _is_filling(result: Result, warmup: int) -> bool:
+    """Return whether, with no verdict, the backlog rose late in the runs or since the warm-up."""
+    curve = result.curve
+    start = min(bisect.bisect(curve.slots, warmup), len(curve.slots) - 1)
+    has_risen = warmup > 0 and curve.low[-1] > curve.high[start]
+    return result.stability == "unclear" and (has_risen or result.growth.low > 0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -137,9 +142,9 @@ class Comparison:
                 "Unless a policy is stable, its backlog and delay depend on the run's length. "
                 "More slots may settle an unclear verdict."
             )
-        if filling := [result.policy for result in self.results if _is_filling(result)]:
+        if filling := [each.policy for each in self.results if _is_filling(each, self.plan.warmup)]:
             notes.append(
-                f"The backlog was still rising under {', '.join(filling)}, so longer runs would "
+                f"The queues were still filling under {', '.join(filling)}, so longer runs would "
                 "give a greater backlog, delay and ratio."
             )
         notes += self.remarks + self.left_out
