@@ -188,8 +188,9 @@ def make_policy(
 
 def quick_form(name: str, scenario: Network) -> str:
     """Return a built-in policy's name, with `resolve=auto` if its default would be slow here."""
-    is_open = name in ("sp-bp", "tuned") and isinstance(scenario, Mesh)
-    return f"{name}:resolve=auto" if is_open and is_slow(scenario, None) else name
+    if name in ("sp-bp", "tuned") and isinstance(scenario, Mesh) and is_slow(scenario, None):
+        return f"{name}:resolve=auto"
+    return name
 
 
 def is_large(scenario: Network) -> bool:

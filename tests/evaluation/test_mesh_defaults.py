@@ -17,7 +17,7 @@ from relay_gym.wrappers import OnTopOf
 
 LARGE = Mesh.from_networkx(nx.grid_2d_graph(9, 9), [((0, 0), (1, 2), 0.2), ((4, 4), (5, 6), 0.2)])
 TWO_HOP = LARGE.changed({"interference": "two-hop"})
-_RANDOM = nx.gnm_random_graph(40, 100, seed=0, directed=True)
+_RANDOM = nx.compose(nx.cycle_graph(40, nx.DiGraph), nx.gnm_random_graph(40, 60, 0, directed=True))
 TANGLED = Mesh.from_networkx(_RANDOM, [(*min(_RANDOM.edges), 0.2)])
 BY_DEFAULT = [(LARGE, "exact"), (TWO_HOP, "greedy")]
 SHORT = {"slots": 50, "runs": 2}
