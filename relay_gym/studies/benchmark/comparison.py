@@ -1,5 +1,6 @@
 """The results of a benchmark, and how they compare."""
 
+import bisect
 import dataclasses
 
 import numpy as np
@@ -29,6 +30,14 @@ def _ratio(result: Result, reference: Result | None) -> Estimate | None:
     return paired_ratio(result.mean_backlog, reference.mean_backlog)
 
 
+def _is_filling(result: Result, warmup: int) -> bool:
+    """Return whether, with no verdict, the backlog rose late in the runs or since the warm-up."""
+    curve = result.curve
+    start = min(bisect.bisect(curve.slots, warmup), len(curve.slots) - 1)
+    has_risen = warmup > 0 and curve.low[-1] > curve.high[start]
+    return result.stability == "unclear" and (has_risen or result.growth.low > 0)
+
+
 @dataclasses.dataclass(frozen=True)
 class Comparison:
     """The results of several policies on the same sample paths (common random numbers).
@@ -42,10 +51,11 @@ class Comparison:
         load: The load, where 1 is the edge of the capacity region, or None if it is not known.
         optimum: The least steady-state mean backlog, or None if it was not solved for.
         results: A `Result` for each policy that was asked for, in that order.
-        mws: The result of max-weight scheduling, or None if it cannot play this network.
-        tuned: The result of the tuned classical rule, or None likewise.
+        mws: The result of max-weight scheduling, or None if it was left out.
+        tuned: The result of the tuned classical rule, or None if it cannot play this network.
         optimal: The result of the optimal policy, or None if there is no optimum.
         left_out: Sentences that say why a default or reference policy was not played.
+        remarks: Sentences that say how the plan was chosen, if it was fitted to the network.
     """
 
     scenario: Network
@@ -57,6 +67,7 @@ class Comparison:
     tuned: Result | None = None
     optimal: Result | None = None
     left_out: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     def difference_from_mws(self, result: Result) -> Estimate | None:
         """Return a policy's mean backlog less that of `mws`.
@@ -131,7 +142,12 @@ class Comparison:
                 "Unless a policy is stable, its backlog and delay depend on the run's length. "
                 "More slots may settle an unclear verdict."
             )
-        notes += self.left_out
+        if filling := [each.policy for each in self.results if _is_filling(each, self.plan.warmup)]:
+            notes.append(
+                f"The queues were still filling under {', '.join(filling)}, so longer runs would "
+                "give a greater backlog, delay and ratio."
+            )
+        notes += self.remarks + self.left_out
         if ignoring := [result for result in self.results if result.ignored_settings]:
             names = ", ".join(result.policy for result in ignoring)
             ignored = ", ".join(ignoring[0].ignored_settings)
