@@ -84,7 +84,7 @@ def _scorer_fault(facts: Document, arrays: Arrays) -> str | None:
 
 
 def _scorer(mesh: Mesh, facts: Document, arrays: Arrays) -> Policy[Mesh]:
-    return scorer.Scorer(mesh, arrays)
+    return scorer.Scorer(mesh, arrays, facts.get("resolve"))
 
 
 def _relay_sizes(scenario: Scenario) -> dict[str, int]:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from relay_gym import checks
 from relay_gym.agents.saved import read
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
@@ -10,6 +11,8 @@ from relay_gym.relay.description import NAMED, Scenario
 from relay_gym.scenarios.kinds import name_of
 
 FOLDER = Path(__file__).parent / "trained"
+VERSION = 2
+"""That of the newest agents. An agent that has not changed is the same in each version."""
 BEST = {
     "one-relay-a": "ppo-one-relay-a",
     "one-relay-b": "generalist",
@@ -47,13 +50,24 @@ def learned_backoff(scenario: Scenario) -> Policy:
     return _agent_for_rates("learned-backoff", scenario, advice)
 
 
-def mesh_generalist(scenario: Network) -> Policy:
-    """Return the scorer that was trained on random meshes, for any mesh."""
-    return read(FOLDER / "mesh-generalist").policy(scenario)
+def _checked_version(version: int) -> int:
+    return checks.whole("version", version, 1, VERSION)
 
 
-def learned(scenario: Network) -> Policy:
+def mesh_generalist(scenario: Network, version: int = VERSION) -> Policy:
+    """Return the scorer that was trained on random meshes, for any mesh.
+
+    Version 1 is untuned and greedy on a mesh that is too large for a general exact method.
+    """
+    agent = read(FOLDER / "mesh-generalist")
+    if _checked_version(version) > 1:
+        agent.facts["resolve"] = "auto"
+    return agent.policy(scenario)
+
+
+def learned(scenario: Network, version: int = VERSION) -> Policy:
     """Return the best shipped central agent for a task of the suite."""
+    _checked_version(version)
     name = name_of(scenario)
     folder = FOLDER / BEST.get(name or "", f"learned-{name}")
     if not folder.is_dir():
@@ -64,6 +78,7 @@ def learned(scenario: Network) -> Policy:
     return read(folder).policy(scenario, "learned")
 
 
-def generalist(scenario: Scenario) -> Policy:
+def generalist(scenario: Scenario, version: int = VERSION) -> Policy:
     """Return the agent that was trained on random relay networks, for 1 to 16 relays."""
+    _checked_version(version)
     return read(FOLDER / "generalist").policy(scenario)

@@ -9,12 +9,14 @@ import numpy as np
 from relay_gym.baselines.mesh.sp_bp import lengths
 from relay_gym.baselines.tuning import tune
 from relay_gym.core.jit import Ints, Singles
+from relay_gym.files import Document
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.load import solution
 from relay_gym.mesh.solvers import has_quick_general_method
 
 BIAS_RANGE = (0.5, 32)
 """Outside this range, a change of the bias changes little."""
+USUAL_SETTING: Document = {"bias": 2, "metric": "price"}
 LINK, FLOW = 0, 1
 OUTGOING, INCOMING = 0, 1
 
@@ -82,18 +84,21 @@ def canonical_form(mesh: Mesh) -> tuple[Mesh, Ints]:
     return dataclasses.replace(mesh, **changes), link_labels
 
 
-def prices_and_lengths(mesh: Mesh) -> dict[str, Singles]:
+def prices_and_lengths(mesh: Mesh, resolve: str | None = "auto") -> dict[str, Singles]:
     """Return each link's price, and its length times the bias of `tuned`.
 
     The keys are "prices" and "drops", as in a saved agent. Both could change with the numbering,
-    so they are found under the canonical one. A mesh that is too large to tune quickly gets a
-    usual setting.
+    so they are found under the canonical one. A large mesh keeps its own, which spares it a second
+    load and tuning. There an agent without a `resolve` is not tuned, and gets a usual setting.
     """
     relabelled, link_labels = canonical_form(mesh)
-    setting = (tune(relabelled) if has_quick_general_method(relabelled) else None) or {
-        "bias": 2,
-        "metric": "price",
-    }
+    setting = None
+    if has_quick_general_method(relabelled):
+        setting = tune(relabelled)
+    elif resolve is not None:
+        relabelled, link_labels = mesh, np.arange(len(mesh.links))
+        setting = tune(mesh, resolve)
+    setting = setting or USUAL_SETTING
     bias = np.clip(setting["bias"], *BIAS_RANGE)
     biased_lengths = bias * lengths(relabelled, setting.get("metric", "time"))
     prices, drops = solution(relabelled).prices, np.nan_to_num(biased_lengths, posinf=1)

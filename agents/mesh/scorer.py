@@ -24,9 +24,10 @@ from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, fused, inlin
 from relay_gym.core.observing import log_count
 from relay_gym.files import Document
 from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.graph import links_by_sender
 from relay_gym.mesh.rules import has_route
 from relay_gym.mesh.scheduling import ScheduleSolver, offer, solve_schedules
-from relay_gym.mesh.solvers import has_quick_general_method, new_solver
+from relay_gym.mesh.solvers import has_quick_general_method, new_solver, resolve_used
 from relay_gym.mesh.state import View
 from relay_gym.policies.compiled import Scheduler
 
@@ -278,6 +279,8 @@ class Scorer(Scheduler[Mesh, View, ScorerMemory]):
         arrays: The weights in `SHAPES`. An agent for one mesh also has "offsets", and the arrays of
             `prices_and_lengths`. Weights and offsets may have a first axis more, with a set for
             each run.
+        resolve: "auto", or None for an agent that was saved without one. That one's schedules are
+            greedy wherever only a matching would be exact.
         features: The features of the mesh, if they are at hand.
     """
 
@@ -286,22 +289,25 @@ class Scorer(Scheduler[Mesh, View, ScorerMemory]):
     default_guard = True
 
     def __init__(
-        self, scenario: Mesh, arrays: Mapping[str, Singles], features: MeshFeatures | None = None
+        self,
+        scenario: Mesh,
+        arrays: Mapping[str, Singles],
+        resolve: str | None,
+        features: MeshFeatures | None = None,
     ) -> None:
         super().__init__(scenario)
-        self.arrays, self.resolve = (
-            arrays,
-            "exact" if has_quick_general_method(scenario) else "greedy",
-        )
+        self.arrays, self._saved_resolve = arrays, resolve
+        self.resolve = resolve or ("exact" if has_quick_general_method(scenario) else "greedy")
         self.features = features or self._features_of(scenario)
 
     def _features_of(self, mesh: Mesh) -> MeshFeatures:
-        link_arrays = self.arrays if "prices" in self.arrays else prices_and_lengths(mesh)
-        return mesh_features(mesh, link_arrays)
+        if "prices" in self.arrays:
+            return mesh_features(mesh, self.arrays)
+        return mesh_features(mesh, prices_and_lengths(mesh, self._saved_resolve))
 
     def settings(self) -> Document:
         """Return whether its schedules are exact or greedy."""
-        return {"resolve": self.resolve}
+        return {"resolve": resolve_used(self.scenario, self.resolve)}
 
     def new_memory(self, scenario: Mesh, runs: int) -> ScorerMemory:
         """Return the weights, tables and scratch arrays for a batch of runs."""
@@ -310,7 +316,7 @@ class Scorer(Scheduler[Mesh, View, ScorerMemory]):
         fixed, changing = (self.arrays[name].reshape(-1, *SHAPES[name]) for name in SHAPES)
         offsets = self.arrays.get("offsets", np.zeros((len(fixed), pairs, OUTPUTS)))
         destinations, commodities = np.unique(graph.destinations, return_inverse=True)
-        outgoing = np.argsort(graph.senders, kind="stable")
+        outgoing, outgoing_starts = links_by_sender(graph)
         return ScorerMemory(
             # In float64, so that the order of the sum, which varies with BLAS, is rounded away.
             fixed_sums=(features.fixed.astype(float) @ fixed).astype(np.float32),
@@ -319,7 +325,7 @@ class Scorer(Scheduler[Mesh, View, ScorerMemory]):
             floors=np.where(np.arange(HIDDEN_UNITS) < LINEAR_UNITS, -np.inf, 0).astype(np.float32),
             **{name: table for name, table in features._asdict().items() if name != "fixed"},
             commodities=commodities,
-            outgoing_starts=np.searchsorted(graph.senders[outgoing], np.arange(scenario.nodes + 1)),
+            outgoing_starts=outgoing_starts,
             outgoing=outgoing,
             fade_backlog=100.0 + 2 * scenario.queue_count,
             solver=new_solver(scenario, self.resolve, runs),

@@ -185,6 +185,8 @@ def train_generalist(
             arrays = _evolve_relay_generalist(settings, generator, pool, progress)
     cost = {"steps": settings.total_slots, "seconds": round(time.perf_counter() - began, 1)}
     facts = {"kind": saved_as, **cost, "settings": vars(settings), "versions": versions()}
+    if isinstance(settings, MeshEvolutionSettings):
+        facts["resolve"] = "auto"
     agent = SavedAgent(facts, arrays)
     agent.write(folder)
     if overwrite:

@@ -16,7 +16,7 @@ import numpy as np
 from relay_gym.agents.kinds import facts_for
 from relay_gym.agents.mesh.canonical_form import prices_and_lengths
 from relay_gym.agents.mesh.features import mesh_features
-from relay_gym.agents.mesh.scorer import OUTPUTS, SHAPES, SHIFT
+from relay_gym.agents.mesh.scorer import OUTPUTS, SHAPES, SHIFT, Scorer
 from relay_gym.agents.saved import FILES, SavedAgent, read, remove_training
 from relay_gym.agents.shipped import FOLDER
 from relay_gym.agents.training import checkpoints
@@ -55,7 +55,7 @@ class EvolutionTrainer:
         self.journal, self.settings, self.progress = journal, journal.settings, progress
         assert isinstance(journal.scenario, Mesh)
         self.mesh = journal.scenario
-        self.link_arrays = prices_and_lengths(self.mesh)
+        self.link_arrays = prices_and_lengths(self.mesh, journal.resolve)
         self.features = mesh_features(self.mesh, self.link_arrays)
         self.start_facts: Document = {}
         weights: Mapping[str, Floats | Singles]
@@ -82,10 +82,12 @@ class EvolutionTrainer:
 
     def _trial(self, noise: Floats, keys: Words) -> Floats:
         arrays = self._arrays(self.strategy.antithetic(self.settings.noise * noise))
-        return play_pairs(self.mesh, self.features, arrays, keys, self.settings.episode_steps)
+        scorer = Scorer(self.mesh, arrays, self.journal.resolve, self.features)
+        return play_pairs(scorer, keys, self.settings.episode_steps)
 
     def _checkpoint(self, steps: int, log: LogScalar) -> None:
         facts = facts_for("scorer", self.mesh) | {"steps": steps, **self.start_facts}
+        facts["resolve"] = self.journal.resolve
         agent = SavedAgent(facts | {"versions": versions()}, self._arrays(self.strategy.weights))
         metrics = self.journal.record(agent, steps)
         checkpoints.write(self.journal.folder, self.strategy, self.journal.state())

@@ -50,7 +50,10 @@ class TrainingRecord:
         self.steps: int = state.get("steps", 0)
         slots, seed = settings.evaluation_slots, settings.seed_for(EVALUATION_SEEDS)
         self.plan = Plan(slots, EVALUATION_RUNS, seed, warmup=slots // 10)
-        names = ["mws", rule_beneath(scenario), *(["optimal"] if optimum_at_hand(scenario) else [])]
+        is_new_scorer = settings.algorithm == "es" and not self.resumed
+        self.resolve: str | None = "auto" if is_new_scorer else state.get("resolve")  # a scorer's
+        tuned = "tuned" if self.resolve else rule_beneath(scenario)
+        names = ["mws", tuned, *(["optimal"] if optimum_at_hand(scenario) else [])]
         rules = playable_policies(names, scenario, {})
         self.references = {name: self._backlog(rule).mean for name, rule in rules.items()}
         self._began = time.perf_counter() - state.get("seconds", 0)
@@ -92,6 +95,7 @@ class TrainingRecord:
             "steps": self.steps,
             "seconds": round(time.perf_counter() - self._began, 1),
             "curve": self.curve,
+            "resolve": self.resolve,
         }
 
     def plot_curve(self) -> None:

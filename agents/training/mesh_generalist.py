@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.agents.mesh.canonical_form import canonical_form, prices_and_lengths
 from relay_gym.agents.mesh.features import mesh_features
-from relay_gym.agents.mesh.scorer import SHAPES
+from relay_gym.agents.mesh.scorer import SHAPES, Scorer
 from relay_gym.agents.training.strategy import EvolutionStrategy, unflatten
 from relay_gym.agents.training.trials import PAIRS, initial_weights, play_pairs
 from relay_gym.core.jit import Floats, Singles, Words
@@ -109,7 +109,9 @@ def evolve_mesh_generalist(
 
     def trial(noise: Floats, index: int, keys: Words) -> Floats:
         arrays = unflatten(strategy.antithetic(settings.noise * noise), SHAPES)
-        return play_pairs(meshes[index], features[index], arrays, keys, settings.slots)
+        return play_pairs(
+            Scorer(meshes[index], arrays, "auto", features[index]), keys, settings.slots
+        )
 
     for generation in range(settings.generations):
         noise = generator.normal(size=(settings.trials, PAIRS, len(strategy.weights)))

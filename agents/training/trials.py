@@ -1,14 +1,10 @@
 """Trials of evolution strategies for the scorer: a batch of antithetic pairs on one mesh."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from relay_gym.agents.mesh.features import MeshFeatures
 from relay_gym.agents.mesh.scorer import OUTPUT_ROW, SHAPES, Scorer
-from relay_gym.core.jit import Floats, Singles, Words
+from relay_gym.core.jit import Floats, Words
 from relay_gym.evaluation.simulation import Simulation
-from relay_gym.mesh.description import Mesh
 
 PAIRS = 16
 """The antithetic pairs in a trial. Each takes two runs of the batch."""
@@ -23,18 +19,16 @@ def initial_weights(generator: np.random.Generator) -> dict[str, Floats]:
     return weights
 
 
-def play_pairs(
-    mesh: Mesh, features: MeshFeatures, arrays: Mapping[str, Singles], keys: Words, slots: int
-) -> Floats:
+def play_pairs(policy: Scorer, keys: Words, slots: int) -> Floats:
     """Play a trial, and return each antithetic pair's difference in loss.
 
-    `arrays` has a set of weights for each run, ordered as by `EvolutionStrategy.antithetic`. Both
+    The scorer has a set of weights for each run, ordered as by `EvolutionStrategy.antithetic`. Both
     runs of a pair play the sample path of one of the `keys`. The loss is the logarithm of the
     backlog. Differences are scaled by their mean size and clipped, so that neither a noisy mesh nor
     one bad perturbation dominates.
     """
-    paths, policy = np.vstack([keys, keys]), Scorer(mesh, arrays, features)
-    simulation = Simulation(policy, [mesh] * len(paths), paths, paths, slots)
+    paths = np.vstack([keys, keys])
+    simulation = Simulation(policy, [policy.scenario] * len(paths), paths, paths, slots)
     while left := slots - simulation.slot:
         simulation.advance(min(left, INTERRUPT_SLOTS))
     plus, minus = np.log1p(simulation.totals()["backlog"].sum(axis=0, dtype=float)).reshape(2, -1)

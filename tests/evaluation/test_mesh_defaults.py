@@ -136,3 +136,11 @@ def test_training_that_would_not_fit_in_memory_is_refused(algorithm, tmp_path):
     with pytest.raises(relay_gym.InputError, match="limited to 16 GiB"):
         agents.train(mesh, tmp_path / "agent", algorithm=algorithm)
     assert not (tmp_path / "agent").exists()
+
+
+def test_the_generalist_is_exact_on_a_large_mesh_but_its_first_version_stays_greedy():
+    made = [relay_gym.baselines.make(f"generalist{v}", LARGE) for v in ("", ":version=1")]
+    assert [policy.settings()["resolve"] for policy in made] == ["exact", "greedy"]
+    assert np.unique(np.abs(made[0].features.distance_bias)).tolist() == [4]  # as tuned
+    with pytest.raises(relay_gym.InputError, match="version"):
+        relay_gym.baselines.make("generalist:version=99", LARGE)

@@ -8,10 +8,10 @@ import pytest
 from support import ROOT
 
 import relay_gym
-from relay_gym import scheduler
+from relay_gym import registry, scheduler
 from relay_gym.checks import InputError
 from relay_gym.mesh.solvers import new_solver
-from relay_gym.policies import catalogue, registry
+from relay_gym.policies import catalogue
 from relay_gym.toolkit import best_schedule
 
 LINE = relay_gym.load_scenario("line")

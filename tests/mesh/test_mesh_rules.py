@@ -68,10 +68,8 @@ def test_schedulers_follow_the_plain_rules_under_either_resolve(name, resolve, s
             named = plain.offers(scores, channels)
             ours = sorted(named, key=lambda link: -named[link][0])
             offers = plain.offers(plain.weights(channels, *slope), channels)
-            best = plain.solve_schedules(offers, resolve)
-            assert plain.solve_schedules(named, "greedy") == ours and len(ours) == np.count_nonzero(
-                action
-            )
+            best = plain.choose(offers, resolve)
+            assert plain.choose(named, "greedy") == ours and len(ours) == np.count_nonzero(action)
             assert all(named[link][1] == offers[link][1] for link in ours)
             assert sum(offers[x][0] for x in ours) == sum(offers[x][0] for x in best)
             assert resolve == "exact" or ours == best

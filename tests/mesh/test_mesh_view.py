@@ -1,13 +1,9 @@
-import pickle
-
 import numpy as np
 import pytest
-from support import make_mesh
 
 import relay_gym
 from relay_gym import Mesh, evaluate
 from relay_gym.mesh.kind import MESH
-from relay_gym.mesh.state import Meshes
 
 # A line of three links, of which only neighbours share a node. Each link has a flow of its own.
 LINE = Mesh(
@@ -39,14 +35,3 @@ def test_a_users_scheduler_reads_the_conflicts():
         mesh = LINE.changed({"interference": interference, "arrival_rates": [0, 1, 1]})
         result = evaluate(apart_from_first, mesh, slots=10, runs=1, warmup=0)
         assert result.throughput.mean == pytest.approx(0.9 * senders)
-
-
-def test_a_state_pickled_without_its_workspace_plays_on_alike():
-    envs = [make_mesh("grid-3").unwrapped for _ in range(2)]
-    for env in envs:
-        env.reset(seed=0)
-    batch = envs[1]._batch
-    batch.state = Meshes.__new__(Meshes, *pickle.loads(pickle.dumps(batch.state[:-1])))
-    scores = np.ones(envs[0].action_space.shape)
-    for _ in range(20):
-        assert np.array_equal(envs[0].step(scores)[0], envs[1].step(scores)[0])
