@@ -141,6 +141,6 @@ def test_training_that_would_not_fit_in_memory_is_refused(algorithm, tmp_path):
 def test_the_generalist_is_exact_on_a_large_mesh_but_its_first_version_stays_greedy():
     made = [relay_gym.baselines.make(f"generalist{v}", LARGE) for v in ("", ":version=1")]
     assert [policy.settings()["resolve"] for policy in made] == ["exact", "greedy"]
-    assert np.unique(np.abs(made[0].features.distance_bias)).tolist() == [4]  # as tuned
+    assert np.unique(np.abs(made[0].inner.features.distance_bias)).tolist() == [4]  # as tuned
     with pytest.raises(relay_gym.InputError, match="version"):
         relay_gym.baselines.make("generalist:version=99", LARGE)
