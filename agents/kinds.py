@@ -13,6 +13,8 @@ from relay_gym.agents.mlp import ACTIVATIONS, layers_of
 from relay_gym.agents.relay import generalist
 from relay_gym.agents.relay.backoff import BackoffAgent
 from relay_gym.agents.relay.central import CentralAgent
+from relay_gym.baselines.mesh.sp_bp import PLAIN
+from relay_gym.core.interface import RESOLVES
 from relay_gym.core.jit import Singles
 from relay_gym.core.network import Network
 from relay_gym.files import Document
@@ -62,7 +64,7 @@ def _backoff_fault(facts: Document, arrays: Arrays) -> str | None:
 
 
 def _scores_fault(facts: Document, arrays: Arrays) -> str | None:
-    known_words = {"bias", "lengths", "resolve"} | {"exact", "greedy"}
+    known_words = {"bias", "lengths", "resolve", *PLAIN, *RESOLVES}
     if not {*facts.get("on_top_of", {}), facts["resolve"]} <= known_words:
         return "its rule is unknown"
     inputs = facts["nodes"] * facts["flows"] + facts["links"]

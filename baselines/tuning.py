@@ -74,7 +74,7 @@ def _tuned(scenario: Network, resolve: str) -> Document | None:
     return cached_result(__name__, key, lambda: _search(scenario, settings), rule_module)
 
 
-def _plainest(scenario: Network, resolve: str | None) -> str:
+def plainest(scenario: Network, resolve: str | None) -> str:
     """Return one word for each method of finding schedules, so that each is tuned only once."""
     if isinstance(scenario, Mesh):
         return plainest_resolve(scenario, resolve)
@@ -85,12 +85,12 @@ def tune(scenario: Network, resolve: str | None = None) -> Document | None:
     """Return the best setting among those seen to be stable, if any was. The answer is cached."""
     # A central scheduler ignores how nodes contend, so those settings stay out of the key.
     defaults = {name: getattr(type(scenario), name) for name in scenario.PROTOCOL_SETTINGS}
-    return _tuned(dataclasses.replace(scenario, **defaults), _plainest(scenario, resolve))
+    return _tuned(dataclasses.replace(scenario, **defaults), plainest(scenario, resolve))
 
 
 def tuned(scenario: Network, resolve: str | None = None) -> Policy:
     """Return `sp-bp` with the best setting that is seen to be stable, or else with no bias."""
-    resolve = _plainest(scenario, resolve)
+    resolve = plainest(scenario, resolve)
     best = tune(scenario, resolve)
     policy: Any = make_policy("sp-bp", scenario, (best or {"bias": 0}) | {"resolve": resolve})
     policy.uses_rates, policy.remarks = True, {"seen_stable": best is not None}

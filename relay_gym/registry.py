@@ -190,7 +190,11 @@ def make_policy(
 
 def quick_form(name: str, scenario: Network) -> str:
     """Return a built-in policy's name, with `resolve=auto` if its default would be slow here."""
-    if name in ("sp-bp", "tuned") and isinstance(scenario, Mesh) and is_slow(scenario, None):
+    if (
+        name in ("sp-bp", "tuned", "tuned-plus")
+        and isinstance(scenario, Mesh)
+        and is_slow(scenario, None)
+    ):
         return f"{name}:resolve=auto"
     return name
 

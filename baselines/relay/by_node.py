@@ -8,6 +8,7 @@ those. The channels follow. An action is a back-off mini-slot, or `window` for s
 import numpy as np
 
 from relay_gym.baselines.relay import priority_backoff
+from relay_gym.checks import InputError
 from relay_gym.core.contending import draw_backoffs
 from relay_gym.core.jit import Flags, Ints, Words
 from relay_gym.core.protocols import Numbers
@@ -46,6 +47,8 @@ class PriorityBackoff(NodeRule[priority_backoff.PriorityBackoff]):
         self, compiled_form: priority_backoff.PriorityBackoff, window: int, observation: str
     ) -> None:
         super().__init__(compiled_form, window, observation)
+        if compiled_form.weights:
+            raise InputError("in parallel_env, priority-backoff takes no bias")
         self.thresholds = compiled_form.new_memory(self.scenario, 1).thresholds
 
     def rule(self, observations: Numbers, random: Words) -> Ints:

@@ -4,6 +4,10 @@ The window is cut into groups, each with a mini-slot for every node in the order
 A pressure of 1 picks the last group, and each further `factor` in pressure picks one group earlier.
 A node without pressure keeps silent. So the winner is nearly the node that MaxWeight would pick,
 and as no two nodes share a mini-slot, INTENT messages never collide.
+
+With a `bias` the pressures are those of `sp-bp`, as far as a node can know them. A delivery has the
+node's packets plus bias × its distance. The source cannot see a relay's own queue, so a forward has
+Q_0 − R* + bias × (its distance − the nearest relay's).
 """
 
 from typing import NamedTuple
@@ -12,8 +16,9 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.baselines.relay.distributed import Distributed
+from relay_gym.baselines.relay.sp_bp import ShortestPathBackPressure
 from relay_gym.core.contending import SILENT, WINDOW
-from relay_gym.core.jit import Ints, Words, entry
+from relay_gym.core.jit import Floats, Ints, Words, entry, inlined
 from relay_gym.relay.contention import MacState, contend, listen, new_mac_state, transmit
 from relay_gym.relay.description import Scenario
 from relay_gym.relay.rules import pressure
@@ -30,6 +35,18 @@ class BackoffState(NamedTuple):
     mac: MacState
     thresholds: Ints  # the least pressure of each group, from the last group to the first
     pressures: Ints  # (run,): scratch
+    distance_bias: Floats  # (node,): bias times distance; empty without a bias
+    forward_bias: float  # the source's, less the least of the relays'
+
+
+@inlined
+def _biased_pressure(view: RelayView, memory: BackoffState, node: int, run: int) -> float:
+    """Return the node's expected pressure under a bias, which is 0 if it has no packet."""
+    packets, on = view.queues[node, run] + view.relayed[node, run], view.channels[node, run]
+    expected = on * (packets + memory.distance_bias[node]) if on > 0 else 0.0
+    if node == 0:
+        expected += (1 - on) * max(packets - memory.mac.shortest[run] + memory.forward_bias, 0.0)
+    return expected if packets else 0.0
 
 
 @entry
@@ -40,8 +57,13 @@ def priority_backoff(view: RelayView, memory: BackoffState, random: Words, actio
     for node in range(nodes):
         # Start just behind the last group, and move up a group for each threshold that is reached.
         backoffs = mac.backoffs[node]
+        if len(memory.distance_bias):
+            for run in range(runs):
+                memory.pressures[run] = np.ceil(_biased_pressure(view, memory, node, run))
+        else:
+            for run in range(runs):
+                memory.pressures[run] = -(-pressure(view, mac.shortest, node, run) // 1)  # ceiling
         for run in range(runs):
-            memory.pressures[run] = -(-pressure(view, mac.shortest, node, run) // 1)  # rounded up
             backoffs[run] = (
                 len(memory.thresholds) * nodes + node if memory.pressures[run] else SILENT
             )
@@ -60,8 +82,11 @@ class PriorityBackoff(Distributed[BackoffState]):
         window: W. By default it is 48, or more if the groups need more.
         groups: The number of groups. By default it is 12, or as many as fit into `window`.
         factor: The ratio of pressures from one group to the next.
+        bias: With one, pressures are those of `sp-bp`, and not of `mws`.
+        metric: As for `sp-bp`. It needs a `bias`.
     """
 
+    metrics = ShortestPathBackPressure.metrics
     rule = staticmethod(priority_backoff)
 
     def __init__(
@@ -70,6 +95,8 @@ class PriorityBackoff(Distributed[BackoffState]):
         window: int | None = None,
         groups: int | None = None,
         factor: float = 1.5,
+        bias: float | None = None,
+        metric: str = "hops",
     ) -> None:
         wanted = DEFAULT_GROUPS if groups is None else checks.whole("groups", groups, 1, 1000)
         nodes = scenario.nodes
@@ -79,14 +106,26 @@ class PriorityBackoff(Distributed[BackoffState]):
             least = max(self.groups, 1) * nodes
             raise checks.InputError(f"window must be at least groups times nodes, here {least}")
         self.factor = checks.number("factor", factor, 1)
+        self.remarks: dict[str, object] = {}  # on the tuning that chose these settings
+        self.weights = None if bias is None else ShortestPathBackPressure(scenario, bias, metric)
+        self.uses_rates = bias is not None and metric != "hops"
+        if bias is None and metric != "hops":
+            checks.warn("metric is unused without a bias")
 
     def settings(self) -> dict[str, object]:
-        """Return the window, the number of groups and the factor."""
-        return {**super().settings(), "groups": self.groups, "factor": self.factor}
+        """Return the window, the number of groups, the factor and any bias."""
+        own = {"groups": self.groups, "factor": self.factor}
+        weights = self.weights.settings() if self.weights else {}
+        return super().settings() | own | weights | self.remarks
 
     def new_memory(self, scenario: Scenario, runs: int) -> BackoffState:
         """Return the groups' thresholds, and the state of `runs` new runs."""
         with np.errstate(over="ignore"):
             thresholds = np.ceil(np.minimum(self.factor ** np.arange(self.groups), MAX_THRESHOLD))
         mac = new_mac_state(scenario, self.window, runs)
-        return BackoffState(mac, thresholds.astype(np.int64), np.zeros(runs, np.int64))
+        bias, forward_bias = np.zeros(0), 0.0
+        if self.weights:
+            bias = self.weights.new_memory(scenario, 1).distance_bias
+            forward_bias = bias[0] - bias[1:].min() if np.isfinite(bias[1:]).any() else -np.inf
+        pressures = np.zeros(runs, np.int64)
+        return BackoffState(mac, thresholds.astype(np.int64), pressures, bias, float(forward_bias))

@@ -25,6 +25,7 @@ _STYLES: dict[str, tuple[str, Dash, str]] = {
     "gms": ("#88CCEE", ":", "h"),
     "sp-bp": ("#999933", "-.", "p"),
     "tuned": ("#AA3377", (0, (3, 1)), "d"),
+    "tuned-plus": ("#EE3377", (0, (3, 1, 1, 1)), "H"),
     "rq-csma": ("#D55E00", "--", "s"),
     "rq-csma-bp": ("#E69F00", "-.", "D"),
     "q-csma": ("#CC79A7", ":", "^"),
@@ -33,6 +34,7 @@ _STYLES: dict[str, tuple[str, Dash, str]] = {
     "ppo": ("#009E73", "-", "P"),
     "generalist": ("#332288", ":", "X"),
     "priority-backoff": ("#56B4E9", "--", "<"),
+    "tuned-backoff": ("#225588", (0, (1, 1)), "8"),
     "learned-backoff": ("#882255", "-.", ">"),
 }
 _SPARE_COLOURS = ("#44AA99", "#CC6677", "#117733", "#661100", "#6699CC")

@@ -67,7 +67,7 @@ class OnTopOf(gymnasium.ActionWrapper[ObsType, Numbers, Numbers], RecordConstruc
 
     Args:
         env: A single `RelayMesh-v0`.
-        rule: "mws", "gms", "sp-bp" or "tuned".
+        rule: "mws", "gms", "sp-bp", "tuned" or "tuned-plus".
         scale: The packets of pressure that an action of 1 adds.
 
     Raises:

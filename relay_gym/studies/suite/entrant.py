@@ -22,7 +22,7 @@ from relay_gym.registry import Setting, is_named, make_policy, settings_of, spli
 from relay_gym.studies.shared_state import held_by, state_hash
 from relay_gym.studies.suite.tasks import TASKS, Task
 
-SLOW_TO_MAKE = ("optimal", "tuned")
+SLOW_TO_MAKE = ("optimal", "tuned", "tuned-plus", "tuned-backoff")
 """These solve or tune, so they are made only once no task has been refused."""
 TRIAL = Plan(slots=200, runs=2)
 """The short evaluation whose result goes into the fingerprint of a user's object."""

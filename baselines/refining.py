@@ -1,0 +1,140 @@
+"""`tuned-plus` and `tuned-backoff`: rules with more settings than `tuned`'s tournament could try.
+
+Each starts from `tuned`'s choice, and improves it by coordinate descent: one setting at a time
+moves along a list of values for as long as the backlog falls. All trials share their sample paths.
+The outcome then has to beat the start on other, longer runs, and be seen to be stable there.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from relay_gym.baselines.tuning import RUNS, plainest, tune, tuned
+from relay_gym.core.cache import cached_result
+from relay_gym.core.network import Network
+from relay_gym.evaluation.measure import Plan, measure
+from relay_gym.evaluation.result import Result
+from relay_gym.evaluation.statistics import paired_difference
+from relay_gym.files import Document
+from relay_gym.policies.policy import Policy
+from relay_gym.registry import make_policy
+from relay_gym.scenarios.kinds import least_load
+
+VALUES: dict[str, Sequence[float | str]] = {
+    "factor": (1.03, 1.06, 1.1, 1.15, 1.2, 1.3, 1.5, 2),
+    "metric": ("hops", "time", "price"),
+    "price_share": (0.25, 0.5, 0.75, 0.9),
+    "lookahead": (0, 0.25, 0.5, 0.75, 1),
+    "power": (0.3, 0.4, 0.5, 0.6, 0.75, 1, 1.25, 1.5, 2),
+    "bias": (0, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4, 5.6, 8, 11, 16, 23, 32, 64, 128, 256),
+    "sharpness": (0.2, 0.35, 0.5, 0.75, 1, 1.4, 2),
+    "toll": (0, 0.25, 0.5, 1, 2, 4),
+    "last_hop": (0, 0.5, 1, 2, 4, 8),
+}
+"""The values that each setting may take, for a rule that has it, in the order of the search."""
+SEARCH_SEED, CHECK_SEED = int.from_bytes(b"refining: search"), int.from_bytes(b"refining: check")
+PASSES = 3
+"""The most times that the search goes through all the settings."""
+LEAST_GAIN = 0.002
+"""A step must lower the backlog by this share. A smaller change is likely to be chance."""
+TRIAL_WORK = 400_000
+"""A trial's slots times the network's `cells`, within the two limits below."""
+LEAST_SLOTS, MOST_SLOTS = 2500, 16_000
+CHECK_LENGTHS = (4, 16)
+"""The check's runs are this many times as long as a trial's: the second if the first is unclear."""
+UNSTABLE = "tuned-backoff saw none of its settings to be stable here."
+
+
+def descend(
+    backlog_of: Callable[[Document], float],
+    start: Document,
+    values: Mapping[str, Sequence[float | str]],
+) -> Document:
+    """Return the settings that coordinate descent reaches. `start` has one of `values` for each."""
+    backlog = functools.cache(lambda *items: backlog_of(dict(items)))
+    best = start
+    for _ in range(PASSES):
+        before = best
+        for name, choices in values.items():
+            place = choices.index(best[name])
+            for direction in (choices[place + 1 :], choices[:place][::-1]):
+                misses = 0
+                for value in direction:
+                    trial = best | {name: value}
+                    gain = 1 - (backlog(*trial.items()) + 1e-9) / (backlog(*best.items()) + 1e-9)
+                    if gain >= LEAST_GAIN:
+                        best, misses = trial, 0
+                    # Whole-number queues make plateaus, so one level step is stepped over.
+                    elif gain < -LEAST_GAIN or (misses := misses + 1) > 1:
+                        break
+        if best == before:
+            break
+    return best
+
+
+def _without_unused(setting: Document) -> Document:
+    unused = "price_share" if setting["metric"] != "price" else None
+    return {name: value for name, value in setting.items() if name != unused}
+
+
+def _refine(name: str, scenario: Network, first: Document) -> Document:
+    """Return the refined settings of the rule `name`, and whether they were `seen_stable`."""
+
+    def play(setting: Document, slots: int, seed: int) -> Result:
+        plan = Plan(slots - slots // 4, RUNS, seed, warmup=slots // 4)
+        return measure(make_policy(name, scenario, _without_unused(setting)), scenario, plan)
+
+    rule: Any = make_policy(name, scenario, first)
+    defaults = inspect.signature(type(rule)).parameters
+    values = {key: VALUES[key] for key in VALUES if key in defaults} | {"metric": rule.metrics}
+    start = first | {key: first.get(key, defaults[key].default) for key in values}
+    slots = min(MOST_SLOTS, max(LEAST_SLOTS, TRIAL_WORK // scenario.cells))
+    found = descend(lambda each: play(each, slots, SEARCH_SEED).mean_backlog.mean, start, values)
+    for length in CHECK_LENGTHS:
+        old, new = (play(each, slots * length, CHECK_SEED) for each in (start, found))
+        if new.stability != "unclear":
+            break
+    is_better = paired_difference(new.mean_backlog, old.mean_backlog).high < 0
+    if new.stability == "stable" and (is_better or old.stability != "stable"):
+        return _without_unused(found) | {"seen_stable": True}
+    return _without_unused(start) | {"seen_stable": old.stability == "stable"}
+
+
+@functools.lru_cache(maxsize=1024)
+def _refined(name: str, scenario: Network, first: tuple[tuple[str, object], ...]) -> Document:
+    key = [name, scenario.identity(), first]
+    module = type(make_policy(name, scenario, dict(first))).__module__
+    return cached_result(__name__, key, lambda: _refine(name, scenario, dict(first)), module)
+
+
+def refine(name: str, scenario: Network, first: Document) -> Document:
+    """Return the best settings of a rule that a search from `first` finds. They are cached."""
+    return dict(_refined(name, scenario, tuple(sorted(first.items()))))
+
+
+def tuned_plus(scenario: Network, resolve: str | None = None) -> Policy:
+    """Return a mesh's `sp-bp` with all its settings tuned. Where `tuned` finds none, it is that."""
+    resolve = plainest(scenario, resolve)
+    if (first := tune(scenario, resolve)) is None:
+        return tuned(scenario, resolve)
+    setting = refine("sp-bp", scenario, first)
+    del setting["seen_stable"]  # The search falls back on `first`, which was.
+    policy: Any = make_policy("sp-bp", scenario, setting)
+    policy.uses_rates, policy.remarks = True, {"seen_stable": True}
+    return policy
+
+
+def tuned_backoff(scenario: Network) -> Policy:
+    """Return `priority-backoff` with `sp-bp`'s weights, and its settings tuned."""
+    central = tune(scenario, "auto") or {"bias": 2}
+    first = {"bias": central["bias"], "metric": central.get("metric", "hops")}
+    if least_load(scenario) >= 1:
+        setting = first | {"seen_stable": False}
+    else:
+        setting = refine("priority-backoff", scenario, first)
+    is_stable = setting.pop("seen_stable")
+    policy: Any = make_policy("priority-backoff", scenario, setting)
+    policy.uses_rates, policy.remarks = True, {"seen_stable": is_stable}
+    policy.notes = () if is_stable else (UNSTABLE,)
+    return policy
