@@ -1,17 +1,19 @@
-"""Write what ships for the named scenarios: their loads, what `tuned` picks, and their optima."""
+"""Write what ships for the named scenarios: their loads, what the tuned rules pick, and their optima."""
 
+import contextlib
 import json
 import shutil
 import tempfile
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
 
-from relay_gym import theory
+from relay_gym import baselines, theory
 from relay_gym.agents.mesh.canonical_form import prices_and_lengths
-from relay_gym.baselines import tuning
+from relay_gym.baselines import refining, tuning
 from relay_gym.core import cache
 from relay_gym.files import plain
 from relay_gym.mesh import load
@@ -20,22 +22,26 @@ from relay_gym.studies.suite.tasks import TASKS
 from relay_gym.theory import dynamic_programming
 
 
-def write(folder: Path) -> None:
-    """Nothing is taken from what ships, nor from the cache."""
+def write(folder: Path, refined: Container[str] = TASKS) -> None:
+    """Nothing is taken from what ships, nor from the cache. Those in `refined` take longest."""
     found = {}
 
     def computed(module: str, key: Any, compute: Any, also: str = "") -> Any:
-        return found.setdefault(cache.name_for(module, key), plain(compute()))
+        if (name := cache.name_for(module, key)) not in found:
+            found[name] = plain(compute())
+        return found[name]
 
-    for remembered in (tuning._tuned, load.solution):
+    for remembered in (tuning._tuned, refining._refined, load.solution):
         remembered.cache_clear()
-    with (
-        mock.patch.object(tuning, "cached_result", computed),
-        mock.patch.object(load, "cached_result", computed),
-    ):
+    with contextlib.ExitStack() as stack:
+        for module in (tuning, refining, load):
+            stack.enter_context(mock.patch.object(module, "cached_result", computed))
         for name, network in NAMED.items():
             theory.load(network)
             tuning.tune(network)
+            if name in refined:
+                baselines.make("tuned-plus", network)
+                baselines.make("tuned-backoff", network)
             if name in TASKS and hasattr(network, "links"):
                 prices_and_lengths(network)
             elif not dynamic_programming.why_no_optimum(network):

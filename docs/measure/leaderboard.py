@@ -18,8 +18,8 @@ from relay_gym.studies.suite.tasks import TASKS, VERSION
 PPO = "untuned-ppo"
 GROUPS = {
     "Learned, and the optimum": (PPO, "learned", "generalist", "optimal"),
-    "Central": ("tuned", "sp-bp", "mws", "gms"),
-    "Distributed": ("priority-backoff", "rq-csma-bp", "rq-csma", "q-csma", "ub"),
+    "Central": ("tuned-plus", "tuned", "sp-bp", "mws", "gms"),
+    "Distributed": ("tuned-backoff", "priority-backoff", "rq-csma-bp", "rq-csma", "q-csma", "ub"),
 }
 ROWS = [name for names in GROUPS.values() for name in names]
 START, END = "<!-- leaderboard -->", "<!-- end of leaderboard -->"

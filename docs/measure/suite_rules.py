@@ -1,4 +1,4 @@
-"""Find each suite task's strongest classical rule, and write the rules of a new suite version.
+"""Find each suite task's best plain sp-bp, and write the rules of a new suite version.
 
 It is a tournament on seeds of its own, whose last round has the suite's run lengths. `tuned`'s pick
 plays in every round, and the winner must be seen to be stable. It then meets the biases near it.

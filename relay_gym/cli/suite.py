@@ -72,7 +72,7 @@ def command(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Score a policy on the graded suite, where 1 is the best classical rule."""
+    """Score a policy on the graded suite, where 1 is plain sp-bp at its best."""
     from relay_gym.studies.suite.report import sections_of  # Matplotlib is slow to import
     from relay_gym.studies.suite.run import suite
 

@@ -74,7 +74,7 @@ def _bar_chart(scores: Scores) -> Figure:
             label = _stability_label(scores.tasks[name])
             axes.text(0, row, f" {label}", va="center", color=WARNING_COLOUR)
     axes.set(xlim=(0, end), ylim=(len(bars) - 0.4, -0.6))
-    axes.set_xlabel("Score, with its 90% interval (1 is the best classical rule)")
+    axes.set_xlabel("Score, with its 90% interval (1 is plain sp-bp at its best)")
     axes.set_title(f"{literal(scores.policy)}\n{scores.title}", wrap=True)
     axes.yaxis.grid(False)
     return figure

@@ -102,7 +102,7 @@ def suite(  # noqa: D417 (the docstring has the bundled keywords)
     progress: Progress | None = None,
     inference: InferenceOptions,
 ) -> Scores:
-    """Score a policy on fixed tasks: 1 is the best classical rule, and 0 is unstable.
+    """Score a policy on fixed tasks: 1 is plain `sp-bp` at its best, and 0 is unstable.
 
     Args:
         policy: A name with any settings; a saved agent's folder, or a folder with one for each

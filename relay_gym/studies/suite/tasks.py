@@ -16,7 +16,7 @@ from relay_gym.scenarios.resolve import load_scenario
 
 VERSION = 1
 RULES = Path(__file__).with_name(f"rules-{VERSION}.json")
-"""The best classical rule for each task, as docs/measure/suite_rules.py found it."""
+"""The best setting of plain `sp-bp` for each task, as docs/measure/suite_rules.py found it."""
 RUNS = 128
 """Each task has this many runs, or a multiple."""
 
