@@ -1,4 +1,4 @@
-"""Write what ships for the named scenarios: their loads, what the tuned rules pick, and their optima."""
+"""Write what ships for the named scenarios: their loads, tuned settings and optima."""
 
 import contextlib
 import json
