@@ -20,6 +20,7 @@ def ratio_at_most(ours, theirs, bound):
 
 
 @pytest.mark.parametrize("scenario", NAMED)
+@pytest.mark.slow
 def test_shipped_agents_are_near_the_optimum(scenario):
     names = ("ppo", "learned-backoff", "optimal", "mws")
     ppo, nodes, best, mws = (evaluate(name, scenario, **STEADY) for name in names)

@@ -33,6 +33,7 @@ def at_most(logs, bound):
     return logs.mean() - SIGMAS * standard_error(logs) <= np.log(bound)
 
 
+@pytest.mark.slow
 def test_learned_beats_tuned():
     logs = {name: log_ratios("learned", "tuned", name) for name in MESHES}
     assert all(at_most(each, 1.02) for each in logs.values())
@@ -91,6 +92,7 @@ print(relay_gym.evaluate("learned", "line", slots=99).throughput.mean > 0)
     assert python(script).split() == ["True", "True"]
 
 
+@pytest.mark.slow
 def test_training_begins_as_tuned_and_improves():
     sizes = {"steps": 2_500_000, "episode_steps": 500, "evaluation_slots": 5000}
     folder = agents.train("random-16", "agent", **sizes)
@@ -143,6 +145,7 @@ def test_a_correction_is_so_many_packets_of_pressure():
         OnTopOf(gym.make("RelayNetwork-v0"), "mws")
 
 
+@pytest.mark.slow
 def test_ppo_trains_on_top_of_tuned_and_its_model_asks_for_the_wrapper():
     sizes = {"n_envs": 8, "rollout_steps": 32, "batch_size": 64, "evaluation_slots": 200}
     agents.train("line", "agent", algorithm="ppo", steps=256, learning_rate=0.01, **sizes)

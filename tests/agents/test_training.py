@@ -12,6 +12,8 @@ from support import make, read_csv, write_agent
 
 from relay_gym import InputError, Scenario, agents, baselines, evaluate
 
+pytestmark = pytest.mark.slow
+
 EASY = Scenario([0.4, 0.7], [0.45, 0.15])
 TINY = {"n_envs": 8, "rollout_steps": 32, "batch_size": 64, "evaluation_slots": 200}
 TINY |= {"steps": 1024, "checkpoint_steps": 256, "episode_steps": 50}

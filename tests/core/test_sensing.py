@@ -20,6 +20,8 @@ from relay_gym import (
     parallel_env,
 )
 
+pytestmark = pytest.mark.slow
+
 RELAY = Scenario((0.4, 0.7, 0.8), (0.4, 0.1, 0.1), on_burst_lengths=10)
 MESH = Mesh(
     [

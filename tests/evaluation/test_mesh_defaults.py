@@ -15,6 +15,8 @@ from relay_gym.mesh import solvers
 from relay_gym.studies.benchmark.planning import Request
 from relay_gym.wrappers import OnTopOf
 
+pytestmark = pytest.mark.slow
+
 LARGE = Mesh.from_networkx(nx.grid_2d_graph(9, 9), [((0, 0), (1, 2), 0.2), ((4, 4), (5, 6), 0.2)])
 TWO_HOP = LARGE.changed({"interference": "two-hop"})
 _RANDOM = nx.compose(nx.cycle_graph(40, nx.DiGraph), nx.gnm_random_graph(40, 60, 0, directed=True))

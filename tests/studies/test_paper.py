@@ -38,6 +38,7 @@ def test_verdicts_follow_from_what_was_measured():
     assert verdicts(0.9, 10**5)[0] == ["unclear", "unclear"]
 
 
+@pytest.mark.slow
 def test_reproduce_writes_each_figure_with_its_data(cli):
     found = cli("reproduce --quick --json --seed 2 --out paper").json
     verdicts = {claim["claim"]: claim["verdict"] for claim in found["claims"]}

@@ -110,6 +110,7 @@ def test_a_retrained_agent_is_noticed():
         run("out", {"load": [0.5]}, [write_agent("agent", biases=(0, 1, -1))])
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_result():
     vary, policies = {"load": [0.5, 0.6, 0.7, 0.8, 0.9, 0.95]}, ["mws", "ub", write_agent("agent")]
     run("local", vary, policies, slots=100_000)
