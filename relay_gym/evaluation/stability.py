@@ -75,6 +75,8 @@ def verdict_on(network: Network, curves: Floats, slots: int) -> Verdict:
     """Return the verdict of `judge`, given this network's load and size."""
     if slots < MIN_SLOTS:
         return "unclear"
+    if curves.max() < MIN_UNSTABLE_BACKLOG:  # which spares a large mesh the search for its paths
+        return judge(curves, slots, least_load(network))
     return judge(curves, slots, least_load(network), max_transient_backlog(network))
 
 

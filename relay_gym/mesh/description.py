@@ -294,7 +294,7 @@ class Mesh(Network):
 
     def conflicts(self) -> Flags:
         """Return a (link, link) array: True on the diagonal, and where two links conflict."""
-        return conflicts_of(self.graph, self.interference)
+        return _cached_conflicts(self).copy()
 
     def mean_capacities(self) -> Sequence[float]:
         """Return the packets that each link's channel can carry in a slot, on average."""
@@ -471,3 +471,8 @@ def with_load(mesh: Mesh, target: float) -> Mesh:
     return mesh.changed(
         {"flows": [dataclasses.replace(f, rate=r, batch=math.ceil(r) or 1) for f, r in pairs]}
     )
+
+
+@functools.lru_cache(maxsize=2)  # Each batch of runs asks twice, and a large mesh's take 25 MB.
+def _cached_conflicts(mesh: Mesh) -> Flags:
+    return conflicts_of(mesh.graph, mesh.interference)
