@@ -1,10 +1,12 @@
 """Make a row of the equal-budget table in docs/budget.md. Run again, it resumes."""
 
 import argparse
+import atexit
 import contextlib
 import os
 import pkgutil
 import re
+import shutil
 import statistics
 import sys
 import tempfile
@@ -53,6 +55,13 @@ Train = Callable[[str, int, int], object]
 # The built-in rows
 
 
+def new_folder() -> Path:
+    """A folder for an agent, which is deleted when the script ends."""
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    return Path(folder)
+
+
 def whole_updates(slots: int, per_update: int) -> int:
     """Round down, as every learner here would round up."""
     if slots < per_update:
@@ -68,7 +77,7 @@ def untuned_ppo(task: str, slots: int, seed: int) -> Path:
     env = gym.make(kind_of(TASKS[task].scenario).env_id, scenario=task)
     model = PPO("MlpPolicy", env, seed=seed)
     model.learn(whole_updates(slots, model.n_steps))
-    return agents.save(model, tempfile.mkdtemp(), task)  # a saved agent is scored compiled
+    return agents.save(model, new_folder(), task)  # a saved agent is scored compiled
 
 
 def our_ppo(task: str, slots: int, seed: int) -> Path:
@@ -76,7 +85,7 @@ def our_ppo(task: str, slots: int, seed: int) -> Path:
     chosen: Document = {"algorithm": "ppo" if isinstance(network, Mesh) else "maskable-ppo"}
     recipe = with_defaults(chosen, kind_of(network).name)
     steps = whole_updates(slots - EVALUATION_RESERVE, recipe.n_envs * recipe.rollout_steps)
-    return agents.train(task, tempfile.mkdtemp(), steps=steps, seed=seed, **chosen, **NO_SELECTION)
+    return agents.train(task, new_folder(), steps=steps, seed=seed, **chosen, **NO_SELECTION)
 
 
 class KeepLast(TrainingRecord):
@@ -95,7 +104,7 @@ def es(task: str, slots: int, seed: int) -> Path | None:
     chosen: Document = {"algorithm": "es", "seed": seed, **NO_SELECTION}
     generation = TRIALS * 2 * PAIRS * with_defaults(chosen, "mesh").episode_steps
     chosen["steps"] = whole_updates(slots - EVALUATION_RESERVE, generation)
-    journal = KeepLast(mesh, with_defaults(chosen, "mesh"), Path(tempfile.mkdtemp()), None)
+    journal = KeepLast(mesh, with_defaults(chosen, "mesh"), new_folder(), None)
     EvolutionTrainer(journal, None).run()
     return journal.folder
 
@@ -149,26 +158,24 @@ def score_of(policy: object, task: str) -> float:
 
 def trained(train: Train, task: str, budget: int, seed: int) -> Document | None:
     """Train and score one agent. It is not scored if over budget, and None cannot play."""
-    # Agents in temporary folders are deleted with this one, once they are scored.
-    with tempfile.TemporaryDirectory() as scratch, mock.patch.object(tempfile, "tempdir", scratch):
-        counter, began = SlotCounter(), cpu_seconds()
-        with counter.counting():
-            made = train(task, budget, seed)
-        seconds = cpu_seconds() - began
-        if made is None:
-            return None
-        policy, declared = made if type(made) is tuple else (made, None)
-        slots = max(counter.slots, getattr(policy, "num_timesteps", 0))
-        if declared is not None:
-            slots = max(slots, checks.whole("the declared slots", declared, 0))
-        elif not slots:
-            raise InputError("no slot was played in this process, so return (policy, slots used)")
-        return {
-            "score": score_of(policy, task) if slots <= budget else None,
-            "slots": slots,
-            "counted_slots": counter.slots,
-            "cpu_seconds": round(seconds, 1),
-        }
+    counter, began = SlotCounter(), cpu_seconds()
+    with counter.counting():
+        made = train(task, budget, seed)
+    seconds = cpu_seconds() - began
+    if made is None:
+        return None
+    policy, declared = made if type(made) is tuple else (made, None)
+    slots = max(counter.slots, getattr(policy, "num_timesteps", 0))
+    if declared is not None:
+        slots = max(slots, checks.whole("the declared slots", declared, 0))
+    elif not slots:
+        raise InputError("no slot was played in this process, so return (policy, slots used)")
+    return {
+        "score": score_of(policy, task) if slots <= budget else None,
+        "slots": slots,
+        "counted_slots": counter.slots,
+        "cpu_seconds": round(seconds, 1),
+    }
 
 
 def tuning_costs(task: str) -> dict[str, Document]:
@@ -267,7 +274,7 @@ def write_table(folder: Path) -> None:
     with FileLock(make_folder(folder) / ".lock"):
         paths = folder.glob("[!.]*.json")  # a file that is being written starts with a dot
         text = table({path.stem: read_record(path) for path in paths})
-        if folder == RECORDS:
+        if folder.resolve() == RECORDS.resolve():
             before, rest = PAGE.read_text("utf-8").split(START)
             write_text(PAGE, f"{before}{START}\n{text}\n{END}{rest.split(END)[1]}")
         else:
