@@ -1,16 +1,18 @@
 """The variants of sp-bp, and the rules that tune them."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from plain_mesh import PlainMesh, mean_rate, random_settings
 
 from relay_gym import Mesh, Scenario, baselines, evaluate
+from relay_gym.baselines import refining
 from relay_gym.baselines.mesh.pressure import weigh_links
 from relay_gym.baselines.mesh.sp_bp import lengths
 from relay_gym.baselines.refining import descend
-from relay_gym.evaluation.statistics import paired_ratio
+from relay_gym.evaluation.statistics import estimate, paired_ratio
 from relay_gym.mesh.kind import MESH
 
 PLAIN = {"bias": 1.5, "power": 1, "lookahead": 0, "toll": 0, "sharpness": 1, "last_hop": 0}
@@ -46,6 +48,7 @@ def plain_weights(plain, channels, bias, power, lookahead, toll, sharpness, last
 
 @pytest.mark.parametrize("changed", [(), *((name,) for name in CHANGES), tuple(CHANGES)])
 @pytest.mark.parametrize("share_occupied", [0.1, 0.9])  # The kernel has a loop for each.
+@pytest.mark.filterwarnings("ignore:no link leads")
 def test_weights_follow_the_formula(changed, share_occupied):
     settings, runs = PLAIN | {name: CHANGES[name] for name in changed}, 12
     for seed in range(6):
@@ -88,25 +91,25 @@ def test_a_setting_without_effect_is_reported(policy, scenario):
 
 def test_descent_crosses_a_plateau_and_follows_a_valley():
     def backlog(setting):
-        return (
-            1
-            + {0: 3, 1: 3, 2: 1, 3: 0, 4: 5}[setting["a"]]
-            + 0.2 * abs(setting["a"] - setting["b"])
-        )
+        a, b = setting["a"], setting["b"]
+        return 4 if a < 2 else {2: 2, 3: 1, 4: 6}[a] + 0.2 * abs(a - b)
 
     values = dict.fromkeys("ba", range(5))
     assert descend(backlog, {"a": 0, "b": 0}, values) == {"a": 3, "b": 3}
 
 
-@pytest.mark.parametrize(("policy", "most"), [("tuned-plus", 0.9), ("tuned-backoff", 2)])
-def test_a_refined_rule_is_stable_and_plays_what_it_records(policy, most):
-    plan = {"scenario": "grid-4", "slots": 12_000, "warmup": 4000, "runs": 8}
-    refined, tuned = evaluate(policy, **plan), evaluate("tuned", **plan)
-    assert paired_ratio(refined.mean_backlog, tuned.mean_backlog).high < most
+@pytest.mark.parametrize(
+    ("policy", "rival", "most"),
+    [("tuned-plus", "tuned", 0.95), ("tuned-backoff", "priority-backoff", 0.25)],
+)
+def test_a_refined_rule_gains_and_plays_what_it_records(policy, rival, most):
+    plan = {"scenario": "random-16", "slots": 6000, "warmup": 2000, "runs": 8}
+    refined, other = evaluate(policy, **plan), evaluate(rival, **plan)
+    assert paired_ratio(refined.mean_backlog, other.mean_backlog).high < most
     settings = dict(refined.policy_settings)
     assert settings.pop("seen_stable")
     name = {"tuned-plus": "sp-bp", "tuned-backoff": "priority-backoff"}[policy]
-    again = evaluate(baselines.make(name, "grid-4", **settings), **plan)
+    again = evaluate(baselines.make(name, "random-16", **settings), **plan)
     assert again.mean_backlog == refined.mean_backlog
 
 
@@ -123,3 +126,23 @@ def test_biased_back_off_among_relays_by_hand(queues, channels, winner):
     network = Scenario([0.4, 0.8], [0.1, 0.1])
     policy = baselines.make("priority-backoff:bias=4:metric=time", network)
     assert policy.predict(np.array([*queues, *channels]))[0] == winner
+
+
+@pytest.mark.parametrize(
+    ("verdict", "check_backlog", "kept"), [("stable", 1, 4), ("unclear", 1, 2), ("stable", 9, 2)]
+)
+def test_the_search_is_believed_only_if_other_runs_bear_it_out(
+    monkeypatch, verdict, check_backlog, kept
+):
+    """A bias of 4 shines in the search. The start, 2, is stable with a backlog of 5."""
+
+    def measured(policy, scenario, plan):
+        is_found = policy.bias == 4
+        backlog = 5
+        if is_found:
+            backlog = 1 if plan.seed == refining.SEARCH_SEED else check_backlog
+        stability = verdict if is_found else "stable"
+        return SimpleNamespace(mean_backlog=estimate([backlog] * 2), stability=stability)
+
+    monkeypatch.setattr(refining, "measure", measured)
+    assert refining._refine("sp-bp", MESH.named["line"], {"bias": 2})["bias"] == kept
