@@ -224,7 +224,8 @@ def trained_cell(by_seed: Document) -> str:
     score = estimate([each["score"] for each in results])
     seconds = statistics.median(each["cpu_seconds"] for each in results)
     interval = f"{score.mean:.3f} ± {score.high - score.mean:.3f}"
-    return f"{interval}; {score.per_run.count(0)} at 0; {seconds:,.0f} s"
+    zeros = f" ({score.per_run.count(0)} scored 0)" if 0 in score.per_run else ""
+    return f"{interval}{zeros}; {seconds:,.0f} s"
 
 
 def tuned_cell(cost: Document) -> str:

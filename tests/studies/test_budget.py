@@ -42,7 +42,7 @@ def test_a_row_is_counted_resumed_tabled_and_refused_if_over_budget(capsys):
     assert "mine" not in run("--tasks three-relay --seeds 1000000 3000000")
     cells = run("--tasks three-relay line").splitlines()[-1].split(" | ")
     # The standard deviation is 0.6245, and t is 2.920 for two degrees of freedom.
-    assert cells[1].startswith("0.700 ± 1.053; 1 at 0; ")
+    assert cells[1].startswith("0.700 ± 1.053 (1 scored 0); ")
     assert cells[2:4] == ["-", ""]
     record = json.loads(Path("rows/mine.json").read_bytes())
     # An evaluation may play one more slot of each run, to compile.
