@@ -10,10 +10,10 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from relay_gym.baselines.tuning import RUNS, plainest, tune, tuned
+from relay_gym.baselines.tuning import plainest, trial_plan, tune, tuned
 from relay_gym.core.cache import cached_result
 from relay_gym.core.network import Network
-from relay_gym.evaluation.measure import Plan, measure
+from relay_gym.evaluation.measure import measure
 from relay_gym.evaluation.result import Result
 from relay_gym.evaluation.statistics import paired_difference
 from relay_gym.files import Document
@@ -82,8 +82,8 @@ def _refine(name: str, scenario: Network, first: Document) -> Document:
     """Return the refined settings of the rule `name`, and whether they were `seen_stable`."""
 
     def play(setting: Document, slots: int, seed: int) -> Result:
-        plan = Plan(slots - slots // 4, RUNS, seed, warmup=slots // 4)
-        return measure(make_policy(name, scenario, _without_unused(setting)), scenario, plan)
+        policy = make_policy(name, scenario, _without_unused(setting))
+        return measure(policy, scenario, trial_plan(slots, seed))
 
     rule: Any = make_policy(name, scenario, first)
     defaults = inspect.signature(type(rule)).parameters

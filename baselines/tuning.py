@@ -38,10 +38,14 @@ UNTUNED = (
 )
 
 
-def _trial(scenario: Network, setting: Document, slots: int) -> Result:
+def trial_plan(slots: int, seed: int) -> Plan:
+    """Return the plan of a trial of this length, whose first quarter is a warm-up."""
     warmup = slots // 4
-    plan = Plan(slots - warmup, RUNS, SEED, warmup=warmup)
-    return measure(make_policy("sp-bp", scenario, setting), scenario, plan)
+    return Plan(slots - warmup, RUNS, seed, warmup=warmup)
+
+
+def _trial(scenario: Network, setting: Document, slots: int) -> Result:
+    return measure(make_policy("sp-bp", scenario, setting), scenario, trial_plan(slots, SEED))
 
 
 def _search(scenario: Network, settings: list[Document]) -> Document | None:
