@@ -11,8 +11,10 @@ import statistics
 import sys
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 from unittest import mock
 
 import gymnasium as gym
@@ -36,6 +38,9 @@ from relay_gym.mesh.description import Mesh
 from relay_gym.registry import make_policy
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.studies.suite.tasks import TASKS, VERSION
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.policies import ActorCriticPolicy
 
 FORMAT_VERSION = 1
 BUDGET = 1_000_000
@@ -69,14 +74,29 @@ def whole_updates(slots: int, per_update: int) -> int:
     return slots - slots % per_update
 
 
+def spare_overhead(policy: "ActorCriticPolicy") -> None:
+    """Let torch do the same arithmetic with less Python. The weights stay equal, bit for bit."""
+    import torch
+
+    torch.set_num_threads(1)  # more threads would only add to the CPU time
+    policy.optimizer.param_groups[0]["foreach"] = True
+    with torch.random.fork_rng(), warnings.catch_warnings(action="ignore"):
+        observations = torch.zeros(64, *policy.observation_space.shape)
+        actions = policy(observations)[0].detach()
+        examples = {"forward": observations[:1], "evaluate_actions": (observations, actions)}
+        traced = torch.jit.trace_module(policy, examples, check_trace=False)
+    policy.forward, policy.evaluate_actions = traced.forward, traced.evaluate_actions
+
+
 def untuned_ppo(task: str, slots: int, seed: int) -> Path:
     import torch
     from stable_baselines3 import PPO
 
-    torch.set_num_threads(1)  # more threads would only add to the CPU time
     env = gym.make(kind_of(TASKS[task].scenario).env_id, scenario=task)
     model = PPO("MlpPolicy", env, seed=seed)
-    model.learn(whole_updates(slots, model.n_steps))
+    spare_overhead(model.policy)
+    with torch.jit.optimized_execution(False):
+        model.learn(whole_updates(slots, model.n_steps))
     return agents.save(model, new_folder(), task)  # a saved agent is scored compiled
 
 
