@@ -8,12 +8,15 @@ from collections.abc import Callable, Container, Mapping
 from typing import Any, NamedTuple
 
 from relay_gym.agents.mesh import scorer
+from relay_gym.agents.mesh.basis import Basis
+from relay_gym.agents.mesh.generalist import MeshGeneralist
 from relay_gym.agents.mesh.scores import ScoresAgent
 from relay_gym.agents.mlp import ACTIVATIONS, layers_of
 from relay_gym.agents.relay import generalist
 from relay_gym.agents.relay.backoff import BackoffAgent
 from relay_gym.agents.relay.central import CentralAgent
 from relay_gym.baselines.mesh.sp_bp import PLAIN
+from relay_gym.checks import InputError
 from relay_gym.core.interface import RESOLVES
 from relay_gym.core.jit import Singles
 from relay_gym.core.network import Network
@@ -63,11 +66,16 @@ def _backoff_fault(facts: Document, arrays: Arrays) -> str | None:
     return _mlp_fault(facts, arrays, local_size(facts["relays"] + 1), BACKOFF_OUTPUTS)
 
 
+def _has_deadlines(facts: Document) -> bool:
+    """Return whether the observations of the agent's mesh have slots left."""
+    return any("deadline" in flow for flow in facts["scenario"].get("flows", ()))
+
+
 def _scores_fault(facts: Document, arrays: Arrays) -> str | None:
     known_words = {"bias", "lengths", "resolve", *PLAIN, *RESOLVES}
     if not {*facts.get("on_top_of", {}), facts["resolve"]} <= known_words:
         return "its rule is unknown"
-    inputs = facts["nodes"] * facts["flows"] + facts["links"]
+    inputs = facts["nodes"] * facts["flows"] * (1 + _has_deadlines(facts)) + facts["links"]
     return _mlp_fault(facts, arrays, inputs, [facts["links"] * facts["flows"]])
 
 
@@ -76,17 +84,36 @@ def _shape_fault(arrays: Arrays, shapes: Mapping[str, tuple[int, ...]]) -> str |
     return None if is_right else "the arrays are not those of its kind"
 
 
+def _scorer_shapes(arrays: Arrays) -> dict[str, tuple[int, ...]]:
+    optional = {name: shape for name, shape in scorer.OPTIONAL_SHAPES.items() if name in arrays}
+    return scorer.SHAPES | optional
+
+
 def _scorer_fault(facts: Document, arrays: Arrays) -> str | None:
     links, pairs = facts["links"], facts["links"] * facts["flows"]
     shapes = {"offsets": (pairs, scorer.OUTPUTS), "prices": (links,), "drops": (links,)}
-    if fault := _shape_fault(arrays, scorer.SHAPES | shapes):
+    if fault := _shape_fault(arrays, _scorer_shapes(arrays) | shapes):
         return fault
+    if not {*facts.get("rule", ())} <= {"bias", "lengths", *PLAIN}:
+        return "its rule is unknown"
     is_right = arrays["prices"].min() >= 0 and arrays["drops"].min() > 0
     return None if is_right else "its prices or drops are negative"
 
 
+def saved_basis(facts: Document, arrays: Arrays) -> Basis:
+    """Return the basis that a scorer for one mesh was saved with."""
+    return Basis(arrays["prices"], arrays["drops"], facts.get("rule"))
+
+
 def _scorer(mesh: Mesh, facts: Document, arrays: Arrays) -> Policy[Mesh]:
-    return scorer.Scorer(mesh, arrays, facts.get("resolve"))
+    return scorer.Scorer(mesh, arrays, facts.get("resolve"), saved_basis(facts, arrays))
+
+
+def _scores_agent(mesh: Mesh, facts: Document, arrays: Arrays) -> Policy[Mesh]:
+    if _has_deadlines(facts) != mesh.has_deadlines:
+        trained = "with" if _has_deadlines(facts) else "without"
+        raise InputError(f"the agent was trained {trained} deadlines, so its observations differ")
+    return ScoresAgent(mesh, facts, arrays)
 
 
 def _relay_sizes(scenario: Scenario) -> dict[str, int]:
@@ -105,10 +132,10 @@ KINDS: dict[str, AgentKind] = {
         fault=lambda _, arrays: _shape_fault(arrays, generalist.SHAPES),
         make_policy=lambda scenario, _, arrays: generalist.Generalist(scenario, arrays),
     ),
-    "scores": AgentKind(MESH.name, _scores_fault, ScoresAgent, _mesh_sizes),
+    "scores": AgentKind(MESH.name, _scores_fault, _scores_agent, _mesh_sizes),
     "scorer": AgentKind(MESH.name, _scorer_fault, _scorer, _mesh_sizes),
     "mesh-generalist": AgentKind(
-        MESH.name, fault=lambda _, arrays: _shape_fault(arrays, scorer.SHAPES), make_policy=_scorer
+        MESH.name, lambda _, arrays: _shape_fault(arrays, _scorer_shapes(arrays)), MeshGeneralist
     ),
 }
 """The keys are the values of "kind" in `agent.json`."""

@@ -70,7 +70,7 @@ class SavedAgent:
                     f"{name} was trained for {facts[what]} {what}, but this network has {count}"
                 )
         policy = kind.make_policy(scenario, facts, self.arrays)
-        policy.training = _training_cost(facts)
+        policy.training = _reported_cost(facts)
         if kind.sizes:
             # A stored scenario has sensing settings only if its sensing is partial.
             if not facts["scenario"].keys() & FULL_SENSING.keys():
@@ -80,11 +80,15 @@ class SavedAgent:
         return policy
 
 
-def _training_cost(facts: Document) -> Document | None:
-    """Return the slots and seconds that training took, with any agent that it started from."""
+def training_cost(facts: Document) -> Document:
+    """Return the `steps` and `seconds` that training took, with any agent that it started from."""
     stages = [facts, facts.get("start", {})]
+    return {key: sum(each.get(key, 0) for each in stages) for key in ("steps", "seconds")}
+
+
+def _reported_cost(facts: Document) -> Document | None:
     try:
-        steps, seconds = (sum(each.get(key, 0) for each in stages) for key in ("steps", "seconds"))
+        steps, seconds = training_cost(facts).values()
     except (TypeError, AttributeError):
         return None
     return {"slots": steps, "seconds": seconds or None} if steps else None
@@ -135,7 +139,7 @@ def fingerprint(path: Path) -> str:
     """Return a hash of all that decides a saved agent's actions, which training may change."""
     agent = read(path)
     rule = [agent.facts.get(name) for name in ("kind", "activation", "masked")]
-    optional = ("resolve", "on_top_of", "scale", "output")
+    optional = ("resolve", "on_top_of", "scale", "output", "rule", "corrects")
     rule += [agent.facts[name] for name in optional if name in agent.facts]
     weights = b"".join(agent.arrays[name].tobytes() for name in sorted(agent.arrays))
     return hashlib.sha256(repr(rule).encode() + weights).hexdigest()

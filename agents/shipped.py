@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from relay_gym import checks
-from relay_gym.agents.saved import read
+from relay_gym.agents.saved import SavedAgent, read
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
 from relay_gym.policies.policy import Policy
@@ -50,8 +50,26 @@ def learned_backoff(scenario: Scenario) -> Policy:
     return _agent_for_rates("learned-backoff", scenario, advice)
 
 
-def _checked_version(version: int) -> int:
-    return checks.whole("version", version, 1, VERSION)
+def read_shipped(name: str, version: int = VERSION) -> SavedAgent:
+    """Return a shipped agent as it was in this version.
+
+    One that has been replaced is kept in a folder whose name ends in its last version.
+    """
+    version = checks.whole("version", version, 1, VERSION)
+    older = (FOLDER / f"{name}-v{last}" for last in range(version, VERSION))
+    return read(next(filter(Path.is_dir, older), FOLDER / name))
+
+
+def folder_of(scenario: Network) -> str:
+    """Return the name of the best shipped central agent for a task of a suite."""
+    name = name_of(scenario)
+    folder = BEST.get(name or "", f"learned-{name}")
+    if not (FOLDER / folder).is_dir():
+        raise InputError(
+            "learned is shipped for the tasks of the suites, just as they are named. For this "
+            "network use generalist, or run relay-gym train"
+        )
+    return folder
 
 
 def mesh_generalist(scenario: Network, version: int = VERSION) -> Policy:
@@ -59,26 +77,16 @@ def mesh_generalist(scenario: Network, version: int = VERSION) -> Policy:
 
     Version 1 is untuned and greedy on a mesh that is too large for a general exact method.
     """
-    agent = read(FOLDER / "mesh-generalist")
-    if _checked_version(version) > 1:
-        agent.facts["resolve"] = "auto"
-    return agent.policy(scenario)
+    return read_shipped("mesh-generalist", version).policy(scenario)
 
 
 def learned(scenario: Network, version: int = VERSION) -> Policy:
-    """Return the best shipped central agent for a task of the suite."""
-    _checked_version(version)
-    name = name_of(scenario)
-    folder = FOLDER / BEST.get(name or "", f"learned-{name}")
-    if not folder.is_dir():
-        raise InputError(
-            "learned is shipped for the tasks of the suite, just as they are named. For this "
-            "network use generalist, or run relay-gym train"
-        )
-    return read(folder).policy(scenario, "learned")
+    """Return the best shipped central agent for a task of a suite."""
+    if scenario.is_lossy and version == 1:
+        raise InputError("learned has no version 1 for a lossy mesh, so leave out the version")
+    return read_shipped(folder_of(scenario), version).policy(scenario, "learned")
 
 
 def generalist(scenario: Scenario, version: int = VERSION) -> Policy:
     """Return the agent that was trained on random relay networks, for 1 to 16 relays."""
-    _checked_version(version)
-    return read(FOLDER / "generalist").policy(scenario)
+    return read_shipped("generalist", version).policy(scenario)

@@ -2,7 +2,7 @@
 
 The search is a tournament, whose rounds have fewer settings and longer runs. A large bias can shine
 in a short run while its queues still climb, so the rounds go on until the leader is seen to be
-stable.
+stable. It minimises the mean backlog, or on a lossy mesh the loss.
 """
 
 import dataclasses
@@ -56,9 +56,9 @@ def _search(scenario: Network, settings: list[Document]) -> Document | None:
     candidates, best_stable = settings, None
     for round_index, survivors in enumerate(SURVIVORS):
         trials = [(_trial(scenario, setting, slots), setting) for setting in candidates]
-        trials.sort(key=lambda trial: trial[0].mean_backlog.mean)
+        trials.sort(key=lambda trial: trial[0].objective)
         ranking = [setting for _, setting in trials]
-        stable = [setting for result, setting in trials if result.stability == "stable"]
+        stable = [setting for result, setting in trials if result.is_steady]
         best_stable = stable[0] if stable else best_stable
         if round_index > 0 and best_stable is ranking[0]:
             break

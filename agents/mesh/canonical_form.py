@@ -6,17 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relay_gym.baselines.mesh.sp_bp import lengths
-from relay_gym.baselines.tuning import tune
-from relay_gym.core.jit import Ints, Singles
-from relay_gym.files import Document
+from relay_gym.core.jit import Ints
 from relay_gym.mesh.description import Mesh
-from relay_gym.mesh.load import solution
-from relay_gym.mesh.solvers import has_quick_general_method
 
-BIAS_RANGE = (0.5, 32)
-"""Outside this range, a change of the bias changes little."""
-USUAL_SETTING: Document = {"bias": 2, "metric": "price"}
 LINK, FLOW = 0, 1
 OUTGOING, INCOMING = 0, 1
 
@@ -38,10 +30,11 @@ def _node_labels(mesh: Mesh) -> Ints:
         (LINK, link.level_probs, link.capacity, link.success_prob, degree)
         for link, degree in zip(mesh.links, conflict_degrees, strict=True)
     ]
-    edge_colours = _ranks([*links, *((FLOW, flow.rate) for flow in mesh.flows)])
+    flows = [(FLOW, flow.rate, flow.deadline or 0) for flow in mesh.flows]
+    edge_colours = _ranks([*links, *flows])
     tails = np.append(graph.senders, graph.sources).tolist()
     heads = np.append(graph.receivers, graph.destinations).tolist()
-    colours = [0] * mesh.nodes
+    colours = _ranks([(size or 0,) for size in mesh.buffers])
     while max(colours) < mesh.nodes - 1:
         edges: list[list[tuple[int, ...]]] = [[] for _ in colours]
         for edge_colour, tail, head in zip(edge_colours, tails, heads, strict=True):
@@ -65,7 +58,8 @@ def canonical_form(mesh: Mesh) -> tuple[Mesh, Ints]:
     senders, receivers = labels[graph.senders], labels[graph.receivers]
     sources, destinations = labels[graph.sources], labels[graph.destinations]
     link_order = np.lexsort([receivers, senders])
-    flow_order = np.lexsort([np.array(mesh.arrival_rates), destinations, sources])
+    deadlines = [flow.deadline or 0 for flow in mesh.flows]
+    flow_order = np.lexsort([deadlines, np.array(mesh.arrival_rates), destinations, sources])
     links = [
         dataclasses.replace(mesh.links[n], sender=senders[n], receiver=receivers[n])
         for n in link_order
@@ -81,26 +75,5 @@ def canonical_form(mesh: Mesh) -> tuple[Mesh, Ints]:
     changes = {"links": links, "flows": flows, "interference": interference, "node_names": None}
     changes |= {"traces": (), "on_burst_lengths": on_bursts and [on_bursts[n] for n in link_order]}
     changes["arrival_burst_lengths"] = bursts and [bursts[n] for n in flow_order]
+    changes["buffer"] = [mesh.buffers[node] for node in np.argsort(labels)]
     return dataclasses.replace(mesh, **changes), link_labels
-
-
-def prices_and_lengths(mesh: Mesh, resolve: str | None = "auto") -> dict[str, Singles]:
-    """Return each link's price, and its length times the bias of `tuned`.
-
-    The keys are "prices" and "drops", as in a saved agent. Both could change with the numbering,
-    so they are found under the canonical one. A large mesh keeps its own, which spares it a second
-    load and tuning. There an agent without a `resolve` is not tuned, and gets a usual setting.
-    """
-    relabelled, link_labels = canonical_form(mesh)
-    setting = None
-    if has_quick_general_method(relabelled):
-        setting = tune(relabelled)
-    elif resolve is not None:
-        relabelled, link_labels = mesh, np.arange(len(mesh.links))
-        setting = tune(mesh, resolve)
-    setting = setting or USUAL_SETTING
-    bias = np.clip(setting["bias"], *BIAS_RANGE)
-    biased_lengths = bias * lengths(relabelled, setting.get("metric", "time"))
-    prices, drops = solution(relabelled).prices, np.nan_to_num(biased_lengths, posinf=1)
-    found = {"prices": prices, "drops": drops}
-    return {name: np.array(values, np.float32)[link_labels] for name, values in found.items()}

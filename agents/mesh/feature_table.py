@@ -1,8 +1,8 @@
 """The inputs of the scorer's neural network, for one pair of link and flow.
 
 Each table's fields are the rows of a weight matrix, in order. So a field is never moved or removed,
-and its formula never changes. To add a feature, append a field, and give it a value where its table
-is made. Weights that were saved before then need a row of zeros for it, and play as they did.
+and its formula never changes. New features go into a table of their own, which agents that were
+saved without its matrix do not compute.
 
 Every feature is shifted and scaled to lie roughly between −2 and 2, which the descriptions leave
 out. None is the index of a node, link or flow, so one set of weights serves any mesh.
@@ -120,3 +120,45 @@ class ChangingFeatures(NamedTuple):
     """How much of the link's mean capacity when ON the flow's packets at the sender would fill."""
     backlog: np.float32
     """The packets in the whole mesh, for each flow."""
+
+
+class RouteFeatures(NamedTuple):
+    """The features that look along whole routes. `routes.route_features` makes them.
+
+    A node's *work* is the airtime that all waiting packets will need of it. A link's *congestion*
+    is its airtime times the work at its ends, and a route's is the sum over its links.
+    """
+
+    congestion_gain: np.float32
+    """How much less congestion lies ahead of the receiver than of the sender."""
+    congestion_detour: np.float32
+    """How much more lies on the way through this link than on the sender's usual ways."""
+    congestion_left: np.float32
+    """The congestion ahead of the receiver, for each hop."""
+    work_at_ends: np.float32
+    """The work of the sender and the receiver."""
+    packets_behind: np.float32
+    """The flow's packets that will come to the sender."""
+    packets_ahead: np.float32
+    """The flow's packets that wait on the way on from the receiver."""
+
+
+class LossFeatures(NamedTuple):
+    """The features of a lossy mesh. `scorer._loss_features` makes them.
+
+    The *slots to spare* are those left to the sender's most urgent packet, less the hops that it
+    would have to go from the receiver.
+    """
+
+    urgency: np.float32
+    """The reciprocal of the slots to spare."""
+    slack: np.float32
+    """The slots to spare, for each hop to go."""
+    receiver_urgency: np.float32
+    """The urgency of the receiver's most urgent packet."""
+    is_source: np.float32
+    """Whether the sender is the flow's source."""
+    sender_fill: np.float32
+    """The reciprocal of the room in the sender's queue, plus 1."""
+    receiver_fill: np.float32
+    """The reciprocal of the room in the receiver's queue."""

@@ -1,10 +1,10 @@
 """What the scorer knows of a mesh before the first slot: distances, prices and expected traffic."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from relay_gym.agents.mesh.basis import Basis
 from relay_gym.agents.mesh.canonical_form import canonical_form
 from relay_gym.agents.mesh.feature_table import FixedFeatures
 from relay_gym.baselines.mesh.sp_bp import distances, lengths
@@ -20,22 +20,25 @@ class MeshFeatures(NamedTuple):
     """The fixed features of a mesh, and the tables from which the changing ones are computed."""
 
     fixed: Singles  # (link * flows + flow, feature): the fields of `FixedFeatures`
-    distance_bias: Floats  # (link, flow): the sender's distance less the receiver's
+    walk_probs: Floats  # (link, flow): the chance that the walk takes the link from its sender
+    distances: Floats  # (node, flow): to the destination, by length
     pressure_per_packet: float  # it falls as the bias grows
     next_links: Ints  # (node, flow): the first link of the shortest route, or -1
     mean_capacities: Floats  # (link,)
     on_capacities: Floats  # (link,): the mean capacity when ON
 
 
-def _walk_shares(mesh: Mesh, odds: Floats) -> tuple[Floats, Floats]:
-    """Return each flow's share on each link and at each node, if packets pick links by these odds.
+def _walk_probs(mesh: Mesh, odds: Floats) -> Floats:
+    """Return the chance that a packet at a link's sender takes it, if it picks by these odds."""
+    total_odds = np.zeros(mesh.graph.hops.shape)
+    np.add.at(total_odds, mesh.graph.senders, odds)
+    return odds / np.maximum(total_odds[mesh.graph.senders], 1e-300)
 
-    The links with positive odds must form no cycle.
-    """
+
+def _walk_shares(mesh: Mesh, probs: Floats) -> tuple[Floats, Floats]:
+    """Return each flow's share on each link and at each node. The walk must have no cycle."""
     graph = mesh.graph
-    total_odds, node_shares, arriving = np.zeros((3, *graph.hops.shape))
-    np.add.at(total_odds, graph.senders, odds)
-    probs = odds / np.maximum(total_odds[graph.senders], 1e-300)
+    node_shares, arriving = np.zeros((2, *graph.hops.shape))
     arriving[graph.sources, np.arange(len(mesh.flows))] = 1
     while arriving.any():
         node_shares += arriving
@@ -59,15 +62,15 @@ def _softsign(values: Floats) -> Floats:
     return values / (1 + np.abs(values))
 
 
-def mesh_features(mesh: Mesh, link_arrays: Mapping[str, Singles]) -> MeshFeatures:
-    """Return the features of a mesh, from the arrays that `prices_and_lengths` gives for it."""
+def mesh_features(mesh: Mesh, basis: Basis) -> MeshFeatures:
+    """Return the features of a mesh, given its links' prices and lengths."""
     graph, rates, laws, conflicts = mesh.graph, mesh.mean_rates(), laws_of(mesh), mesh.conflicts()
     senders, receivers, hops = graph.senders, graph.receivers, graph.hops
     demands, alive = np.array(mesh.arrival_rates), rates > 0
 
     # Three measures of a link, and by each the distances to the destinations, as (node, flow).
-    length = np.where(alive, link_arrays["drops"].astype(float), np.inf)
-    prices, times = link_arrays["prices"].astype(float), lengths(mesh, "time")
+    length = np.where(alive, basis.drops.astype(float), np.inf)
+    prices, times = basis.prices.astype(float), lengths(mesh, "time")
     distance_left = distances(mesh, length)
     time_left = distances(mesh, times / times[alive].mean())
     cost_left = distances(mesh, np.where(alive, prices + 1e-9, np.inf))
@@ -76,8 +79,8 @@ def mesh_features(mesh: Mesh, link_arrays: Mapping[str, Singles]) -> MeshFeature
     usable = alive[:, None] & (hops[receivers] >= 0)
     detours = np.where(usable, length[:, None] - gains, np.inf).round(4) / mean_length
     reduced_costs = prices[:, None] - cost_left[senders] + cost_left[receivers]
-    odds = np.exp(-DETOUR_PENALTY * detours) * (gains > 1e-9)
-    link_shares, node_shares = _walk_shares(mesh, odds)
+    walk_probs = _walk_probs(mesh, np.exp(-DETOUR_PENALTY * detours) * (gains > 1e-9))
+    link_shares, node_shares = _walk_shares(mesh, walk_probs)
     airtimes = link_shares @ demands / np.where(alive, rates, 1)
     inflows = (node_shares @ demands)[receivers]
     load = cost_left[graph.sources, np.arange(len(demands))] @ demands
@@ -110,7 +113,8 @@ def mesh_features(mesh: Mesh, link_arrays: Mapping[str, Singles]) -> MeshFeature
     fixed = np.stack(np.broadcast_arrays(*table), axis=-1)
     return MeshFeatures(
         fixed=fixed.reshape(-1, len(table)).astype(np.float32),
-        distance_bias=np.ascontiguousarray(gains),
+        walk_probs=walk_probs,
+        distances=distance_left,
         pressure_per_packet=1 / (1 + mean_length / 8),
         next_links=_next_links(mesh, detours, gains),
         mean_capacities=np.array(mesh.mean_capacities()),

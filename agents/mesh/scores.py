@@ -71,11 +71,9 @@ def on_top_rule(view: View, memory: ScoresMemory, random: Words, schedule: Ints)
 class ScoresAgent(Scheduler[Mesh, View, ScoresMemory]):
     """The MLP as a scheduler. It corrects `sp-bp` if the agent's `facts` have "on_top_of"."""
 
-    default_guard = True
-
     def __init__(self, scenario: Mesh, facts: Document, arrays: Mapping[str, Singles]) -> None:
         super().__init__(scenario)
-        self.layers = layers_of(arrays)
+        self.layers, self.default_guard = layers_of(arrays), None if scenario.is_bounded else True
         self.activation, self.resolve = facts["activation"], facts["resolve"]
         self.output = checks.choice("output", facts.get("output", "clipped"), OUTPUTS)
         self.base, self.scale, self.rule = None, 1.0, plain_rule

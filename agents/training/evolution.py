@@ -179,14 +179,12 @@ def train_generalist(
     with concurrent.futures.ThreadPoolExecutor(job_count(jobs)) as pool:
         if isinstance(settings, MeshEvolutionSettings):
             saved_as = "mesh-generalist"
-            arrays = evolve_mesh_generalist(settings, generator, pool, progress)
+            facts, arrays = evolve_mesh_generalist(settings, generator, pool, progress)
         else:
-            saved_as = "generalist"
+            saved_as, facts = "generalist", {}
             arrays = _evolve_relay_generalist(settings, generator, pool, progress)
     cost = {"steps": settings.total_slots, "seconds": round(time.perf_counter() - began, 1)}
-    facts = {"kind": saved_as, **cost, "settings": vars(settings), "versions": versions()}
-    if isinstance(settings, MeshEvolutionSettings):
-        facts["resolve"] = "auto"
+    facts = {"kind": saved_as, **cost, **facts, "settings": vars(settings), "versions": versions()}
     agent = SavedAgent(facts, arrays)
     agent.write(folder)
     if overwrite:

@@ -8,17 +8,17 @@ seed of its own, so resuming changes no draw.
 import concurrent.futures
 import contextlib
 import importlib.util
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from relay_gym.agents.kinds import facts_for
-from relay_gym.agents.mesh.canonical_form import prices_and_lengths
+from relay_gym.agents.kinds import facts_for, saved_basis
+from relay_gym.agents.mesh.basis import Basis, refined_basis, tuned_basis
 from relay_gym.agents.mesh.features import mesh_features
-from relay_gym.agents.mesh.scorer import OUTPUTS, SHAPES, SHIFT, Scorer
-from relay_gym.agents.saved import FILES, SavedAgent, read, remove_training
-from relay_gym.agents.shipped import FOLDER
+from relay_gym.agents.mesh.scorer import OPTIONAL_SHAPES, OUTPUTS, SHAPES, SHIFT, Scorer
+from relay_gym.agents.saved import FILES, SavedAgent, remove_training, training_cost
+from relay_gym.agents.shipped import folder_of, read_shipped
 from relay_gym.agents.training import checkpoints
 from relay_gym.agents.training.journal import TrainingRecord
 from relay_gym.agents.training.settings import EPISODE_SEEDS, MODEL_SEEDS
@@ -27,7 +27,7 @@ from relay_gym.agents.training.trials import PAIRS, initial_weights, play_pairs
 from relay_gym.core.jit import Floats, Singles, Words
 from relay_gym.core.streams import draw_keys
 from relay_gym.evaluation.workers import Progress, job_count
-from relay_gym.files import Document, versions
+from relay_gym.files import versions
 from relay_gym.mesh.description import Mesh
 
 TRIALS = 2
@@ -48,6 +48,15 @@ def _tensorboard(folder: Path) -> Iterator[LogScalar]:
         yield writer.add_scalar
 
 
+def _starting_agent(mesh: Mesh, start: str, is_released: bool) -> SavedAgent | None:
+    """Return the shipped agent whose weights the training begins with, if there is one."""
+    if start == "tuned":
+        return None
+    if start == "generalist":
+        return read_shipped("mesh-generalist", *([1] if is_released else []))
+    return read_shipped(folder_of(mesh), 1)
+
+
 class EvolutionTrainer:
     """One training run by evolution strategies, on the journal's mesh and with its settings."""
 
@@ -55,22 +64,31 @@ class EvolutionTrainer:
         self.journal, self.settings, self.progress = journal, journal.settings, progress
         assert isinstance(journal.scenario, Mesh)
         self.mesh = journal.scenario
-        self.link_arrays = prices_and_lengths(self.mesh, journal.resolve)
-        self.features = mesh_features(self.mesh, self.link_arrays)
-        self.start_facts: Document = {}
-        weights: Mapping[str, Floats | Singles]
-        if self.settings.start == "generalist":
-            generalist = read(FOLDER / "mesh-generalist")
-            weights = {name: generalist.arrays[name] for name in SHAPES}
-            self.start_facts["start"] = {key: generalist.facts[key] for key in ("steps", "seconds")}
+        start = _starting_agent(self.mesh, self.settings.start, journal.is_released_scorer)
+        self.basis = self._basis(start)
+        self.features = mesh_features(self.mesh, self.basis)
+        self.start_facts = {"start": training_cost(start.facts)} if start else {}
+        optional = [] if journal.is_released_scorer else ["routes"]
+        optional += ["losses"] if self.mesh.is_lossy else []
+        self.shapes = SHAPES | {name: OPTIONAL_SHAPES[name] for name in optional}
+        self.shapes["offsets"] = (len(self.features.fixed), OUTPUTS)
+        self.shapes["potentials"] = self.mesh.graph.hops.shape  # (node, flow)
+        weights: dict[str, Floats | Singles] = {n: np.zeros(x) for n, x in self.shapes.items()}
+        if start is None:
+            generator = np.random.default_rng(self.settings.seed_for(MODEL_SEEDS))
+            weights |= initial_weights(generator, optional)
         else:
-            weights = initial_weights(np.random.default_rng(self.settings.seed_for(MODEL_SEEDS)))
-        extras = {
-            "offsets": np.zeros((len(self.features.fixed), OUTPUTS)),
-            "potentials": np.zeros(self.mesh.graph.hops.shape),  # (node, flow)
-        }
-        self.shapes = SHAPES | {name: array.shape for name, array in extras.items()}
-        self.strategy = EvolutionStrategy({**weights, **extras})
+            weights |= {name: start.arrays[name] for name in weights if name in start.arrays}
+            weights["offsets"] = weights["offsets"] / OFFSET_SCALE
+        self.strategy = EvolutionStrategy(weights)
+
+    def _basis(self, start: SavedAgent | None) -> Basis:
+        """Return the rule to correct: that of an agent for this mesh, or else `tuned-plus`."""
+        if self.journal.is_released_scorer:
+            return tuned_basis(self.mesh, self.journal.resolve)
+        if start is not None and start.facts["kind"] == "scorer":
+            return saved_basis(start.facts, start.arrays)
+        return refined_basis(self.mesh)
 
     def _arrays(self, vectors: Floats) -> dict[str, Singles]:
         """Return the scorer's arrays for flat weights, with potentials folded into the offsets."""
@@ -78,17 +96,21 @@ class EvolutionTrainer:
         offsets, potentials = arrays.pop("offsets"), arrays.pop("potentials")
         differences = potentials[..., graph.senders, :] - potentials[..., graph.receivers, :]
         offsets[..., SHIFT] += differences.reshape(offsets.shape[:-1])
-        return arrays | {"offsets": OFFSET_SCALE * offsets} | self.link_arrays
+        return arrays | {"offsets": OFFSET_SCALE * offsets}
 
     def _trial(self, noise: Floats, keys: Words) -> Floats:
         arrays = self._arrays(self.strategy.antithetic(self.settings.noise * noise))
-        scorer = Scorer(self.mesh, arrays, self.journal.resolve, self.features)
+        scorer = Scorer(self.mesh, arrays, self.journal.resolve, self.basis, self.features)
         return play_pairs(scorer, keys, self.settings.episode_steps)
 
     def _checkpoint(self, steps: int, log: LogScalar) -> None:
         facts = facts_for("scorer", self.mesh) | {"steps": steps, **self.start_facts}
         facts["resolve"] = self.journal.resolve
-        agent = SavedAgent(facts | {"versions": versions()}, self._arrays(self.strategy.weights))
+        if self.basis.rule:
+            facts["rule"] = self.basis.rule
+        arrays = self._arrays(self.strategy.weights)
+        arrays |= {"prices": self.basis.prices, "drops": self.basis.drops}
+        agent = SavedAgent(facts | {"versions": versions()}, arrays)
         metrics = self.journal.record(agent, steps)
         checkpoints.write(self.journal.folder, self.strategy, self.journal.state())
         for name, value in metrics.items():

@@ -8,7 +8,7 @@ from relay_gym.agents.saved import SavedAgent
 from relay_gym.agents.training.settings import EVALUATION_SEEDS, TrainSettings
 from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import Plan, measure
-from relay_gym.evaluation.statistics import Estimate
+from relay_gym.evaluation.result import Result
 from relay_gym.files import Document, write_csv
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.solvers import has_quick_general_method
@@ -27,6 +27,11 @@ def rule_beneath(scenario: Network) -> str:
     """Return the name of the tuned rule whose schedules are as exact as a learner's are here."""
     is_greedy = isinstance(scenario, Mesh) and not has_quick_general_method(scenario)
     return "tuned:resolve=greedy" if is_greedy else "tuned"
+
+
+def _rank(point: Document) -> tuple[float, float]:
+    """Return what checkpoints are ordered by: any loss, and then the backlog."""
+    return point.get("loss", 0), point["mean_backlog"]
 
 
 class TrainingRecord:
@@ -51,16 +56,21 @@ class TrainingRecord:
         slots, seed = settings.evaluation_slots, settings.seed_for(EVALUATION_SEEDS)
         self.plan = Plan(slots, EVALUATION_RUNS, seed, warmup=slots // 10)
         is_new_scorer = settings.algorithm == "es" and not self.resumed
+        # A run that began before scorers corrected `tuned-plus` goes on as it began.
+        self.is_released_scorer = self.resumed and state.get("corrects") is None
+        self.measure = "loss" if scenario.is_lossy else "mean_backlog"
         self.resolve: str | None = "auto" if is_new_scorer else state.get("resolve")  # a scorer's
         tuned = "tuned" if self.resolve else rule_beneath(scenario)
         names = ["mws", tuned, *(["optimal"] if optimum_at_hand(scenario) else [])]
+        if settings.algorithm == "es" and not self.is_released_scorer:
+            names.append("tuned-plus")
         rules = playable_policies(names, scenario, {})
-        self.references = {name: self._backlog(rule).mean for name, rule in rules.items()}
+        self.references = {name: self._play(rule).cost.mean for name, rule in rules.items()}
         self._began = time.perf_counter() - state.get("seconds", 0)
 
-    def _backlog(self, policy: Policy, guard: int | None = None) -> Estimate:
+    def _play(self, policy: Policy, guard: int | None = None) -> Result:
         guarded = make_policy(policy, self.scenario, {"guard": guard})
-        return measure(guarded, self.scenario, self.plan).mean_backlog
+        return measure(guarded, self.scenario, self.plan)
 
     def checkpoint_is_due(self, steps: int) -> bool:
         """Return whether enough steps have passed since the last checkpoint."""
@@ -72,20 +82,25 @@ class TrainingRecord:
         """Evaluate the agent, add it to the learning curve, and return the metrics to log.
 
         If it is the best so far, its facts are completed, it is saved, and `save_model` is called.
+        One that hoards packets has the loss 1 on the curve, so any other is preferred.
         """
         policy = agent.policy(self.scenario)
-        backlog, self.steps = self._backlog(policy, policy.default_guard), steps
-        if all(backlog.mean < earlier["mean_backlog"] for earlier in self.curve):
-            selection = {**vars(self.plan), "mean_backlog": backlog.mean, **self.references}
+        result, self.steps = self._play(policy, policy.default_guard), steps
+        cost = result.cost
+        point = {"steps": steps, self.measure: cost.mean, "low": cost.low, "high": cost.high}
+        if result.loss is not None:
+            hoarded = {} if result.is_comparable else dict.fromkeys(("loss", "low", "high"), 1.0)
+            point |= hoarded | {"mean_backlog": result.mean_backlog.mean}
+        if all(_rank(point) < _rank(earlier) for earlier in self.curve):
+            selection = {**vars(self.plan), self.measure: point[self.measure], **self.references}
             agent.facts.update(settings=vars(self.settings), selection=selection)
             agent.facts["seconds"] = self.state()["seconds"]
             save_model()
             agent.write(self.folder)
-        point = {"steps": steps, "mean_backlog": backlog.mean}
-        self.curve.append({**point, "low": backlog.low, "high": backlog.high})
+        self.curve.append(point)
         write_csv(self.folder / "learning-curve.csv", self.curve)
-        backlogs = {"mean": backlog.mean, **self.references}
-        return {f"eval/{name}_backlog": value for name, value in backlogs.items()}
+        costs, unit = {"mean": cost.mean, **self.references}, self.measure.removeprefix("mean_")
+        return {f"eval/{name}_{unit}": value for name, value in costs.items()}
 
     def state(self) -> Document:
         """Return what a checkpoint must store for a later journal to go on from here."""
@@ -96,6 +111,7 @@ class TrainingRecord:
             "seconds": round(time.perf_counter() - self._began, 1),
             "curve": self.curve,
             "resolve": self.resolve,
+            "corrects": None if self.is_released_scorer else "tuned-plus",
         }
 
     def plot_curve(self) -> None:

@@ -54,7 +54,7 @@ class TrainSettings:
         seed: The seed from which all of the run's seeds are derived.
         decentralised: Whether to learn a back-off rule that every node runs on its own view.
         choose_relay: Whether the agent picks the relay to forward to.
-        reward: The environment's reward. Evolution strategies use the backlog itself.
+        reward: The environment's reward. Evolution strategies use the backlog or the loss itself.
         n_envs: The networks that step together.
         episode_steps: The slots in an episode.
         hidden: The units in each hidden layer of an SB3 model.
@@ -69,7 +69,8 @@ class TrainSettings:
         checkpoint_steps: The steps between checkpoints.
         evaluation_slots: The slots in each of the 16 runs that evaluate a checkpoint.
         noise: For evolution strategies, the standard deviation of a perturbation.
-        start: For evolution strategies, the policy to start from: "tuned" or "generalist".
+        start: For evolution strategies, the policy to start from: "tuned" for the mesh's
+            `tuned-plus`, "generalist", or on a mesh of the default suite "learned" (version 1).
 
     Raises:
         InputError: If a setting is out of range, or two do not go together.
@@ -110,8 +111,8 @@ class TrainSettings:
             name = self.algorithm.lower().replace("_", "-")
             object.__setattr__(self, "algorithm", name.replace("maskableppo", "maskable-ppo"))
         validate("algorithm", checks.choice, ALGORITHMS)
-        validate("reward", checks.choice, (*REWARDS, "progress"))
-        validate("start", checks.choice, ("tuned", "generalist"))
+        validate("reward", checks.choice, (*REWARDS, "progress", "loss"))
+        validate("start", checks.choice, ("tuned", "generalist", "learned"))
         validate("noise", checks.positive)
         validate("seed", checks.whole, 0)
         validate("learning_rate", checks.positive)

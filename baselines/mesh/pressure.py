@@ -8,13 +8,15 @@ In each slot:
    the packets that the link can expect to deliver.
 3. The solver schedules a set of links of positive weight without conflicts.
 
-`sp_bp` explains the variants that `power`, `lookahead` and `sharpness` give.
+`sp_bp` explains the variants that `power`, `lookahead` and `sharpness` give, and those for a
+lossy mesh.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from relay_gym.baselines.mesh.safe_moves import is_safe, slots_to_spare
 from relay_gym.core.jit import Floats, Ints, Words, entry, inlined, kernel
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.graph import links_by_sender
@@ -45,6 +47,11 @@ class PressureState(NamedTuple):
     power: float = 1.0
     lookahead: float = 0.0
     sharpness: float = 1.0
+    # These act only on a lossy mesh.
+    safe_moves: bool = False
+    ingress: float = 0.0
+    margin: float = 0.0
+    urgency_factors: Floats = np.ones(1)  # by the slots to spare; the last is for any more
 
 
 def new_pressure_state(mesh: Mesh, resolve: str | None, runs: int) -> PressureState:
@@ -71,11 +78,10 @@ def weigh_links(view: View, state: PressureState, shifts: Floats | None) -> None
     `shifts`, shaped (link, flow, run), is added to the pressures. Only the links out of queues
     that hold packets are looked at, so the cost follows the packets.
     """
-    _, flows, runs = view.queues.shape
-    weights = state.solver.weights
+    flows, weights = view.queues.shape[1], state.solver.weights
     for cell in range(weights.size):
         weights.flat[cell] = 0
-    busy_nodes = state.busy_nodes[: _sum_backlogs(view, state)]
+    busy_nodes = state.busy_nodes[: sum_backlogs(view, state)]
     for node in busy_nodes:
         links = state.outgoing[state.starts[node] : state.starts[node + 1]]
         for flow in range(flows):
@@ -84,17 +90,29 @@ def weigh_links(view: View, state: PressureState, shifts: Floats | None) -> None
         for link in links:
             if state.sharpness != 1:
                 _raise_to(weights[link], state.sharpness)
-            success = view.graph.success_probs[link] * (1 - TIE_BREAK * link)
-            for run in range(runs):
-                weights[link, run] *= view.channels[link, run] * success
-    for node in busy_nodes:
+            weigh_by_rate(view, weights, link)
+    clear_backlogs(state, len(busy_nodes))
+
+
+@inlined
+def weigh_by_rate(view: View, weights: Floats, link: int) -> None:
+    """Multiply the link's weight in each run by the packets that it can expect to deliver."""
+    success = view.graph.success_probs[link] * (1 - TIE_BREAK * link)
+    for run in range(weights.shape[1]):
+        weights[link, run] *= view.channels[link, run] * success
+
+
+@inlined
+def clear_backlogs(state: PressureState, busy_nodes: int) -> None:
+    """Set `backlogs` to 0 again, given the number that `sum_backlogs` returned."""
+    for node in state.busy_nodes[:busy_nodes]:
         backlogs = state.backlogs[node]
         for cell in range(backlogs.size):
             backlogs.flat[cell] = 0
 
 
 @inlined
-def _sum_backlogs(view: View, state: PressureState) -> int:
+def sum_backlogs(view: View, state: PressureState) -> int:
     """List the `busy_nodes`, fill `occupied` and `backlogs` for them, and return their number."""
     (nodes, flows, runs), count = view.queues.shape, 0
     for node in range(nodes):
@@ -140,13 +158,65 @@ def _least_ahead(view: View, state: PressureState, node: int, flow: int, run: in
 
 
 @inlined
+def pressure_of(
+    view: View, state: PressureState, sender: int, receiver: int, flow: int, run: int, bias: float
+) -> float:
+    """Return a flow's pressure on a link whose distance bias is `bias`, after `sum_backlogs`."""
+    group = state.groups[flow]
+    here, there = state.backlogs[sender, group, run], state.backlogs[receiver, group, run]
+    pressure = here - there + bias
+    if state.ingress > 0:
+        source = view.graph.sources[flow]
+        pressure += state.ingress * (here * (sender == source) - there * (receiver == source))
+    if state.lookahead > 0:
+        ahead = _least_ahead(view, state, sender, flow, run)
+        pressure += state.lookahead * (ahead - _least_ahead(view, state, receiver, flow, run))
+    return pressure
+
+
+# These two take `view.buffers` apart from the view, so that Numba drops them if it is None.
+@inlined
+def may_move(
+    buffers: Ints | None,
+    view: View,
+    state: PressureState,
+    sender: int,
+    receiver: int,
+    flow: int,
+    run: int,
+) -> bool:
+    """Return whether the rule allows this move. One with `safe_moves` allows only those."""
+    if buffers is None:
+        return True
+    return (not state.safe_moves) | is_safe(view, sender, receiver, flow, run, state.margin)
+
+
+@inlined
+def urgency_factor(
+    buffers: Ints | None,
+    view: View,
+    state: PressureState,
+    sender: int,
+    receiver: int,
+    flow: int,
+    run: int,
+) -> float:
+    """Return what the urgency of a safe move's packet multiplies its pressure by."""
+    if buffers is None:
+        return 1.0
+    spare, factors = slots_to_spare(view, sender, receiver, flow, run), state.urgency_factors
+    return factors[min(max(spare, 0), len(factors) - 1)]
+
+
+@inlined
 def _offer_queue(
     view: View, state: PressureState, node: int, flow: int, links: Ints, shifts: Floats | None
 ) -> None:
     """Offer the flow's pressure to each of the `links`, which are those out of the node."""
     packets, occupied = view.queues[node, flow], state.occupied[node, flow]
     runs, group = len(packets), state.groups[flow]
-    is_sparse = occupied * FEW_RUNS < runs or state.lookahead > 0
+    is_plain = state.lookahead == 0 and state.ingress == 0 and len(state.urgency_factors) == 1
+    is_sparse = occupied * FEW_RUNS < runs or not is_plain
     if is_sparse:
         count = 0
         for run in range(runs):
@@ -155,21 +225,20 @@ def _offer_queue(
     for link in links:
         if not has_route(view, link, flow):
             continue
-        receiver = view.graph.receivers[link]
-        here, there = state.backlogs[node, group], state.backlogs[receiver, group]
-        bias = state.distance_bias[link, flow]
+        receiver, bias = view.graph.receivers[link], state.distance_bias[link, flow]
         if is_sparse:
             for run in state.holding[:occupied]:
-                pressure = _shifted(here[run] - there[run] + bias, shifts, link, flow, run)
-                if state.lookahead > 0:
-                    ahead = _least_ahead(view, state, node, flow, run)
-                    ahead -= _least_ahead(view, state, receiver, flow, run)
-                    pressure += state.lookahead * ahead
-                offer(state.solver, link, flow, run, packets[run], pressure)
+                pressure = pressure_of(view, state, node, receiver, flow, run, bias)
+                pressure = _shifted(pressure, shifts, link, flow, run)
+                pressure *= urgency_factor(view.buffers, view, state, node, receiver, flow, run)
+                is_allowed = may_move(view.buffers, view, state, node, receiver, flow, run)
+                offer(state.solver, link, flow, run, is_allowed, pressure)
         else:  # The same in every run, which vectorises.
+            here, there = state.backlogs[node, group], state.backlogs[receiver, group]
             for run in range(runs):
                 pressure = _shifted(here[run] - there[run] + bias, shifts, link, flow, run)
-                offer(state.solver, link, flow, run, packets[run], pressure)
+                is_allowed = may_move(view.buffers, view, state, node, receiver, flow, run)
+                offer(state.solver, link, flow, run, packets[run] * is_allowed, pressure)
 
 
 @inlined
@@ -194,6 +263,7 @@ class BackPressure(Scheduler[Mesh, View, PressureState]):
     def __init__(self, scenario: Mesh, resolve: str | None) -> None:
         super().__init__(scenario)
         self.resolve = resolve
+        self.remarks: dict[str, object] = {}  # on the tuning that chose its settings
         self.slow = is_slow(scenario, resolve)  # This also refuses a mesh that is too large.
 
     def new_memory(self, scenario: Mesh, runs: int) -> PressureState:

@@ -12,6 +12,8 @@ the link from u to v is its expected rate times
 
 where the bracket is positive. By default that is Q_u − Q_v + bias × (d_u − d_v). `pressure.py` has
 the kernel.
+
+On a lossy mesh it makes only the moves that `safe_moves` allows, and has three more settings.
 """
 
 from collections.abc import Sequence
@@ -20,6 +22,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.baselines.mesh.pressure import BackPressure, PressureState, new_pressure_state
+from relay_gym.baselines.mesh.safe_moves import NO_DEADLINE
 from relay_gym.baselines.relay.sp_bp import MAX_BIAS
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
@@ -29,9 +32,12 @@ from relay_gym.mesh.load import solution
 from relay_gym.mesh.solvers import resolve_used
 
 PLAIN = {"power": 1, "lookahead": 0, "toll": 0, "price_share": 0.5, "sharpness": 1, "last_hop": 0}
+PLAIN |= {"ingress": 0, "urgency": 0, "margin": 0}
 """The settings that make variants of the rule, with the values that leave it plain."""
 MIN_EXPONENT, MAX_EXPONENT = 0.01, 4
 """These keep every weight finite."""
+MAX_URGENCY_OVER_SHARPNESS = 40
+"""So does this."""
 
 
 def lengths(mesh: Mesh, metric: str, price_share: float = 0.5) -> Floats:
@@ -84,6 +90,12 @@ class ShortestPathBackPressure(BackPressure):
         price_share: In the metric "price", the price's share of a length. It is at most 0.99.
         sharpness: The exponent of the pressure.
         last_hop: What a link into the destination adds to the pressure.
+        ingress: On a lossy mesh, the source's Q^power is multiplied by 1 + this, which makes room
+            for arrivals.
+        urgency: With deadlines, the weight is divided by the slots to spare to this power. They
+            are the most urgent packet's slots left, less the receiver's hops to go.
+        margin: With deadlines, a packet is left unless its slots left exceed the receiver's hops
+            times 1 + this, which spends no slot on a packet that is likely to be late.
     """
 
     metrics = ("hops", "time", "price")
@@ -101,8 +113,10 @@ class ShortestPathBackPressure(BackPressure):
         price_share: float = 0.5,
         sharpness: float = 1,
         last_hop: float = 0,
+        ingress: float = 0,
+        urgency: float = 0,
+        margin: float = 0,
     ) -> None:
-        self.remarks: dict[str, object] = {}  # on the tuning that chose these settings
         self.bias = checks.number("bias", bias, 0, MAX_BIAS)
         self.metric = checks.choice("metric", metric, self.metrics)
         self.lengths = None if lengths is None else _check_lengths(scenario, lengths)
@@ -112,11 +126,32 @@ class ShortestPathBackPressure(BackPressure):
         self.price_share = checks.number("price_share", price_share, 0, 0.99)
         self.sharpness = checks.number("sharpness", sharpness, MIN_EXPONENT, MAX_EXPONENT)
         self.last_hop = checks.number("last_hop", last_hop, 0, MAX_BIAS)
+        self.ingress = checks.number("ingress", ingress, 0, MAX_BIAS)
+        most_urgency = min(MAX_EXPONENT, MAX_URGENCY_OVER_SHARPNESS * self.sharpness)
+        self.urgency = checks.number("urgency", urgency, -most_urgency, most_urgency)
+        self.margin = checks.number("margin", margin, 0, 100)
+        for name, needed in self.unused_on(scenario).items():
+            if getattr(self, name):
+                checks.warn(f"{name} is unused, as the mesh has no {needed}")
         if self.price_share != PLAIN["price_share"] and (self.metric != "price" or self.lengths):
             checks.warn('price_share is unused, as it belongs to metric="price"')
         super().__init__(scenario, resolve)
         self.uses_rates = self.metric != "hops" and lengths is None
         self._lengths = self._lengths_on(scenario)
+
+    @staticmethod
+    def unused_on(mesh: Mesh) -> dict[str, str]:
+        """Return the settings that can have no effect on this mesh, each with what it needs."""
+        unused = {} if mesh.has_deadlines else {"urgency": "deadline", "margin": "deadline"}
+        return unused if mesh.is_lossy else unused | {"ingress": "buffer or deadline"}
+
+    def _urgency_factors(self, mesh: Mesh) -> Floats:
+        """Return the table for `PressureState`, whose pressures are raised to `sharpness` later."""
+        if not (self.urgency and mesh.has_deadlines):
+            return np.ones(1)
+        longest = max(flow.deadline or 0 for flow in mesh.flows)
+        slots_to_spare = np.array([1, *range(1, longest + 1), NO_DEADLINE], float)
+        return slots_to_spare ** (-self.urgency / self.sharpness)
 
     def _lengths_on(self, mesh: Mesh) -> Floats:
         if self.lengths is None:
@@ -157,4 +192,8 @@ class ShortestPathBackPressure(BackPressure):
             power=float(self.power),
             lookahead=float(self.lookahead),
             sharpness=float(self.sharpness),
+            safe_moves=True,
+            ingress=float(self.ingress * scenario.is_lossy),
+            margin=float(self.margin),
+            urgency_factors=self._urgency_factors(scenario),
         )

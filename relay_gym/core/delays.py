@@ -83,8 +83,14 @@ def pop(delays: Delays, run: int, queue: int) -> int:
 @inlined
 def deliver(delays: Delays, run: int, queue: int, owner: int, slot: int) -> None:
     """Remove the packet at the head of a queue, and count its delay for its owner."""
-    delay, shift = slot - pop(delays, run, queue), 0
+    count_delay(delays, run, owner, slot - pop(delays, run, queue), slot)
+
+
+@inlined
+def count_delay(delays: Delays, run: int, owner: int, delay: int, slot: int) -> None:
+    """Count the delay of a packet that was delivered in this slot."""
     if slot >= delays.start:
+        shift = 0
         while delay >> shift >= EXACT:
             shift += 1
         delays.histogram[owner, shift * STEPS + (delay >> shift)] += 1

@@ -6,7 +6,7 @@ agent gives, such as scores, and are decoded into actions.
 
 import abc
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Generic
 
 import numpy as np
@@ -79,14 +79,25 @@ class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT, RawT]):
         """Return the options that ask the same of another network: those left open stay open."""
         return dict(self.options)
 
-    def make_observation_space(self, queues: int, capacities: ArrayLike) -> None:
-        """Set `observation_space`: this many queues, then channels of these greatest capacities."""
-        observation, self.queues = self.options["observation"], queues
+    def make_observation_space(
+        self, queues: int, capacities: ArrayLike, timers: Sequence[int] = ()
+    ) -> None:
+        """Set `observation_space`, and the attributes that say where its parts are.
+
+        Args:
+            queues: The number of queues, which come first.
+            capacities: The greatest capacity of each channel. The channels come next.
+            timers: The greatest value of each count of slots left. These come last, and are scaled
+                as the queues are.
+        """
+        observation, self.queues, self.timers = self.options["observation"], queues, len(timers)
         self.shows_reports = self.options["channels"] == "seen"
         if self.shows_reports:
             oldest = math.log1p(NEVER) if observation == "log" else NEVER
             capacities = np.append(capacities, np.full(np.shape(capacities), oldest))
-        self.observation_space = space_of(observation, queues, capacities, self.network.sees_all)
+        self.channel_columns = slice(queues, queues + np.size(capacities))
+        others = np.append(capacities, np.log1p(timers) if observation == "log" else timers)
+        self.observation_space = space_of(observation, queues, others, self.network.sees_all)
 
     def observe(self, view: ViewT) -> Numbers:
         """Return a new array of observations, with a row for each run."""
@@ -102,15 +113,20 @@ class Interface(abc.ABC, Generic[NetworkT, StateT, ViewT, DecoderT, RawT]):
         seen = getattr(view, "seen", None)  # only a view under partial sensing has reports
         reports, ages = (view.channels, 0 * view.channels) if seen is None else seen
         is_log = self.options["observation"] == "log"
-        out[:, self.queues :] = np.vstack([reports, np.log1p(ages) if is_log else ages]).T
+        out[:, self.channel_columns] = np.vstack([reports, np.log1p(ages) if is_log else ages]).T
 
     def parts_of(self, observations: Numbers) -> tuple[Ints, NDArray[Any]]:
         """Return the queues and the channels that observations show, with runs on the last axis."""
         counts = counts_from(observations, self.queues, self.options["observation"])
-        channels = np.array(observations[:, self.queues :].T, float, order="C")
+        channels = np.array(observations[:, self.channel_columns].T, float, order="C")
         if self.network.sees_all:
             channels = np.rint(channels).astype(np.int64)
         return np.array(counts, np.int64, order="C"), read_only(channels)
+
+    def timers_of(self, observations: Numbers) -> Numbers:
+        """Return the slots left that observations end in, shaped (queue, run)."""
+        last = observations[:, self.channel_columns.stop :]
+        return counts_from(last, self.timers, self.options["observation"])
 
     @abc.abstractmethod
     def masks(self, view: ViewT) -> Flags:

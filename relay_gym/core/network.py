@@ -139,6 +139,16 @@ class Network(Checked, abc.ABC):
         return self.sensing == "full" and not self.sensing_delay and not self.sensing_error
 
     @property
+    def is_lossy(self) -> bool:
+        """Whether packets can be lost. Policies are then measured by loss, and not by backlog."""
+        return False
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether losses bound every queue, so that no policy can be unstable."""
+        return False
+
+    @property
     def replays(self) -> tuple[Replay, ...]:
         """For each trace, the channels that its columns drive."""
         return by_position(self.traces)

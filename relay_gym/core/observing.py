@@ -17,6 +17,7 @@ BACKLOG = 0  # packets in all queues at its end
 DELIVERED = 1  # packets that reached their destination
 ARRIVED = 2  # packets that entered the network
 FORWARDED = 3  # above 0 if a packet moved, but not to its destination
+LOST = 5  # packets lost to full buffers and to deadlines; only a lossy network has this row
 
 DTYPES: dict[str, Any] = {"log": np.float32, "counts": np.int64}
 MAX_QUEUE = 2**53
@@ -35,6 +36,7 @@ class Reward(enum.IntEnum):
     BACKLOG = 1  # minus the backlog
     THROUGHPUT = 2  # the packets delivered
     PROGRESS = 3  # on a mesh: drift, plus the fall in the hops that packets still have to go
+    LOSS = 4  # on a mesh: minus the packets lost
 
 
 REWARDS = ("drift", "backlog", "throughput")

@@ -5,15 +5,20 @@ from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from relay_gym.core.jit import Ints
 from relay_gym.core.network import Network
 from relay_gym.evaluation.delays import PacketDelay, summarise_delays
 from relay_gym.evaluation.simulation import bin_edges
-from relay_gym.evaluation.stability import Verdict, growth_rates, verdict_on
+from relay_gym.evaluation.stability import Verdict, growth_rates, hoards_packets, verdict_on
 from relay_gym.evaluation.statistics import Estimate, estimate, estimates_as_dicts, half_width
 from relay_gym.evaluation.workers import Totals
 from relay_gym.files import Document
 from relay_gym.policies.policy import Policy
+
+BACKLOG_WEIGHT = 1e-7
+"""The loss that a packet of backlog is worth in `Result.objective`: only enough to break ties."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,8 +61,11 @@ class Result:
         policy: The policy's name.
         mean_backlog: The packets in all queues at the end of a slot.
         throughput: The packets delivered per slot.
-        mean_delay: The slots from arrival to delivery, by Little's law.
-        stability: "stable", "unstable" or "unclear". It is evidence, and not proof.
+        mean_delay: The slots from arrival to delivery, by Little's law. That law does not hold
+            for the packets that a lossy network delivers. There it is their measured mean with
+            `delays=True`, and otherwise NaN.
+        stability: "stable", "unstable" or "unclear". It is evidence, and not proof. It is
+            "bounded" where buffers or deadlines bound every queue, whatever the policy does.
         growth: The backlog's rise in packets per slot, fitted over the second half of the run.
         access: "central" if one scheduler decides, or "distributed" if the nodes contend.
         idle_share: The share of slots in which no packet moved.
@@ -72,6 +80,10 @@ class Result:
         packet_delays: The delays of each node's or flow's packets, or None unless `delays=True`.
         notes: What a reader of these figures should know.
         curve: The backlog against time.
+        loss: The share of arrivals that were lost, or None if the network is not lossy.
+        loss_by_flow: The same for each flow, or None.
+        hoards_packets: Whether a lossy network's queues kept filling. `loss` leaves out the packets
+            in them, so the policy gets no ratio, and tuning never picks it.
 
     Example:
         >>> import relay_gym
@@ -97,6 +109,35 @@ class Result:
     packet_delays: tuple[PacketDelay, ...] | None = dataclasses.field(repr=False)
     notes: tuple[str, ...] = dataclasses.field(repr=False)
     curve: Curve = dataclasses.field(repr=False)
+    loss: Estimate | None = None
+    loss_by_flow: tuple[Estimate, ...] | None = dataclasses.field(default=None, repr=False)
+    hoards_packets: bool = dataclasses.field(default=False, repr=False)
+
+    @property
+    def cost(self) -> Estimate:
+        """What policies are compared by: `loss` on a lossy network, or else `mean_backlog`."""
+        return self.loss or self.mean_backlog
+
+    @property
+    def is_comparable(self) -> bool:
+        """Whether `cost` may go into a ratio: it does not merely measure the run's length."""
+        return self.stability != "unstable" and not self.hoards_packets
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the queues were seen to level off, as they must for a policy to be picked."""
+        return self.stability in ("stable", "bounded") and not self.hoards_packets
+
+    @property
+    def objective(self) -> float:
+        """What tuning and training minimise, which is the mean `cost`.
+
+        Among equal losses the lesser backlog wins, and a policy that hoards packets comes last.
+        """
+        if self.loss is None:
+            return self.mean_backlog.mean
+        loss = float(np.nan_to_num(self.loss.mean))
+        return loss + BACKLOG_WEIGHT * self.mean_backlog.mean + (not self.is_comparable)
 
     def figures(self) -> dict[str, Estimate | None]:
         """Return the attributes that are estimates, by name. Only `guard_share` may be None."""
@@ -107,7 +148,8 @@ class Result:
         """Return the attributes by name, as nested dictionaries that `json` can write."""
         delays = None if self.packet_delays is None else [d.to_dict() for d in self.packet_delays]
         nested = {"packet_delays": delays, "curve": self.curve.to_dict()}
-        return estimates_as_dicts(vars(self)) | nested
+        by_flow = self.loss_by_flow and [each.to_dict() for each in self.loss_by_flow]
+        return estimates_as_dicts(vars(self)) | nested | {"loss_by_flow": by_flow}
 
 
 def result_of(
@@ -131,12 +173,12 @@ def result_of(
     if "delay_histograms" in counts:
         histograms, sums = counts["delay_histograms"], counts["delay_sums"]
         packet_delays = summarise_delays(histograms, sums, counts["delay_counts"])
-    return Result(
+    result = Result(
         policy=policy.name,
         mean_backlog=estimate(packet_slots / slots),
         throughput=estimate(counts["delivered"] / slots),
         # Little's law: the mean delay is the mean backlog over the arrival rate.
-        mean_delay=estimate(packet_slots / np.where(arrived > 0, arrived, np.nan)),
+        mean_delay=_share(packet_slots, arrived),
         stability=verdict_on(scenario, curves, warmup + slots),
         growth=estimate(growth_rates(curves, times)),
         access="central" if policy.central else "distributed",
@@ -150,4 +192,34 @@ def result_of(
         packet_delays=packet_delays,
         notes=notes,
         curve=Curve(*(tuple(each.tolist()) for each in (times, mean, mean - half, mean + half))),
+    )
+    return _with_losses(result, scenario, counts, slots, warmup) if scenario.is_lossy else result
+
+
+def _share(part: ArrayLike, whole: ArrayLike) -> Estimate:
+    """Return the mean of each run's quotient. A run whose `whole` is 0 is left out."""
+    return estimate(part / np.where(np.greater(whole, 0), whole, np.nan))
+
+
+def _with_losses(
+    result: Result, scenario: Network, counts: Mapping[str, Ints], slots: int, warmup: int
+) -> Result:
+    """Return the result with the figures of a lossy network, and without Little's law."""
+    lost, arrived = counts["lost_by_owner"], counts["arrived_by_owner"]
+    not_followed = np.zeros_like(lost)
+    delays, delivered = (counts.get(name, not_followed) for name in ("delay_sums", "delay_counts"))
+    backlog, lost_a_slot = result.mean_backlog.mean, lost.sum(axis=0).mean() / slots
+    hoards = hoards_packets(scenario, result.growth, backlog, lost_a_slot, warmup + slots)
+    note = (
+        f"The queues kept filling under {result.policy}. Its loss leaves out the packets in them, "
+        "so it is too low, and is compared with no other."
+    )
+    return dataclasses.replace(
+        result,
+        mean_delay=_share(delays.sum(axis=0), delivered.sum(axis=0)),
+        loss=_share(lost.sum(axis=0), arrived.sum(axis=0)),
+        loss_by_flow=tuple(map(_share, lost, arrived)),
+        hoards_packets=hoards,
+        stability="unclear" if hoards and result.stability == "stable" else result.stability,
+        notes=(*result.notes, note) if hoards else result.notes,
     )

@@ -196,6 +196,8 @@ class Simulation:
         if delays := self.delays:
             counts["delay_histograms"] = delays.histogram[..., None]
             counts.update(delay_sums=delays.sums, delay_counts=delays.counts)
+        if losses := getattr(self.state, "losses", None):  # only a lossy network has them
+            counts.update(arrived_by_owner=losses.arrived, lost_by_owner=losses.lost)
         for decider in self.deciders:
             counts.update(decider.counters())
         return {name: count.copy() for name, count in counts.items()}

@@ -14,10 +14,11 @@ import scipy
 from relay_gym.core.jit import Floats
 from relay_gym.core.network import Network
 from relay_gym.core.traffic import AT_LEAST_TWO
-from relay_gym.evaluation.statistics import half_width
+from relay_gym.evaluation.statistics import Estimate, half_width
 from relay_gym.scenarios.kinds import kind_of, least_load
 
-Verdict = Literal["stable", "unstable", "unclear"]
+Verdict = Literal["stable", "unstable", "unclear", "bounded"]
+"""Where losses bound every queue, there is nothing to judge, and the verdict is "bounded"."""
 
 BLOCKS = 16
 """Each run is cut into this many stretches of time, and the tests work on their means."""
@@ -35,6 +36,11 @@ SUSTAINED_GROWTH = 0.7
 """The late rate of growth over the mean rate: 1 for a line, 0.59 for a square root."""
 LEVEL_RATIO, LEVEL_RATIO_IF_GROWING = 1.3, 1.05
 """The last half's backlog over the second quarter's: 2 for a line, 1.41 for a square root."""
+MAX_LEVEL_RISE = 0.2
+"""The rise over a run's second half, as a share of the mean backlog, that still counts as level.
+A backlog that grows like time has 0.83, and one that grows like its square root 0.38."""
+MAX_HELD_SHARE = 0.05
+"""Packets that pile up in bounded queues matter if they are over this share of those lost."""
 
 
 def _ratio_is_at_most(ratio: float, early: Floats, late: Floats) -> bool:
@@ -73,6 +79,8 @@ def max_transient_backlog(network: Network) -> float:
 
 def verdict_on(network: Network, curves: Floats, slots: int) -> Verdict:
     """Return the verdict of `judge`, given this network's load and size."""
+    if network.is_bounded:
+        return "bounded"
     if slots < MIN_SLOTS:
         return "unclear"
     if curves.max() < MIN_UNSTABLE_BACKLOG:  # which spares a large mesh the search for its paths
@@ -109,6 +117,25 @@ def judge(
     long_enough = slots >= MIN_SLOTS_PER_PACKET * final
     is_level = long_enough and _ratio_is_at_most(ratio, second_quarter, second_half)
     return "stable" if is_level else "unclear"
+
+
+def hoards_packets(
+    network: Network, growth: Estimate, backlog: float, lost_a_slot: float, slots: int
+) -> bool:
+    """Return whether a lossy network's queues keep filling, so that its loss is understated.
+
+    A policy can lose little by starving a flow without a deadline, or by filling a deep buffer.
+
+    Args:
+        network: The network.
+        growth: The backlog's rise in packets a slot, over the second half of the runs.
+        backlog: The mean backlog.
+        lost_a_slot: The packets that were lost in a slot, on average.
+        slots: The length of a run, with its warm-up.
+    """
+    least_growth = growth.mean if math.isnan(growth.low) else growth.low
+    matters = not network.is_bounded or least_growth > MAX_HELD_SHARE * lost_a_slot
+    return bool(matters and least_growth * slots / 2 > max(1, MAX_LEVEL_RISE * backlog))
 
 
 def growth_rates(curves: Floats, times: Floats) -> Floats:

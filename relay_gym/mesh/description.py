@@ -15,7 +15,7 @@ from relay_gym.core.jit import Flags, Floats
 from relay_gym.core.network import ORIGINAL, Network, burst_lengths, scaled_rates, shown, traces_of
 from relay_gym.core.setting_warnings import SettingWarnings
 from relay_gym.files import Document, PathLike
-from relay_gym.mesh import exports, generators, topology, trace_assignment
+from relay_gym.mesh import exports, generators, loss_settings, topology, trace_assignment
 from relay_gym.mesh.graph import Graph, conflicts_of, new_graph
 from relay_gym.mesh.input_warnings import likely_mistakes, warn_of_traced_on_probs
 from relay_gym.mesh.links_and_flows import MAX_FLOWS, Node, check_flows, check_links
@@ -39,11 +39,14 @@ class Mesh(Network):
     Args:
         links: Dictionaries with `sender` and `receiver`, which are node numbers or names, and any
             of `on_prob`, `capacity`, `capacity_probs` and `success_prob`.
-        flows: Dictionaries with `source`, `destination`, `rate`, and any of `arrivals` and `batch`.
+        flows: Dictionaries with `source`, `destination`, `rate`, and any of `arrivals`, `batch`
+            and `deadline`.
         interference: Which links conflict: "node", "two-hop", "all", "none", or a list of pairs
             of links, each given by its index or as (sender, receiver).
         node_names: The nodes in the observation's order. By default numbers stand for themselves,
             and names are in the order in which the links mention them.
+        buffer: The packets that each queue holds, beyond which they are lost: one number, a list
+            with one for each node, or a dictionary by node. None is no limit.
         on_burst_lengths: Mean slots that a link stays ON, which with `capacity_probs` is at any
             level above 0. One number serves for all.
         traces: Measured channels. They go to the links that they name, or else to links 0, 1, ...
@@ -72,6 +75,7 @@ class Mesh(Network):
     interference: Any = "node"
     _: dataclasses.KW_ONLY
     node_names: Sequence[Node] | None = None
+    buffer: Any = None
     on_burst_lengths: Sequence[float] | None = None
     traces: Sequence[Trace] = ()
     arrival_burst_lengths: Sequence[float] | None = None
@@ -94,6 +98,7 @@ class Mesh(Network):
         self.settle("interference", topology.check_interference, self.links)
         self._check_channels()
         self._check_flows()
+        self._check_losses(_original)
         self._check_positions(_original)
         if self.traces:
             warn_of_traced_on_probs(stated_links, self.links, _original.links if _original else ())
@@ -125,6 +130,12 @@ class Mesh(Network):
                     f"flows[{index}] cannot reach its destination: no links that can carry a "
                     f"packet lead from node {flow.source!r} to node {flow.destination!r}"
                 )
+
+    def _check_losses(self, original: "Mesh | None") -> None:
+        if original and isinstance(self.buffer, tuple) and self.buffer is original.buffer:
+            vars(self)["buffer"] = loss_settings.inherited_buffer(original, self.labels)
+        self.settle("buffer", loss_settings.check_buffer, self.labels)
+        loss_settings.check_deadlines(self)
 
     def _check_positions(self, original: "Mesh | None") -> None:
         if original and (inherited := original.positions) and self.positions is inherited:
@@ -310,6 +321,28 @@ class Mesh(Network):
         return len(self.labels)
 
     @property
+    def buffers(self) -> tuple[int | None, ...]:
+        """The packets that each node's queues hold, or None for no limit."""
+        return self.buffer if isinstance(self.buffer, tuple) else (self.buffer,) * self.nodes
+
+    @property
+    def has_deadlines(self) -> bool:
+        """Whether any flow has a deadline."""
+        return any(flow.deadline for flow in self.flows)
+
+    @property
+    def is_lossy(self) -> bool:
+        """Whether it has a buffer or a deadline."""
+        return self.buffer is not None or self.has_deadlines
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether a buffer or a deadline bounds every queue that can hold a packet."""
+        no_limit = [size is None for size in self.buffers]
+        no_deadline = [flow.deadline is None for flow in self.flows]
+        return not (self.graph.hops[np.ix_(no_limit, no_deadline)] > 0).any()
+
+    @property
     def on_probs(self) -> tuple[float, ...]:
         """Each link's share of slots in which it can carry a packet."""
         return tuple(link.on_share for link in self.links)
@@ -359,9 +392,7 @@ class Mesh(Network):
 
     def most_arrivals(self) -> int:
         """Return a bound on the packets that arrive in one slot."""
-        return sum(
-            flow.batch * traffic.most_events(flow.arrivals, flow.event_rate) for flow in self.flows
-        )
+        return sum(flow.most_arrivals for flow in self.flows)
 
     def layout(self) -> dict[str, object]:
         """Return, by name, what meshes must have in common to share a batch."""
@@ -369,7 +400,7 @@ class Mesh(Network):
             (*x.ends, x.capacity, len(x.level_probs), x.success_prob, x.mean_capacity > 0)
             for x in self.links
         ]
-        flows = [(*flow.ends, flow.batch) for flow in self.flows]
+        flows = [(*flow.ends, flow.batch, flow.deadline) for flow in self.flows]
         settings = _without_positions(self.non_defaults())
         others = [name for name in settings if not name.endswith("burst_lengths")]
         fixed = {"links": links, "flows": flows, "traces": self.replays}
@@ -401,8 +432,8 @@ class Mesh(Network):
         Conflicts, burst lengths and traces stay with their links and flows if those lists change.
 
         Args:
-            settings: Any arguments of `Mesh`, and the shorthands `on_probs`, `arrival_rates` and
-                `arrivals`. Those take one value for all links or flows, or a list.
+            settings: Any arguments of `Mesh`, and the shorthands `on_probs`, `arrival_rates`,
+                `arrivals` and `deadline`. Those take one value for all links or flows, or a list.
 
         Returns:
             The new mesh.
@@ -435,6 +466,8 @@ class Mesh(Network):
         }
         if self.traces:
             listed["traces"] = trace_assignment.stored_traces(self.replays, self.links)
+        if self.buffer is not None:
+            listed["buffer"] = loss_settings.stored_buffer(self)
         if self.positions:
             listed["positions"] = stored_positions(self.positions)
         return super().to_dict() | listed | {"interference": self.interference}
@@ -456,8 +489,19 @@ class Mesh(Network):
         for name, value in rest.items():
             if name.endswith("burst_lengths"):
                 rest[name] = value[0] if len(set(value)) == 1 else f"up to {max(value):g}"
+        if isinstance(self.buffer, tuple):
+            rest["buffer"] = _span(self.buffers)
+        if self.has_deadlines:
+            rest["deadline"] = _span([flow.deadline for flow in self.flows])
         traffic = f"{sum(self.arrival_rates):.4g} packets a slot"
         return "; ".join([self.size, traffic, *(f"{k} {shown(v)}" for k, v in rest.items())])
+
+
+def _span(limits: Sequence[int | None]) -> str:
+    """Return the range of some limits in words, as "4 to 9 or none"."""
+    sizes = [size for size in limits if size]
+    words = " to ".join(map(str, sorted({min(sizes), max(sizes)})))
+    return f"{words} or none" if None in limits else words
 
 
 def _without_positions(settings: Mapping[str, object]) -> Document:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from relay_gym import checks
 from relay_gym.core.setting_warnings import SettingWarnings, about_bursts, about_sensing
 from relay_gym.mesh.links_and_flows import Link, Node
+from relay_gym.mesh.loss_settings import about_buffer
 from relay_gym.mesh.trace_assignment import on_shares
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ def likely_mistakes(mesh: "Mesh", trace_warnings: Iterable[str]) -> SettingWarni
     yield from _about_short_bursts(mesh.links, mesh.on_burst_lengths)
     is_bursty = [flow.arrivals == "bursts" and 0 < flow.rate < flow.batch for flow in mesh.flows]
     yield from about_bursts("arrival_burst_lengths", mesh.arrival_burst_lengths, is_bursty)
+    yield from about_buffer(mesh)
     any_channel_varies = any(max(link.level_probs) < 1 for link in mesh.links)
     yield from about_sensing(list(mesh.non_defaults()), any_channel_varies)
 

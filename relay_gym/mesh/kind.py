@@ -1,7 +1,7 @@
 """The mesh, as the rest of the package knows it."""
 
 from relay_gym.core.kind import Kind, Maps
-from relay_gym.mesh import links, overview, rules, state
+from relay_gym.mesh import delays, links, overview, rules, state
 from relay_gym.mesh.capacity import capacity
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.load import least_load, load
@@ -20,7 +20,7 @@ MESH = Kind(
     new_actions=state.new_schedule,
     restart=rules.restart,
     step=rules.step,
-    track_delays=rules.track_delays,
+    track_delays=delays.track_delays,
     transmissions=links.transmissions,
     wiring=links.wiring,
     packets_per_level=lambda meshes: meshes.capacities,

@@ -9,13 +9,14 @@ from typing import TypeVar
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.network import Checked, can_burst
-from relay_gym.core.traffic import ARRIVALS, MAX_POISSON_MEAN
+from relay_gym.core.traffic import ARRIVALS, MAX_POISSON_MEAN, most_events
 
 Node = int | str
 """A node's label: its number or its name."""
 MAX_LINKS, MAX_FLOWS = 5000, 200
 MAX_PACKETS = 10**6
 MAX_LEVELS = 256
+MAX_DEADLINE = 1000
 
 
 def node_label(name: str, value: object) -> Node:
@@ -86,6 +87,11 @@ class Link(Checked):
         return self.capacity_probs or (1 - self.on_prob, self.on_prob)
 
     @property
+    def most_packets(self) -> int:
+        """The most packets that it can carry in a slot."""
+        return self.capacity * max(len(self.level_probs) - 1, 1)
+
+    @property
     def mean_capacity(self) -> float:
         """The packets that it can carry in a slot, on average."""
         return self.capacity * sum(level * chance for level, chance in enumerate(self.level_probs))
@@ -104,6 +110,8 @@ class Flow(Checked):
         rate: The mean number of packets a slot.
         arrivals: The law of the arrival events: "bernoulli", "poisson" or "bursts".
         batch: The packets that each event brings.
+        deadline: A packet is lost unless it is delivered within this many slots, up to 1,000.
+            1 means the slot after it arrives. None is no deadline.
     """
 
     source: Node
@@ -111,6 +119,7 @@ class Flow(Checked):
     rate: float
     arrivals: str = "bernoulli"
     batch: int = 1
+    deadline: int | None = None
 
     def __post_init__(self) -> None:
         self.settle("source", node_label)
@@ -118,6 +127,8 @@ class Flow(Checked):
         self.settle("arrivals", checks.choice, ARRIVALS)
         self.settle("batch", checks.whole, 1, MAX_PACKETS)
         self.settle("rate", checks.number, 0)
+        if self.deadline is not None:
+            self.settle("deadline", checks.whole, 1, MAX_DEADLINE)
         if self.source == self.destination:
             raise InputError(f"its source and its destination are both node {self.source!r}")
         if self.rate > self.most_rate:
@@ -135,6 +146,11 @@ class Flow(Checked):
     def event_rate(self) -> float:
         """The mean number of arrival events a slot."""
         return self.rate / self.batch
+
+    @property
+    def most_arrivals(self) -> int:
+        """A bound on the packets that arrive in one slot."""
+        return self.batch * most_events(self.arrivals, self.event_rate)
 
     @property
     def most_rate(self) -> float:

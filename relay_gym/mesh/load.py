@@ -23,6 +23,7 @@ from relay_gym.core.network import FULL_SENSING
 from relay_gym.mesh.graph import routes
 from relay_gym.mesh.linear_program import Columns, least_share
 from relay_gym.mesh.link_rates import ChannelVectors, LinkRates
+from relay_gym.mesh.links_and_flows import Flow
 
 if TYPE_CHECKING:
     from relay_gym.mesh.description import Mesh
@@ -172,9 +173,10 @@ def _normalised(mesh: "Mesh") -> "Mesh":
     flows = []
     for flow in mesh.flows:
         rate = float(f"{flow.rate / total:.10g}") if total else 1 / len(mesh.flows)
-        flows.append(dataclasses.replace(flow, rate=rate, arrivals="bernoulli", batch=1))
+        flows.append(Flow(flow.source, flow.destination, rate))
     # Beliefs from a fitted chain need not be true of a trace, so there full sensing is the bound.
     changes: dict[str, Any] = {"flows": flows, "arrival_burst_lengths": None, "traces": ()}
+    changes["buffer"] = None
     if mesh.sees_all or mesh.traces:
         changes |= FULL_SENSING | {"on_burst_lengths": None}
     return dataclasses.replace(mesh, **changes)

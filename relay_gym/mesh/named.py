@@ -12,7 +12,10 @@ _SETTINGS = json.loads(Path(__file__).with_suffix(".json").read_text(encoding="u
 
 @functools.cache
 def _named_mesh(name: str) -> Mesh:
-    return Mesh(**_SETTINGS[name])
+    settings = dict(_SETTINGS[name])
+    if "like" in settings:  # another named mesh, with some settings changed
+        return _named_mesh(settings.pop("like")).changed(settings)
+    return Mesh(**settings)
 
 
 class _NamedMeshes(Mapping[str, Mesh]):

@@ -14,12 +14,14 @@ from relay_gym.checks import InputError
 from relay_gym.core import observing
 from relay_gym.core.interface import OBSERVATION_OPTIONS, RESOLVES, Interface
 from relay_gym.core.jit import Bytes, Flags, Floats, Ints, inlined, kernel
-from relay_gym.core.observing import BACKLOG, Reward, put_count, read_only, reward_of
+from relay_gym.core.observing import BACKLOG, LOST, Reward, put_count, read_only, reward_of
 from relay_gym.core.protocols import Numbers
 from relay_gym.core.sensing import ChannelKnowledge, begin
 from relay_gym.files import Document
 from relay_gym.mesh import scheduling
 from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.links_and_flows import MAX_DEADLINE
+from relay_gym.mesh.losses import Losses, give_full_deadlines, limits_of
 from relay_gym.mesh.rules import step
 from relay_gym.mesh.scheduling import MAX_SCORE, ScheduleSolver
 from relay_gym.mesh.solvers import new_solver, resolve_used
@@ -28,7 +30,10 @@ from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, read_only_
 
 @kernel
 def fill_observations(view: View, out: Numbers) -> None:
-    """Write a row of `out` for each run: the queues in (node, flow) order, then the channels."""
+    """Write a row of `out` for each run: the queues in (node, flow) order, then the channels.
+
+    With deadlines the row ends in each queue's slots left.
+    """
     nodes, flows, runs = view.queues.shape
     for run in range(runs):
         row = out[run]
@@ -37,11 +42,32 @@ def fill_observations(view: View, out: Numbers) -> None:
                 put_count(row, node * flows + flow, view.queues[node, flow, run])
         for link in range(len(view.channels)):
             row[nodes * flows + link] = view.channels[link, run]
+    _fill_slots_left(view.deadlines, view, out)
 
 
 @inlined
-def _view(meshes: Meshes, channels: Ints | Floats) -> View:
-    return View(meshes.queues, channels, meshes.graph, None, meshes.workspace.conflicts)
+def _fill_slots_left(deadlines: Ints | None, view: View, out: Numbers) -> None:
+    if deadlines is None:
+        return
+    nodes, flows, runs = view.slots_left.shape
+    first, longest = out.shape[1] - nodes * flows, 0
+    for deadline in deadlines:
+        longest = max(longest, deadline)
+    if longest:
+        for run in range(runs):
+            row = out[run]
+            for node in range(nodes):
+                for flow in range(flows):
+                    put_count(row, first + node * flows + flow, view.slots_left[node, flow, run])
+
+
+@inlined
+def _view(losses: Losses | None, meshes: Meshes, channels: Ints | Floats) -> View:
+    queues, graph, conflicts = meshes.queues, meshes.graph, meshes.workspace.conflicts
+    if losses is None:
+        return View(queues, channels, graph, None, conflicts, None, None, None)
+    buffers, deadlines, slots_left = losses.buffers, losses.deadlines, losses.slots_left
+    return View(queues, channels, graph, None, conflicts, buffers, deadlines, slots_left)
 
 
 # Channels and beliefs differ in type, so in a kernel each needs a call of its own. Numba drops the
@@ -51,16 +77,16 @@ def _decode(
     knowledge: ChannelKnowledge | None, meshes: Meshes, solver: ScheduleSolver, scores: Floats
 ) -> bool:
     if knowledge is None:
-        return scheduling.decode(_view(meshes, meshes.channels), solver, scores, meshes.sent)
-    return scheduling.decode(_view(meshes, knowledge.beliefs), solver, scores, meshes.sent)
+        return scheduling.decode(_view(None, meshes, meshes.channels), solver, scores, meshes.sent)
+    return scheduling.decode(_view(None, meshes, knowledge.beliefs), solver, scores, meshes.sent)
 
 
 @inlined
 def _observe(knowledge: ChannelKnowledge | None, meshes: Meshes, observations: Numbers) -> None:
     if knowledge is None:
-        fill_observations(_view(meshes, meshes.channels), observations)
+        fill_observations(_view(meshes.losses, meshes, meshes.channels), observations)
     else:
-        fill_observations(_view(meshes, knowledge.beliefs), observations)
+        fill_observations(_view(meshes.losses, meshes, knowledge.beliefs), observations)
 
 
 @kernel
@@ -84,6 +110,8 @@ def _play(
         if reward == Reward.PROGRESS:
             drift = reward_of(meshes.outcome, run, Reward.DRIFT)
             rewards[run] = drift + meshes.outcome[PROGRESS, run]
+        elif reward == Reward.LOSS:
+            rewards[run] = -meshes.outcome[LOST, run]
         else:
             rewards[run] = reward_of(meshes.outcome, run, reward)
     return True
@@ -101,7 +129,7 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
     """
 
     OPTIONS = OBSERVATION_OPTIONS | {"resolve": RESOLVES}
-    REWARDS = (*observing.REWARDS, "progress")
+    REWARDS = (*observing.REWARDS, "progress", "loss")
     decode = staticmethod(scheduling.decode)
     fill_observations = staticmethod(fill_observations)
     step = staticmethod(_play)
@@ -116,9 +144,12 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
             self._left_open, resolve = {"resolve": resolve}, resolve_used(network, resolve)
         self.options["resolve"] = resolve
         self.links, self.flows = len(network.links), len(network.flows)
-        self.tops = np.array([x.capacity * max(len(x.level_probs) - 1, 1) for x in network.links])
+        self.tops = np.array([link.most_packets for link in network.links])
         self.action_space = spaces.Box(-1, 1, (self.links * self.flows,), np.float32)
-        self.make_observation_space(network.queue_count, self.tops)
+        self._buffers, self._deadlines = limits_of(network)
+        # One bound for all deadlines, so that a new scenario with others keeps the space.
+        timers = [MAX_DEADLINE] * network.queue_count if network.has_deadlines else []
+        self.make_observation_space(network.queue_count, self.tops, timers)
 
     def arguments(self) -> Document:
         """Return its options, with `resolve` as it was asked for."""
@@ -136,7 +167,17 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
         channels: Any = levels  # integers, or under partial sensing floats
         queues = read_only(counts.reshape(-1, self.flows, len(observations)))
         graph = read_only_graph(self.network.graph)
-        return View(queues, channels, graph, None, read_only(self._conflicts))
+        view = View(queues, channels, graph, None, read_only(self._conflicts))
+        if not self.network.is_lossy:
+            return view
+        slots_left = np.zeros_like(queues)
+        if self.timers:
+            slots_left.flat = self.timers_of(observations)
+        return view._replace(
+            buffers=read_only(self._buffers),
+            deadlines=read_only(self._deadlines),
+            slots_left=read_only(slots_left),
+        )
 
     @functools.cached_property
     def _conflicts(self) -> Flags:
@@ -188,9 +229,11 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
     def reset_options(self) -> dict[str, tuple[tuple[int, ...], ArrayLike, str]]:
         """Return the shape, the greatest values and the axes of `queues` and `channels`.
 
-        A packet cannot wait at its destination, nor where it has no route there.
+        A packet cannot wait at its destination, nor where it has no route there, and no queue
+        can hold more than its buffer.
         """
-        max_queues = observing.MAX_FIRST_QUEUE * (self.network.graph.hops > 0)
+        room = np.minimum(self._buffers, observing.MAX_FIRST_QUEUE)
+        max_queues = room[:, None] * (self.network.graph.hops > 0)
         return {
             "queues": (max_queues.shape, max_queues, "node and flow"),
             "channels": ((self.links,), self.tops, "link"),
@@ -200,6 +243,8 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
         """Put the first `queues` and `channels` into these runs of the state."""
         if "queues" in first:
             state.queues[..., runs] = first["queues"]
+            if state.losses is not None:
+                give_full_deadlines(state.losses, state.queues, runs)
         if "channels" in first:  # a link with a capacity is ON for any number but 0
             capacities, levels = state.capacities[:, None], first["channels"]
             state.channels[:, runs] = np.where(capacities > 1, capacities * (levels > 0), levels)

@@ -11,15 +11,18 @@ a schedule without conflicts. `step` then plays the slot:
 4. This slot's arrivals and the next slot's channels are drawn.
 5. The arrivals join the queues at their flows' sources. They can first be sent in the next slot.
 
+On a *lossy* mesh, a link takes the packets with the fewest slots left first, and a packet that
+finds its queue full in step 3 or 5 is lost. After step 3 every packet has one slot less, and one
+with fewer slots left than hops to go is lost. `losses` keeps the packets' ages.
+
 No draw depends on the schedule, so a seed gives every scheduler the same successes, channels and
 arrivals. `state` describes the arrays, and how a schedule is encoded.
 """
 
 import numpy as np
 
-from relay_gym.core.delays import Delays, deliver, pop, push
 from relay_gym.core.jit import Ints, Words, entry, inlined, kernel
-from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED
+from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, FORWARDED, LOST
 from relay_gym.core.sensing import begin, note_try, sense
 from relay_gym.core.streams import (
     HALF_RANGE,
@@ -32,7 +35,8 @@ from relay_gym.core.streams import (
     upper_half,
 )
 from relay_gym.core.traffic import draw_first, draw_next
-from relay_gym.mesh.state import END, PROGRESS, STRIDE, Meshes, View, unpack
+from relay_gym.mesh.losses import admit, age, clear, join_next_queue, take_most_urgent
+from relay_gym.mesh.state import END, PROGRESS, Meshes, View, unpack
 
 
 @entry
@@ -45,6 +49,7 @@ def step(meshes: Meshes, schedule: Ints) -> None:
     for run in range(meshes.channels.shape[1]):
         transmissions = _take_from_senders(meshes, schedule, run)
         _hand_to_receivers(meshes, transmissions, run)
+    age(meshes.losses, meshes.outcome, meshes.queues, meshes.graph.hops)
     _draw_arrivals_and_channels(meshes)
     _admit_arrivals(meshes)
 
@@ -87,6 +92,7 @@ def _take_from_senders(meshes: Meshes, schedule: Ints, run: int) -> int:
         packets = min(meshes.channels[link, run], waiting) * meshes.works[link, run]
         # With sensing="ack", trying a packet on a link is what reveals its channel.
         note_try(meshes.knowledge, link, run, waiting > 0)
+        take_most_urgent(meshes.losses, link, sender, flow, run, packets, waiting)
         queues[sender, flow, run] -= packets
         meshes.sent[position, run] = schedule[position, run]
         meshes.moved[position, run] = packets
@@ -101,13 +107,15 @@ def _take_from_senders(meshes: Meshes, schedule: Ints, run: int) -> int:
 def _hand_to_receivers(meshes: Meshes, transmissions: int, run: int) -> None:
     """Step 3: deliver the packets that one run's links took, or add them to their next queues."""
     graph, outcome = meshes.graph, meshes.outcome
-    delivered = forwarded = hops_after = 0
+    delivered = forwarded = hops_after = outcome[LOST, run] = 0
     for position in range(transmissions):
         link, flow = unpack(meshes.sent[position, run])
         receiver = np.uint64(graph.receivers[link])
         packets, hops_left = meshes.moved[position, run], graph.hops[receiver, flow]
         queued = packets * (hops_left > 0)  # none at the destination
-        meshes.queues[receiver, flow, run] += queued
+        waiting = meshes.queues[receiver, flow, run]
+        joined = join_next_queue(meshes.losses, outcome, link, receiver, flow, run, queued, waiting)
+        meshes.queues[receiver, flow, run] = waiting + joined
         forwarded += queued
         delivered += packets - queued
         hops_after += packets * hops_left
@@ -143,7 +151,7 @@ def _admit_arrivals(meshes: Meshes) -> None:
         queue, hops = meshes.queues[source, flow], meshes.graph.hops[source, flow]
         for run in range(len(queue)):
             packets = meshes.arrivals[flow, run] * batch
-            queue[run] += packets
+            queue[run] += admit(meshes.losses, outcome, source, flow, run, packets, queue[run])
             outcome[ARRIVED, run] += packets
             outcome[BACKLOG, run] += packets
             outcome[PROGRESS, run] -= packets * hops
@@ -166,33 +174,9 @@ def restart(meshes: Meshes, runs: Ints, keys: Words) -> None:
                 meshes.queues[node, flow, run] = 0
         for row in range(len(meshes.outcome)):
             meshes.outcome[row, run] = 0
+        clear(meshes.losses, run)
         meshes.sent[0, run] = END
         draw_first(meshes.traffic, meshes.random, meshes.channels, meshes.arrivals, run)
         for link in range(len(meshes.channels)):
             meshes.channels[link, run] *= meshes.capacities[link]
         begin(meshes.knowledge, meshes.channels, meshes.random, run)
-
-
-@entry
-def track_delays(delays: Delays, meshes: Meshes, schedule: Ints, slot: int) -> None:
-    """Repeat in `delays` the moves of the slot just played, to measure each packet's delay.
-
-    `delays` holds every packet's slot of arrival, first in and first out, in the queue with the
-    number `node * flows + flow`. The meshes are not changed.
-    """
-    graph, (flows, runs) = meshes.graph, meshes.arrivals.shape
-    for run in range(runs):
-        for position in range(len(meshes.moved)):
-            if schedule[position, run] == END:
-                break
-            link, flow = divmod(schedule[position, run], STRIDE)
-            queue = graph.senders[link] * flows + flow
-            next_queue = graph.receivers[link] * flows + flow
-            for _ in range(meshes.moved[position, run]):
-                if graph.receivers[link] == graph.destinations[flow]:
-                    deliver(delays, run, queue, flow, slot)
-                else:
-                    push(delays, run, next_queue, pop(delays, run, queue))
-        for flow in range(flows):
-            for _ in range(meshes.arrivals[flow, run] * meshes.batches[flow]):
-                push(delays, run, graph.sources[flow] * flows + flow, slot)

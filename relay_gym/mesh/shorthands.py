@@ -17,6 +17,7 @@ SHORTHANDS = {
     "on_probs": ("links", "on_prob"),
     "arrival_rates": ("flows", "rate"),
     "arrivals": ("flows", "arrivals"),
+    "deadline": ("flows", "deadline"),
 }
 """For each shorthand, the list that it changes, and the key that it sets in each entry."""
 
@@ -80,5 +81,5 @@ def _warn_of_replaced(
         more = f" and {len(replaced) - 1:,} more" if len(replaced) > 1 else ""
         checks.warn(
             f"{name} replaces the {key} of {where}[{index}]{more}, so its {checks.show(value)} is "
-            f"unused. Give only one of {name} and {key}"
+            f"unused. Give only one of the two"
         )

@@ -2,7 +2,8 @@
 
 A *run* is one independent copy of a mesh, and a *batch* is several runs that are stepped together.
 Every array that differs between runs has them along its last axis. Each node has one queue for each
-flow. A queue is only a count, as the packets of a flow are all alike.
+flow. A queue is only a count, as the packets of a flow are all alike. `losses` adds what
+buffers and deadlines need.
 
 A *transmission* is a link together with the flow that it sends. A *schedule* lists the
 transmissions of one slot, in the order in which they take their packets. It is an array of integers
@@ -12,7 +13,7 @@ and `END` follows the last one. Whatever lies below `END` has no meaning. So the
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from relay_gym.core.sensing import ChannelKnowledge, new_knowledge
 from relay_gym.core.streams import HALF_RANGE, new_streams
 from relay_gym.core.traffic import Traffic, new_traffic
 from relay_gym.mesh.graph import Graph
+from relay_gym.mesh.losses import Losses, new_losses
 
 if TYPE_CHECKING:
     from relay_gym.mesh.description import Mesh
@@ -36,7 +38,7 @@ BLOCK_LINKS = 64
 PROGRESS = 4
 """The row of `Meshes.outcome` with the slot's fall in the hops that all packets have left to go."""
 OUTCOME_ROWS = 6
-"""The four rows of `core.observing`, `PROGRESS`, and an unused one that stored snapshots have."""
+"""The five rows of `core.observing`, and `PROGRESS`."""
 
 
 class View(NamedTuple):
@@ -52,6 +54,11 @@ class View(NamedTuple):
             rebuilt from observations.
         conflicts: (link, link). True where two links cannot send in the same slot. It is symmetric,
             and each link conflicts with itself.
+        buffers: (node,). The packets that each of the node's queues holds, or `losses.NO_LIMIT`.
+            This and the next two are None on a mesh that has neither buffers nor deadlines.
+        deadlines: (flow,). Each flow's deadline, or 0 for none.
+        slots_left: (node, flow, run). The slots left to the queue's most urgent packet, or 0 if it
+            has no packet with a deadline.
     """
 
     queues: Ints
@@ -59,6 +66,9 @@ class View(NamedTuple):
     graph: Graph
     seen: Ints | None
     conflicts: Flags
+    buffers: Any = None  # `Ints | None`, like the next two, but kernels test only one of the three
+    deadlines: Any = None
+    slots_left: Any = None
 
 
 class Workspace(NamedTuple):
@@ -89,7 +99,7 @@ class Meshes(NamedTuple):
         sent: (links + 1, run). The schedule of the last slot.
         moved: (links, run). The packets that each transmission moved, by its position in `sent`.
         outcome: (row, run). The totals of the last slot, in the rows `BACKLOG`, `DELIVERED`,
-            `ARRIVED` and `FORWARDED` of `core.observing`, and `PROGRESS`.
+            `ARRIVED`, `FORWARDED` and `LOST` of `core.observing`, and `PROGRESS`.
         random: (4, run). The state of each run's random stream.
         traffic: The laws by which channels and arrivals are drawn.
         knowledge: What the scheduler knows of the channels, or None if it sees them all.
@@ -100,6 +110,7 @@ class Meshes(NamedTuple):
             compared with a random integer below `HALF_RANGE`.
         batches: (flow,). The packets that one arrival event brings: the flow's setting `batch`.
         workspace: Buffers, and the links' conflicts.
+        losses: The buffers, the deadlines and the packets' ages, or None on a mesh without loss.
     """
 
     queues: Ints
@@ -117,6 +128,7 @@ class Meshes(NamedTuple):
     success_chances: Ints
     batches: Ints
     workspace: Workspace
+    losses: Losses | None = None
 
 
 def new_schedule(mesh: "Mesh", runs: int) -> Ints:
@@ -166,6 +178,7 @@ def new_meshes(scenarios: Sequence["Mesh"]) -> Meshes:
             np.zeros((min(BLOCK_LINKS, links), runs), np.int64),
             mesh.conflicts(),
         ),
+        losses=new_losses(mesh, runs),
     )
 
 
@@ -176,11 +189,13 @@ def read_only_graph(graph: Graph) -> Graph:
 
 def view_of(meshes: Meshes) -> View:
     """Return a scheduler's view. It shares the batch's memory, so it stays up to date."""
-    knowledge = meshes.knowledge
+    knowledge, losses = meshes.knowledge, meshes.losses
+    limits = ("buffers", "deadlines", "slots_left") if losses else ()
     return View(
         queues=read_only(meshes.queues),
         channels=read_only(meshes.channels) if knowledge is None else read_only(knowledge.beliefs),
         graph=read_only_graph(meshes.graph),
         seen=None if knowledge is None else read_only(knowledge.seen),
         conflicts=read_only(meshes.workspace.conflicts),
+        **{name: read_only(getattr(losses, name)) for name in limits},
     )

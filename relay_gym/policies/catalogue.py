@@ -34,6 +34,7 @@ BUILT_IN = {
         "mws": f"{_MESH}.mws:MaxWeight",
         "gms": f"{_MESH}.mws:GreedyMaximal",
         "sp-bp": f"{_MESH}.sp_bp:ShortestPathBackPressure",
+        "edf": f"{_MESH}.edf:EarliestDeadlineFirst",
         "tuned": "relay_gym.baselines.tuning:tuned",
         "tuned-plus": "relay_gym.baselines.refining:tuned_plus",
         "q-csma": f"{_MESH}.csma:QCsma",

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from relay_gym.reports.style import legend_beside, literal, new_figure, styles
 
 BACKLOG_LABEL = "Mean backlog (packets)"
+LOSS_LABEL = "Loss (share of arrivals)"
 PLAIN_NUMBERS = FuncFormatter(
     lambda value, _: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:g}"
 )
@@ -84,23 +85,27 @@ def format_slot_axis(axes: Axes, label: str = "Slot", ticks: int = 5) -> None:
 def learning_curve(
     points: Sequence[Mapping[str, float]], references: Mapping[str, float]
 ) -> Figure:
-    """Return a plot of an agent's backlog during training, with its best checkpoint ringed.
+    """Return a plot of an agent's progress in training, with its best checkpoint ringed.
 
     Args:
         points: Each checkpoint's `steps`, `mean_backlog`, and the interval's `low` and `high`.
-        references: The mean backlogs of other policies by name, to draw as level lines.
+            If they have a `loss`, that is plotted, and the interval is its.
+        references: The same measure of other policies by name, to draw as level lines.
     """
     figure, (axes,) = new_figure()
-    columns = ("steps", "mean_backlog", "low", "high")
+    measure, label = (
+        ("loss", LOSS_LABEL) if "loss" in points[0] else ("mean_backlog", BACKLOG_LABEL)
+    )
+    columns = ("steps", measure, "low", "high")
     line = Line(*([point[column] for point in points] for column in columns))
     draw_lines(axes, {"agent": line}, markers=True, fit=False)
     for name, style in styles(references).items():
         style["marker"] = None
         axes.axhline(references[name], label=name, **style)
-    best = min(points, key=lambda point: point["mean_backlog"])
-    draw_rings(axes, best["steps"], best["mean_backlog"], "saved", size=12)
+    best = min(points, key=lambda point: (point[measure], point["mean_backlog"]))
+    draw_rings(axes, best["steps"], best[measure], "saved", size=12)
     fit_y_axis(axes, np.append(line.mean, list(references.values())))
-    axes.set(ylabel=BACKLOG_LABEL, title="All on the same sample paths")
+    axes.set(ylabel=label, title="All on the same sample paths")
     format_slot_axis(axes, "Training steps")
     legend_beside(axes)
     return figure

@@ -44,7 +44,12 @@ def known_load(network: Network) -> Load | None:
 
 
 def least_load(network: Network) -> float:
-    """Return a quick lower bound on the network's load, which is 0 where none is known."""
+    """Return a quick lower bound on the network's load, which is 0 where none is known.
+
+    It is 0 for a lossy network too, which sheds what it cannot carry.
+    """
+    if network.is_lossy:
+        return 0
     try:
         return kind_of(network).least_load(network)
     except InputError:

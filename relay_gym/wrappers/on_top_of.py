@@ -34,7 +34,7 @@ class PressureCorrector:
         """Build the rule for the network in play."""
         batch, network = self.batch, self.batch.scenarios[0]
         rule: Any = make_policy(self.rule_name, network)  # its class is in `baselines`
-        if not hasattr(rule, "shifted_schedule"):
+        if getattr(rule, "shifted_schedule", None) is None:
             raise InputError(
                 "OnTopOf adds to the pressures of mws, gms, sp-bp or tuned on a mesh, not to "
                 f"{self.rule_name} on a {batch.kind.name}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats
-from relay_gym.evaluation.stability import Verdict
+from relay_gym.evaluation.stability import MAX_LEVEL_RISE, Verdict
 from relay_gym.evaluation.statistics import Estimate, estimate, estimates_as_dicts, paired_ratio
 from relay_gym.files import Document, versions
 from relay_gym.policies.policy import Policy
@@ -16,9 +16,6 @@ from relay_gym.studies.suite.tasks import RUNS, TASKS, VERSION, Task
 from relay_gym.studies.sweeps.store import CellRecord
 
 FORMAT_VERSION = 1
-MAX_LEVEL_RISE = 0.2
-"""The rise over a run's second half, as a share of the mean backlog, that still counts as level.
-A backlog that grows like time has 0.83, and one that grows like its square root 0.38."""
 
 
 @dataclasses.dataclass(frozen=True)
