@@ -141,6 +141,18 @@ class RouteFeatures(NamedTuple):
     """The flow's packets that will come to the sender."""
     packets_ahead: np.float32
     """The flow's packets that wait on the way on from the receiver."""
+    work_rise: np.float32
+    """How much more work the receiver has than the sender."""
+    close_behind: np.float32
+    """The packets behind the sender, where each counts for less the further back it is."""
+    close_ahead: np.float32
+    """The packets ahead of the receiver, likewise."""
+    channels_ahead: np.float32
+    """How far the channels on from the receiver are above their means, likewise."""
+    channels_from_sender: np.float32
+    """The same from the sender."""
+    flow_share: np.float32
+    """The flow's packets in the whole mesh, against those of the mean flow."""
 
 
 class LossFeatures(NamedTuple):

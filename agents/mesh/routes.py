@@ -15,6 +15,9 @@ from relay_gym.core.jit import Floats, Ints, inlined
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.state import View
 
+FADING = 0.5
+"""In the sums over what is close, each further hop multiplies a term by this."""
+
 
 class Routes(NamedTuple):
     """The walk's steps, and for one run the packets and the work along them.
@@ -30,6 +33,11 @@ class Routes(NamedTuple):
     passing: Floats  # (flow, node): the packets that are at the node, or will come to it
     ahead: Floats  # (flow, node): the packets that one at the node has before it
     congestion: Floats  # (flow, node): the sum of airtime × work over the links before it
+    close_behind: Floats  # (flow, node): as `passing`, with `FADING` and without the node's own
+    close_ahead: Floats  # (flow, node): as `ahead`, with `FADING`
+    channels_ahead: Floats  # (flow, node): how far the channels are above their means, likewise
+    flow_packets: Floats  # (flow + 1,): the last is the mean
+    inverse_means: Floats  # (link,): 1 over the channel's mean capacity
     work: Floats  # (node,): as a share of the mean node's
 
 
@@ -39,15 +47,15 @@ def new_routes(mesh: Mesh, walk_probs: Floats, distances: Floats) -> Routes:
     order = np.lexsort([-distances[mesh.graph.senders[links], flows], flows])
     rates = mesh.mean_rates()
     airtimes = np.minimum(rates[rates > 0].mean() / np.maximum(rates, 1e-9), 10)
-    passing, ahead, congestion = np.zeros((3, len(mesh.flows), mesh.nodes))
+    sums = ("passing", "ahead", "congestion", "close_behind", "close_ahead", "channels_ahead")
     return Routes(
         starts=np.searchsorted(flows[order], np.arange(len(mesh.flows) + 1)),
         links=links[order],
         probs=walk_probs[links, flows][order],
         airtimes=airtimes,
-        passing=passing,
-        ahead=ahead,
-        congestion=congestion,
+        **{name: np.zeros((len(mesh.flows), mesh.nodes)) for name in sums},
+        flow_packets=np.zeros(len(mesh.flows) + 1),
+        inverse_means=1 / np.maximum(mesh.mean_capacities(), 1e-9),
         work=np.zeros(mesh.nodes),
     )
 
@@ -63,35 +71,66 @@ def _link_congestion(routes: Routes, link: int, sender: int, receiver: int) -> f
 
 
 @inlined
+def _follow_packets(view: View, routes: Routes, flow: int, run: int) -> None:
+    """Go down one flow's routes: find what comes to each node, and add it to their `work`."""
+    passing, close, total = routes.passing[flow], routes.close_behind[flow], 0
+    for node in range(len(passing)):
+        passing[node], close[node] = view.queues[node, flow, run], 0
+        total += view.queues[node, flow, run]
+    routes.flow_packets[flow] = total
+    for step in range(routes.starts[flow], routes.starts[flow + 1] if total else 0):
+        link, prob = np.uint64(routes.links[np.uint64(step)]), routes.probs[np.uint64(step)]
+        sender, receiver = _ends(view, link)
+        packets = prob * passing[sender]
+        passing[receiver] += packets
+        close[receiver] += prob * (view.queues[sender, flow, run] + FADING * close[sender])
+        routes.work[sender] += packets * routes.airtimes[link]
+        routes.work[receiver] += packets * routes.airtimes[link]
+
+
+@inlined
+def _look_ahead(view: View, routes: Routes, flow: int, run: int) -> None:
+    """Go back up one flow's routes, and sum what lies ahead of each node."""
+    ahead, congestion = routes.ahead[flow], routes.congestion[flow]
+    close, channels = routes.close_ahead[flow], routes.channels_ahead[flow]
+    for node in range(len(ahead)):
+        ahead[node] = congestion[node] = close[node] = channels[node] = 0
+    for step in range(routes.starts[flow + 1] - 1, routes.starts[flow] - 1, -1):
+        link, prob = np.uint64(routes.links[np.uint64(step)]), routes.probs[np.uint64(step)]
+        sender, receiver = _ends(view, link)
+        waiting = view.queues[receiver, flow, run]
+        on_link = _link_congestion(routes, link, sender, receiver)
+        above_mean = view.channels[link, run] * routes.inverse_means[link] - 1
+        ahead[sender] += prob * (waiting + ahead[receiver])
+        congestion[sender] += prob * (on_link + congestion[receiver])
+        close[sender] += prob * (waiting + FADING * close[receiver])
+        channels[sender] += prob * (above_mean + FADING * channels[receiver])
+
+
+@inlined
 def survey_routes(view: View, routes: Routes, run: int) -> None:
-    """Fill the arrays of `routes` from one run's queues."""
-    (flows, nodes), work, total = routes.passing.shape, routes.work, 0.0
+    """Fill the arrays of `routes` from one run's queues, for the flows that have packets."""
+    (flows, nodes), work = routes.passing.shape, routes.work
+    all_work = all_packets = 0.0
     for node in range(nodes):
         work[node] = 0
     for flow in range(flows):
-        passing = routes.passing[flow]
-        for node in range(nodes):
-            passing[node] = view.queues[node, flow, run]
-            routes.ahead[flow, node] = routes.congestion[flow, node] = 0
-        for step in range(routes.starts[flow], routes.starts[flow + 1]):
-            link = np.uint64(routes.links[np.uint64(step)])
-            sender, receiver = _ends(view, link)
-            packets = passing[sender] * routes.probs[np.uint64(step)]
-            airtime = packets * routes.airtimes[link]
-            passing[receiver] += packets
-            work[sender] += airtime
-            work[receiver] += airtime
-            total += 2 * airtime
+        _follow_packets(view, routes, flow, run)
+        all_packets += routes.flow_packets[flow]
+    routes.flow_packets[flows] = all_packets / flows
     for node in range(nodes):
-        work[node] *= nodes / (total + 1e-9)
+        all_work += work[node]
+    for node in range(nodes):
+        work[node] *= nodes / (all_work + 1e-9)
     for flow in range(flows):
-        ahead, congestion = routes.ahead[flow], routes.congestion[flow]
-        for step in range(routes.starts[flow + 1] - 1, routes.starts[flow] - 1, -1):
-            link, prob = np.uint64(routes.links[np.uint64(step)]), routes.probs[np.uint64(step)]
-            sender, receiver = _ends(view, link)
-            on_link = _link_congestion(routes, link, sender, receiver)
-            ahead[sender] += prob * (view.queues[receiver, flow, run] + ahead[receiver])
-            congestion[sender] += prob * (on_link + congestion[receiver])
+        if routes.flow_packets[flow]:
+            _look_ahead(view, routes, flow, run)
+
+
+@inlined
+def _squashed(value: float, scale: float) -> float:
+    """Return the softsign of value / scale, which lies between −1 and 1."""
+    return value / (scale + abs(value))
 
 
 @inlined
@@ -103,12 +142,18 @@ def route_features(view: View, routes: Routes, link: int, flow: int, run: int) -
     detour = _link_congestion(routes, link, sender, receiver) - gain
     work = routes.work[sender] + routes.work[receiver]
     behind = routes.passing[flow, sender] - view.queues[sender, flow, run]
-    ahead = routes.ahead[flow, receiver]
+    own, mean = routes.flow_packets[flow], routes.flow_packets[len(routes.flow_packets) - 1]
     return RouteFeatures(
-        congestion_gain=single(4 * gain / (2 + abs(gain)) - 1),
-        congestion_detour=single(3 * detour / (0.7 + abs(detour))),
+        congestion_gain=single(4 * _squashed(gain, 2) - 1),
+        congestion_detour=single(3 * _squashed(detour, 0.7)),
         congestion_left=single(6 * (left - hops) / (left + hops + 1) - 0.5),
-        work_at_ends=single(10 * work / (work + 2.5) - 5),
-        packets_behind=single(4 * behind / (behind + 2) - 1),
-        packets_ahead=single(4 * ahead / (ahead + 2) - 1),
+        work_at_ends=single(10 * _squashed(work, 2.5) - 5),
+        packets_behind=single(4 * _squashed(behind, 2) - 1),
+        packets_ahead=single(4 * _squashed(routes.ahead[flow, receiver], 2) - 1),
+        work_rise=single(3 * _squashed(routes.work[receiver] - routes.work[sender], 1)),
+        close_behind=single(3 * _squashed(routes.close_behind[flow, sender], 1) - 0.7),
+        close_ahead=single(3 * _squashed(routes.close_ahead[flow, receiver], 1) - 0.7),
+        channels_ahead=single(4 * _squashed(routes.channels_ahead[flow, receiver], 1.5)),
+        channels_from_sender=single(4 * _squashed(routes.channels_ahead[flow, sender], 1.5)),
+        flow_share=single(4 * (own - mean) / (own + mean + 1)),
     )

@@ -281,9 +281,9 @@ def _hidden_sum(fixed: np.float32, x: ChangingFeatures, weights: Singles, unit: 
 
 
 @inlined
-def _add_features(sums: Singles, features: tuple[np.float32, ...], weights: Singles) -> None:
+def _add_six(sums: Singles, x: tuple[np.float32, ...], weights: Singles, row: int) -> None:
     for unit in range(len(sums)):
-        sums[unit] += _dot_six(features, weights, 0, unit)
+        sums[unit] += _dot_six(x, weights, row, unit)
 
 
 @inlined
@@ -297,11 +297,12 @@ def _sum_other_features(
         sums[unit] = fixed_sums[unit]
     if memory.route_weights.size:
         features = route_features(view, memory.routes, link, flow, run)
-        _add_features(sums, features, memory.route_weights[weight_set])
+        _add_six(sums, features[:6], memory.route_weights[weight_set], 0)
+        _add_six(sums, features[6:], memory.route_weights[weight_set], 6)
     if buffers is None:
         return
     if memory.loss_weights.size:
-        _add_features(sums, _loss_features(view, link, flow, run), memory.loss_weights[weight_set])
+        _add_six(sums, _loss_features(view, link, flow, run), memory.loss_weights[weight_set], 0)
 
 
 @fused
