@@ -5,7 +5,7 @@ import importlib.metadata
 import inspect
 import os
 import pkgutil
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -75,8 +75,6 @@ def split_settings(text: str) -> tuple[str, dict[str, Setting]]:
     parts, settings = text.split(":"), dict[str, Setting]()
     while len(parts) > 1 and "=" in parts[-1] and not os.path.exists(":".join(parts)):
         key, _, value = parts.pop().partition("=")
-        if "," in value and "=" in value:
-            raise InputError(f"settings are joined by colons, as in name:a=1:b=2, but got {text!r}")
         settings.setdefault(key.strip(), parse_scalar(value.strip()))
     return ":".join(parts), settings
 
@@ -141,6 +139,19 @@ def _from_object(source: object, scenario: Network, inference: InferenceOptions)
     )
 
 
+@contextlib.contextmanager
+def _hint_at_colons(settings: Mapping[str, Setting]) -> Iterator[None]:
+    """Add a hint to the refusal of settings that look as if they were joined by commas."""
+    try:
+        yield
+    except InputError as error:
+        if any({",", "="} <= set(str(value)) for value in settings.values()):
+            raise InputError(
+                f"{error}. Settings are joined by colons, as in name:a=1:b=2"
+            ) from None
+        raise
+
+
 def make_policy(
     source: object,
     scenario: Network,
@@ -170,7 +181,8 @@ def make_policy(
         factory = _factory(name, isinstance(source, str) and is_named(name), scenario)
         if not any(p.kind is p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values()):
             checks.keys(f"setting of {name}", keywords, _setting_names(factory))
-        policy = _from_object(factory(scenario, **keywords), scenario, inference)
+        with _hint_at_colons(written):
+            policy = _from_object(factory(scenario, **keywords), scenario, inference)
         policy.name = os.fspath(source)
         guard = policy.default_guard if guard is None else guard
     else:
@@ -191,7 +203,7 @@ def make_policy(
 def quick_form(name: str, scenario: Network) -> str:
     """Return a built-in policy's name, with `resolve=auto` if its default would be slow here."""
     if (
-        name in ("sp-bp", "tuned", "tuned-plus")
+        name in ("sp-bp", "edf", "tuned", "tuned-plus")
         and isinstance(scenario, Mesh)
         and is_slow(scenario, None)
     ):

@@ -24,6 +24,7 @@ from relay_gym.agents.training.journal import TrainingRecord
 from relay_gym.agents.training.settings import EPISODE_SEEDS, MODEL_SEEDS
 from relay_gym.agents.training.strategy import EvolutionStrategy, unflatten
 from relay_gym.agents.training.trials import PAIRS, initial_weights, play_pairs
+from relay_gym.checks import InputError
 from relay_gym.core.jit import Floats, Singles, Words
 from relay_gym.core.streams import draw_keys
 from relay_gym.evaluation.workers import Progress, job_count
@@ -54,6 +55,8 @@ def _starting_agent(mesh: Mesh, start: str, is_released: bool) -> SavedAgent | N
         return None
     if start == "generalist":
         return read_shipped("mesh-generalist", *([1] if is_released else []))
+    if mesh.is_lossy:
+        raise InputError('start="learned" is for the meshes of the default suite')
     return read_shipped(folder_of(mesh), 1)
 
 
