@@ -43,7 +43,10 @@ def command(
     out: Annotated[
         Path | None, Option(help="A folder for tables, a plot and a page, and to resume from.")
     ] = None,
-    name: Annotated[str | None, Option(help="What to call the policy.")] = None,
+    name: Annotated[
+        str | None, Option(help="The suite: default or loss. Other text is taken as --label.")
+    ] = None,
+    label: Annotated[str | None, Option(help="What to call the policy.")] = None,
     guard: Annotated[
         str | None, Option(metavar="BACKLOG|on", help="Let mws take over above this backlog.")
     ] = None,
@@ -72,16 +75,18 @@ def command(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Score a policy on the graded suite, where 1 is plain sp-bp at its best."""
+    """Score a policy on a graded suite, where 1 is a tuned classical rule."""
     from relay_gym.studies.suite.report import sections_of  # Matplotlib is slow to import
-    from relay_gym.studies.suite.run import suite
+    from relay_gym.studies.suite.run import suite, suite_and_label
 
+    name, label = suite_and_label(name, label)
     with progress_bar("Playing") as progress:
         scores = suite(
             _import_if_factory(policy),
             None if tasks is None else parse_names(tasks),
             out=out,
-            name=policy if name is None else name,
+            name=name,
+            label=policy if label is None else label,
             guard=None if guard is None else parse_scalar(guard),
             revision=revision,
             jobs=jobs,

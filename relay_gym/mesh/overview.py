@@ -25,16 +25,22 @@ UNIT = "\n(packets/slot)"
 def _flow_table(mesh: Mesh) -> Table:
     count, graph = len(mesh.flows), mesh.graph
     greatest = sorted(range(count), key=lambda flow: -mesh.flows[flow].rate)[:MAX_FLOW_ROWS]
+    shown = greatest if count > MAX_FLOW_ROWS else range(count)
     rows = [
         [
             f"{flow}: {route(mesh.flows[flow].ends)}",
             format_number(mesh.flows[flow].rate, 3),
             str(graph.hops[graph.sources[flow], flow]),
         ]
-        for flow in (greatest if count > MAX_FLOW_ROWS else range(count))
+        for flow in shown
     ]
     title = f"The {len(rows)} greatest of {count} flows" if count > len(rows) else "Flows"
-    return Table(["flow", f"rate{UNIT}", "fewest hops"], rows, title=title)
+    headings = ["flow", f"rate{UNIT}", "fewest hops"]
+    if mesh.has_deadlines:
+        headings.append("deadline\n(slots)")
+        for row, flow in zip(rows, shown, strict=True):
+            row.append(str(mesh.flows[flow].deadline or MISSING))
+    return Table(headings, rows, title=title)
 
 
 def _component_sizes(mesh: Mesh, connection: str) -> list[int]:
@@ -121,6 +127,8 @@ def page_parts(mesh: Mesh, use: LinkUse | None) -> list["Part"]:
         "prices may do as well as these."
     )
     how = use.how if use else "The links' use is not shown, as no policy could be played again."
+    if mesh.is_lossy:
+        how += " The load and the links that limit it are those of the same mesh without loss."
     table = Table(headings, rows, title="The limiting and the busiest links")
     links: list[Part] = [table, legend] if rows else []
     return [

@@ -61,6 +61,10 @@ COMPARED = {
     "mesh": ("gms", "mws", "sp-bp", "learned", "generalist", "tuned"),
 }
 """What `benchmark` runs by default, as far as each applies."""
+WITH_DEADLINES = ("edf",)
+"""What it adds where a flow has a deadline."""
+WITH_NAMED_LOSS = ("tuned-plus",)
+"""What it adds on a named lossy mesh, where `tuned` is weak and these need no tuning."""
 SHIPPED = ("ppo", "learned")
 """The agents that were trained for the named scenarios alone."""
 STAND_INS = ("generalist",)

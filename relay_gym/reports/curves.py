@@ -1,5 +1,6 @@
 """Line plots with 90% intervals."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -56,6 +57,22 @@ def fit_y_axis(axes: Axes, values: ArrayLike) -> None:
     axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
 
 
+def fit_loss_axis(axes: Axes, values: ArrayLike) -> None:
+    """Set the y axis as `fit_y_axis` does, but with a place for any loss of 0."""
+    array = np.asarray(values, float)
+    fit_y_axis(axes, array)
+    if not (array == 0).any():
+        return
+    if axes.get_yscale() == "log":
+        least_decade = 10 ** math.floor(math.log10(array[array > 0].min()))
+        axes.set_yscale("symlog", linthresh=least_decade, linscale=0.6)
+        axes.set_ylim(-0.2 * least_decade, 1.3 * np.nanmax(array))
+        axes.yaxis.set_major_formatter(PLAIN_NUMBERS)
+    else:
+        top = 1.15 * np.nanmax(array) or 1
+        axes.set_ylim(-0.03 * top, top)
+
+
 def draw_lines(
     axes: Axes, lines: Mapping[str, Line], markers: bool = False, fit: bool = True
 ) -> None:
@@ -104,7 +121,8 @@ def learning_curve(
         axes.axhline(references[name], label=name, **style)
     best = min(points, key=lambda point: (point[measure], point["mean_backlog"]))
     draw_rings(axes, best["steps"], best[measure], "saved", size=12)
-    fit_y_axis(axes, np.append(line.mean, list(references.values())))
+    fit = fit_loss_axis if measure == "loss" else fit_y_axis
+    fit(axes, np.append(line.mean, list(references.values())))
     axes.set(ylabel=label, title="All on the same sample paths")
     format_slot_axis(axes, "Training steps")
     legend_beside(axes)

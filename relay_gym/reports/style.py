@@ -24,6 +24,7 @@ _STYLES: dict[str, tuple[str, Dash, str]] = {
     "mws": ("#0072B2", "-", "o"),
     "gms": ("#88CCEE", ":", "h"),
     "sp-bp": ("#999933", "-.", "p"),
+    "edf": ("#DDCC77", "--", "s"),
     "tuned": ("#AA3377", (0, (3, 1)), "d"),
     "tuned-plus": ("#EE3377", (0, (3, 1, 1, 1)), "H"),
     "rq-csma": ("#D55E00", "--", "s"),

@@ -65,7 +65,9 @@ def format_number(value: float | None, digits: int = 4) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < math.inf else f"{value:.{digits}g}"
 
 
-def interval(value: Interval | None, percent: bool = False, sign: str = "") -> str:
+def interval(
+    value: Interval | None, percent: bool = False, sign: str = "", most_decimals: int = 4
+) -> str:
     """Format an estimate as "mean ± half its interval", to the decimals that this bears out.
 
     With `percent` it is shown as a percentage, and with `sign="+"` a positive mean has its sign.
@@ -76,7 +78,7 @@ def interval(value: Interval | None, percent: bool = False, sign: str = "") -> s
     mean, half = scale * value.mean, scale * (value.high - value.mean)
     if not half > 0:
         return ("+" if sign and mean > 0 else "") + format_number(mean) + unit
-    decimals = min(max(1 - math.floor(math.log10(half)), 0), 2 if percent else 4)
+    decimals = min(max(1 - math.floor(math.log10(half)), 0), 2 if percent else most_decimals)
     return f"{mean:{sign}z,.{decimals}f} ± {half:,.{decimals}f}{unit}"
 
 

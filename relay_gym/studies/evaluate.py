@@ -60,7 +60,9 @@ def evaluate(  # noqa: D417 (the docstring has the bundled keywords)
             is also that environment's `window`, unless its `action_space` or width tells.
 
     Returns:
-        The estimates, such as `mean_backlog` and `throughput`, and a verdict on stability.
+        The estimates, such as `mean_backlog` and `throughput`, and a verdict on stability. On a
+        mesh with buffers or deadlines, compare policies by `loss`, as losing packets shortens the
+        queues. That holds only if `is_comparable`, and `mean_delay` is NaN without `delays`.
 
     Raises:
         InputError: If an argument is bad, the policy does not fit the network, or a model was

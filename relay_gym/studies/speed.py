@@ -46,9 +46,9 @@ class Race(NamedTuple):
     peer: Workload
 
 
-def _single_env_steps(name: str, steps: int = 20_000) -> Workload:
+def _single_env_steps(name: str, steps: int = 20_000, **settings: Any) -> Workload:
     """Return work that steps the environment of this ID with random actions."""
-    env = gymnasium.make(name)
+    env = gymnasium.make(name, **settings)
     env.reset(seed=0)
     generator, shape = np.random.default_rng(0), env.action_space.shape
     scores = generator.uniform(-1, 1, (steps, *(shape or ()))).astype(np.float32)
@@ -123,6 +123,16 @@ def _relay_network(relays: int) -> Scenario:
     return scale_to_load(Scenario([0.4] + [0.7] * relays, [0.6] + [0.15 / relays] * relays), 0.9)
 
 
+def _loss_races() -> Iterator[Race]:
+    """Yield a mesh with buffers, and one with deadlines, against the same mesh without loss."""
+    against = "grid-3 without loss"
+    for mesh in ("grid-3-buffer", "grid-3-deadline"):
+        ours, peer = (_single_env_steps(MESH, scenario=each) for each in (mesh, "grid-3"))
+        yield Race(f"RelayMesh-v0 on {mesh}, step", against, 0.5, ours, peer)
+        ours, peer = (_evaluation("sp-bp", 2000, each) for each in (mesh, "grid-3"))
+        yield Race(f"evaluate sp-bp, {mesh}", against, 0.5, ours, peer)
+
+
 def _races() -> Iterator[Race]:
     cartpole, cartpole_name = _single_env_steps("CartPole-v1"), "CartPole through gym.make"
     yield Race("gym.make(...).step", cartpole_name, 3, _single_env_steps(ENV), cartpole)
@@ -159,6 +169,7 @@ def _races() -> Iterator[Race]:
     for (mesh, resolve), target in targets.items():
         ours = _evaluation(f"sp-bp:resolve={resolve}", 2000, mesh)
         yield Race(f"evaluate sp-bp, {mesh}, {resolve}", cartpole_name, target, ours, cartpole)
+    yield from _loss_races()
     large = _evaluation("gms", 1500, _lattice(10, 25), runs=32)
     small = _evaluation("gms", 1500, _lattice(5, 5), runs=32)
     yield Race("evaluate gms, 1,000 links", "100 links", 1 / 15, large, small)

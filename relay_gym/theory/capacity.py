@@ -11,7 +11,7 @@ from relay_gym.core.network import Network
 from relay_gym.core.protocols import NetworkT
 from relay_gym.relay import load as region
 from relay_gym.relay.kind import RELAY
-from relay_gym.scenarios.kinds import kind_of, least_load
+from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_of_kind, load_scenario
 
 
@@ -21,6 +21,8 @@ def load(scenario: ScenarioLike = None) -> float:
     With full sensing, `mws` is stable if the load is below 1. A sampled load has an error, so go
     by `load_bounds(...).high`. With partial sensing a load below 1 makes no such promise: it may
     be only a lower bound, and `mws` does not try channels just to learn of them.
+
+    A mesh with buffers or deadlines has the load of the same mesh without them.
 
     Args:
         scenario: A `Scenario` or `Mesh`, or its name, file or settings. None is `three-relay`.
@@ -59,15 +61,32 @@ def load_bounds(scenario: ScenarioLike = None) -> Load:
     return kind_of(network).load(network)
 
 
+def _which_schedulers(network: Network) -> str:
+    """Return the words that say which schedulers a load above 1 holds for, unless it is all."""
+    # Its queues can tell a scheduler more than late or wrong reports do.
+    holds_for_all = network.sees_all or kind_of(network).least_load(network) > 1
+    return "" if holds_for_all else " that goes by the reports"
+
+
+def _lossy_load_note(network: Network, bounds: Load) -> str:
+    meaning = f"The load is {bounds}, which is that of the same mesh without loss."
+    if bounds.low <= 1:
+        return f"{meaning} Packets can be lost at any load."
+    otherwise = "" if network.is_bounded else ", or lets a queue grow without end"
+    which = _which_schedulers(network)
+    return f"{meaning} As it is above 1, every scheduler{which} loses packets{otherwise}."
+
+
 def load_note(network: Network) -> str | None:
-    """Return a sentence of warning if the load is unknown or may be 1 or more, and else None."""
+    """Return a warning if the load is unknown, may be 1 or more, or leaves out loss, or None."""
     try:
         bounds = load_bounds(network)
     except InputError as reason:
         return f"The load is not known: {reason}."
+    if network.is_lossy:
+        return _lossy_load_note(network, bounds)
     if bounds.low > 1:
-        # Its queues can tell a scheduler more than late or wrong reports do.
-        which = "" if network.sees_all or least_load(network) > 1 else " that goes by the reports"
+        which = _which_schedulers(network)
         return f"No scheduler{which} can be stable: the load is {bounds}, which is above 1."
     if bounds.low == bounds.high == 1:
         return "The load is exactly 1, on the region's edge: no scheduler has room to be stable."

@@ -10,7 +10,13 @@ from relay_gym.core.network import Network
 from relay_gym.evaluation.measure import measure
 from relay_gym.evaluation.workers import Progress, job_count, part_of
 from relay_gym.keywords import bundles
-from relay_gym.policies.catalogue import COMPARED, SHIPPED, STAND_INS
+from relay_gym.policies.catalogue import (
+    COMPARED,
+    SHIPPED,
+    STAND_INS,
+    WITH_DEADLINES,
+    WITH_NAMED_LOSS,
+)
 from relay_gym.policies.policy import Policy
 from relay_gym.registry import make_policy, playable_policies, quick_form
 from relay_gym.reports.text import as_text
@@ -52,6 +58,18 @@ def _make_each(
         yield source, policy if label is None else policy.named(label)
 
 
+def _usual_policies(network: Network) -> list[str]:
+    """Return the names of the policies to compare where the user names none."""
+    is_named = name_of(network) is not None
+    unsuited = STAND_INS if is_named else SHIPPED
+    names = [name for name in COMPARED[kind_of(network).name] if name not in unsuited]
+    if getattr(network, "has_deadlines", False):
+        names += WITH_DEADLINES
+    if is_named and network.is_lossy:
+        names += WITH_NAMED_LOSS
+    return names
+
+
 def _place_of(reference: str, places: Mapping[str, int], scenario: Network) -> int | None:
     """Return where a reference policy is, under its own name or else in its quick form."""
     return places.get(reference, places.get(quick_form(reference, scenario)))
@@ -77,9 +95,12 @@ def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
 ) -> Benchmark:
     """Compare policies on the same sample paths, and with `mws`, `tuned` and the optimum.
 
+    The measure is the mean backlog, or on a mesh with buffers or deadlines the loss.
+
     Args:
         policies: A list of what `evaluate` takes, or a dictionary of them by label. By default
-            the classical ones, and a shipped agent on a named scenario or on any mesh.
+            the classical ones, and a shipped agent on a named scenario or on any mesh. Deadlines
+            add `edf`, and a named lossy mesh adds `tuned-plus`.
         scenario: A name, a file, a `Scenario` or a `Mesh`. By default "three-relay".
         slots: The slots that are measured in each run; 100,000 by default. On a mesh of over 256
             links, if neither this nor `runs` is given, both and the warm-up are fitted to its size.
@@ -116,9 +137,7 @@ def benchmark(  # noqa: D417 (the docstring has the bundled keywords)
     plan, remarks = request.plan_for(network)
     refusals: dict[str, str] = {}
     if policies is None:
-        unsuited = STAND_INS if name_of(network) else SHIPPED
-        usual = [name for name in COMPARED[kind_of(network).name] if name not in unsuited]
-        playable = playable_policies(usual, network, refusals)
+        playable = playable_policies(_usual_policies(network), network, refusals)
         sources, made, share_state = _labelled(list(playable)), list(playable.values()), False
         options_for_each(sources, network, inference)  # refuses a `wrap` for a label that is absent
     else:

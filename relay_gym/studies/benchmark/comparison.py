@@ -2,6 +2,7 @@
 
 import bisect
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from relay_gym.evaluation.statistics import (
 )
 from relay_gym.files import Document, versions
 from relay_gym.scenarios.kinds import known_load
+from relay_gym.studies.cost import loss_ratio
 from relay_gym.theory.capacity import load_note
 from relay_gym.theory.dynamic_programming import Optimum, why_no_optimum
 
@@ -25,9 +27,9 @@ FORMAT_VERSION = 1
 
 def _ratio(result: Result, reference: Result | None) -> Estimate | None:
     # An unstable policy has no steady state, so its ratio would only measure the run's length.
-    if reference is None or "unstable" in (result.stability, reference.stability):
+    if reference is None or not (result.is_comparable and reference.is_comparable):
         return None
-    return paired_ratio(result.mean_backlog, reference.mean_backlog)
+    return (paired_ratio if result.loss is None else loss_ratio)(result.cost, reference.cost)
 
 
 def _is_filling(result: Result, warmup: int) -> bool:
@@ -70,25 +72,31 @@ class Comparison:
     remarks: tuple[str, ...] = ()
 
     def difference_from_mws(self, result: Result) -> Estimate | None:
-        """Return a policy's mean backlog less that of `mws`.
+        """Return a policy's mean backlog, or on a lossy mesh its loss, less that of `mws`.
 
         Args:
             result: One of `results`.
 
         Returns:
-            The difference in packets with a paired t interval, or None if `mws` was not played.
+            The difference with a paired t interval, or None if `mws` was not played. Losses have
+            none unless both results are `is_comparable`.
         """
-        return paired_difference(result.mean_backlog, self.mws.mean_backlog) if self.mws else None
+        if self.mws is None:
+            return None
+        if self.scenario.is_lossy and not (result.is_comparable and self.mws.is_comparable):
+            return None
+        return paired_difference(result.cost, self.mws.cost)
 
     def ratio_to_tuned(self, result: Result) -> Estimate | None:
-        """Return a policy's mean backlog over that of `tuned`. Below 1, the policy is better.
+        """Return a policy's mean backlog, or on a lossy mesh its loss, over that of `tuned`.
 
         Args:
             result: One of `results`.
 
         Returns:
-            The ratio with the delta method's interval. It is None if `tuned` was not played or had
-            no backlog, or if either policy is unstable.
+            The ratio with the delta method's interval. Below 1, the policy is better. It is None if
+            `tuned` was not played or had no backlog, or if either policy is unstable or hoards
+            packets. If `tuned` lost nothing, it is 1 for a policy that lost nothing, or else None.
         """
         return _ratio(result, self.tuned)
 
@@ -123,6 +131,33 @@ class Comparison:
             "ratio_to_tuned": self.ratio_to_tuned(result),
         }
 
+    def _backlog_notes(self) -> Iterator[str]:
+        if any(result.stability != "stable" for result in self.results):
+            yield (
+                "Unless a policy is stable, its backlog and delay depend on the run's length. "
+                "More slots may settle an unclear verdict."
+            )
+        if filling := [each.policy for each in self.results if _is_filling(each, self.plan.warmup)]:
+            yield (
+                f"The queues were still filling under {', '.join(filling)}, so longer runs would "
+                "give a greater backlog, delay and ratio."
+            )
+
+    def _loss_notes(self) -> Iterator[str]:
+        if any(result.stability in ("unstable", "unclear") for result in self.results):
+            yield (
+                "Some queues have no limit, and packets that pile up in them do not count as lost. "
+                "So a policy's loss holds only if it is stable. More slots may settle an unclear "
+                "verdict."
+            )
+        if self.tuned and self.tuned.is_comparable and self.tuned.cost.mean == 0:
+            yield (
+                "tuned lost nothing in these runs. A policy that lost nothing either has the ratio "
+                "1, and one that lost any packet has no ratio."
+            )
+        if self.plan.delays:
+            yield "Delays are those of delivered packets, so losing packets can shorten them."
+
     @property
     def notes(self) -> list[str]:
         """What a reader of these figures should know."""
@@ -137,16 +172,7 @@ class Comparison:
                 "The optimum is a steady-state figure. These runs start from empty queues, which "
                 "flatters a policy whose queues fill slowly: add a warm-up."
             )
-        if any(result.stability != "stable" for result in self.results):
-            notes.append(
-                "Unless a policy is stable, its backlog and delay depend on the run's length. "
-                "More slots may settle an unclear verdict."
-            )
-        if filling := [each.policy for each in self.results if _is_filling(each, self.plan.warmup)]:
-            notes.append(
-                f"The queues were still filling under {', '.join(filling)}, so longer runs would "
-                "give a greater backlog, delay and ratio."
-            )
+        notes += self._loss_notes() if self.scenario.is_lossy else self._backlog_notes()
         notes += self.remarks + self.left_out
         if ignoring := [result for result in self.results if result.ignored_settings]:
             names = ", ".join(result.policy for result in ignoring)

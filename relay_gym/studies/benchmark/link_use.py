@@ -32,21 +32,26 @@ def _measured(policy: Policy, network: Network, plan: Plan) -> LinkUse:
         f"A link's use is the packets a slot that it moved under {policy.name}, in one run of "
         f"{slots:,} slots {start}, seed {plan.seed}."
     )
+    if network.is_lossy:
+        how += " It counts packets that were lost later."
     return LinkUse(policy.name, packets / slots, how)
 
 
 def link_use(comparison: Comparison) -> LinkUse | None:
-    """Return the links' use under `tuned`, or else under the policy with the least backlog.
+    """Return the links' use under `tuned`, or else under the policy with the least cost.
 
-    The policy is made anew from its name, so one that no name stands for is passed over.
+    The policy is made anew from its name, so one that no name stands for is passed over. So is
+    one whose loss is not comparable.
     """
-    by_backlog = sorted(comparison.results, key=lambda result: result.mean_backlog.mean)
-    for result in filter(None, [comparison.tuned, *by_backlog]):
+    by_cost = sorted(comparison.results, key=lambda result: result.objective)
+    for result in filter(None, [comparison.tuned, *by_cost]):
+        if comparison.scenario.is_lossy and not result.is_comparable:
+            continue
         try:
             policy = make_policy(result.policy, comparison.scenario)
         except InputError:
             continue
         use = _measured(policy, comparison.scenario, comparison.plan)
         doubt = " The policy was not found stable, so a longer run may differ."
-        return use if result.stability == "stable" else use._replace(how=use.how + doubt)
+        return use if result.is_steady else use._replace(how=use.how + doubt)
     return None

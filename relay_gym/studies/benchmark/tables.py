@@ -1,16 +1,20 @@
 """What a benchmark says, as tables and sentences."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 from relay_gym.evaluation.result import Result
 from relay_gym.reports.text import Section, Table, format_number, interval
 from relay_gym.scenarios.kinds import describe, known_load
 from relay_gym.studies.benchmark.comparison import Comparison
+from relay_gym.studies.cost import BACKLOG, KEPT_FILLING, LOSS
 
 Column = Callable[[Result], str]
 """Returns a policy's cell in one column."""
 
-_TEXT_HEADINGS = ("policy", "stability", "access", "schedules")
+MAX_PRINTED_FLOWS = 8
+"""The losses of more flows than this are only on the page and in the files."""
+_TEXT_HEADINGS = ("policy", "stability", "access", "schedules", "not compared")
 _SHARE_HEADINGS = {
     "idle_share": "idle\n(of slots)",
     "collision_share": "INTENTs collide\n(of slots)",
@@ -43,7 +47,7 @@ def _table(title: str, results: Sequence[Result], columns: Mapping[str, Column])
 
 
 def _backlog_table(comparison: Comparison) -> Table:
-    columns: dict[str, Column] = {"mean backlog\n(packets)": lambda r: interval(r.mean_backlog)}
+    columns: dict[str, Column] = {BACKLOG.heading: lambda r: interval(r.mean_backlog)}
     if comparison.tuned:
         columns["ratio to\ntuned"] = lambda r: interval(comparison.ratio_to_tuned(r))
     if comparison.optimal:
@@ -51,6 +55,29 @@ def _backlog_table(comparison: Comparison) -> Table:
     columns["mean delay\n(slots)"] = lambda r: interval(r.mean_delay)
     columns["stability"] = lambda r: r.stability
     return _table("Backlog and delay: lower is better", comparison.results, columns)
+
+
+def _loss_table(comparison: Comparison) -> Table:
+    columns: dict[str, Column] = {LOSS.heading: lambda r: LOSS.text(r.loss)}
+    if comparison.tuned:
+        columns["ratio to\ntuned"] = lambda r: interval(comparison.ratio_to_tuned(r))
+    if not comparison.scenario.is_bounded:
+        columns["stability"] = lambda r: r.stability
+    if not all(result.is_comparable for result in comparison.results):
+        columns["not compared"] = lambda r: "" if r.is_comparable else KEPT_FILLING
+    return _table("Loss: lower is better", comparison.results, columns)
+
+
+def _loss_by_flow_table(comparison: Comparison) -> Table:
+    """Return a row for each policy and flow, as many flows would not fit as columns."""
+    rows = [
+        [result.policy, flow, LOSS.text(loss), "" if result.is_comparable else KEPT_FILLING]
+        for result in comparison.results
+        for flow, loss in zip(comparison.scenario.owners, result.loss_by_flow or (), strict=True)
+    ]
+    headings = ["policy", "traffic of", LOSS.heading, "not compared"]
+    width = 4 if any(row[-1] for row in rows) else 3
+    return Table(headings[:width], [row[:width] for row in rows], (0, 1, 3), "Loss of each flow")
 
 
 def _explain_ratios(comparison: Comparison) -> str:
@@ -61,12 +88,13 @@ def _explain_ratios(comparison: Comparison) -> str:
     if settings.get("resolve") == "greedy":
         rule += ":resolve=greedy"
     references = {"tuned": comparison.tuned, "optimal": comparison.optimal}
-    means = [
-        f"{name} has {format_number(r.mean_backlog.mean)}" for name, r in references.items() if r
-    ]
+    means = [f"{name} has {format_number(r.cost.mean)}" for name, r in references.items() if r]
+    compared, barred = "mean backlogs", "An unstable policy"
+    if comparison.scenario.is_lossy:
+        compared, barred = "losses", "A policy whose queues keep filling"
     return (
-        f"Ratios compare mean backlogs on the same sample paths, where {' and '.join(means)}. "
-        f"An unstable policy gets none. tuned, the classical yardstick, is {rule} here."
+        f"Ratios compare {compared} on the same sample paths, where {' and '.join(means)}. "
+        f"{barred} gets none. tuned, the classical yardstick, is {rule} here."
     )
 
 
@@ -106,16 +134,23 @@ def _delay_table(comparison: Comparison) -> Table:
 
 
 def summary_of(comparison: Comparison) -> list[Section]:
-    """Return the heading, the table of backlogs, and what its ratios mean."""
-    return [_heading(comparison), _backlog_table(comparison), _explain_ratios(comparison)]
+    """Return the heading, the table of backlogs or losses, and what its ratios mean."""
+    table = _loss_table if comparison.scenario.is_lossy else _backlog_table
+    return [_heading(comparison), table(comparison), _explain_ratios(comparison)]
 
 
-def details_of(comparison: Comparison) -> list[Section]:
-    """Return the table of the channel's use, and that of packets' delays if they were followed."""
-    channel = _channel_table(comparison.results)
-    return [channel, _delay_table(comparison)] if comparison.plan.delays else [channel]
+def details_of(comparison: Comparison, max_flows: float = math.inf) -> list[Section]:
+    """Return the tables of the flows' losses, the channel's use and the packets' delays.
+
+    The first needs a lossy network of 2 to `max_flows` flows, and the last that delays be followed.
+    """
+    tables: list[Section] = [_channel_table(comparison.results)]
+    if comparison.scenario.is_lossy and 1 < len(comparison.scenario.owners) <= max_flows:
+        tables.insert(0, _loss_by_flow_table(comparison))
+    return [*tables, _delay_table(comparison)] if comparison.plan.delays else tables
 
 
 def sections_of(comparison: Comparison) -> list[Section]:
     """Return all that a benchmark prints: the summary, the details and the notes."""
-    return [*summary_of(comparison), *details_of(comparison), "\n".join(comparison.notes)]
+    details = details_of(comparison, MAX_PRINTED_FLOWS)
+    return [*summary_of(comparison), *details, "\n".join(comparison.notes)]

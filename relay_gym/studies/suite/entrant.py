@@ -20,7 +20,7 @@ from relay_gym.policies.catalogue import BUILT_IN
 from relay_gym.policies.policy import Policy
 from relay_gym.registry import Setting, is_named, make_policy, settings_of, split_settings
 from relay_gym.studies.shared_state import held_by, state_hash
-from relay_gym.studies.suite.tasks import TASKS, Task
+from relay_gym.studies.suite.tasks import Task, all_tasks
 
 SLOW_TO_MAKE = ("optimal", "tuned", "tuned-plus", "tuned-backoff")
 """These solve or tune, so they are made only once no task has been refused."""
@@ -150,7 +150,8 @@ class Entrant:
     def _source_for(self, task: Task) -> object:
         """Return the *spec* for this task, which is what `evaluate` would be given."""
         source, folder = self.source, _folder(self.source)
-        if folder and not (folder / FACTS).exists() and any((folder / t).is_dir() for t in TASKS):
+        has_sub_folders = folder and any((folder / name).is_dir() for name in all_tasks())
+        if folder and has_sub_folders and not (folder / FACTS).exists():
             if not (folder / task.name).is_dir():
                 raise InputError(f"{folder} has no sub-folder of that name")
             written = self.name.removeprefix(_split(source)[0])

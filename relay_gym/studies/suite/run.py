@@ -14,7 +14,7 @@ from relay_gym.keywords import bundles
 from relay_gym.studies.suite.entrant import Entrant, Entry, package_hash
 from relay_gym.studies.suite.report import SUMMARY, write_files
 from relay_gym.studies.suite.scores import FORMAT_VERSION, Scores, score_of
-from relay_gym.studies.suite.tasks import Task, chosen
+from relay_gym.studies.suite.tasks import SUITES, Task, chosen
 from relay_gym.studies.sweeps.executors import connect, run_on_cluster, run_on_threads
 from relay_gym.studies.sweeps.grid import Cell
 from relay_gym.studies.sweeps.store import MANIFEST, CellRecord, Store, digest_of
@@ -87,6 +87,16 @@ def _play(
     return records
 
 
+def suite_and_label(name: object, label: object) -> tuple[str | None, str | None]:
+    """Return the suite's name and the policy's label, if given. `name` may be either."""
+    name, label = (None if each is None else str(each) for each in (name, label))
+    if name is None or name in SUITES:
+        return name, label
+    if label is not None:
+        raise checks.unknown("suite", name, SUITES, ". With a label, name chooses the suite")
+    return None, name
+
+
 @bundles(inference=InferenceOptions)
 def suite(  # noqa: D417 (the docstring has the bundled keywords)
     policy: object,
@@ -94,6 +104,7 @@ def suite(  # noqa: D417 (the docstring has the bundled keywords)
     *,
     out: PathLike | None = None,
     name: str | None = None,
+    label: str | None = None,
     guard: int | bool | None = None,
     revision: str | None = None,
     jobs: int | None = None,
@@ -104,13 +115,19 @@ def suite(  # noqa: D417 (the docstring has the bundled keywords)
 ) -> Scores:
     """Score a policy on fixed tasks: 1 is plain `sp-bp` at its best, and 0 is unstable.
 
+    The suite "loss" has meshes with buffers or deadlines. There a score is a frozen classical
+    rule's loss over the policy's, or 0 if the policy hoards packets. A policy that loses nothing is
+    scored as if it had lost one packet.
+
     Args:
         policy: A name with any settings; a saved agent's folder, or a folder with one for each
             task; or `factory(scenario)`, which returns anything that `evaluate` takes. If its
             policies share state, such as one model, it is called again before a task is played.
-        tasks: Some of the tasks' names. The result is then marked as a subset.
+        tasks: Some of the tasks' names. The result is then marked as a subset. Without `name`, they
+            choose the suite.
         out: A folder for the tables, the plot and the page. Called again with it, this resumes.
-        name: What to call the policy in them.
+        name: The suite, "default" or "loss". Any other text is taken as `label`.
+        label: What to call the policy in the results.
         guard: A backlog above which `mws` takes over, or True for the default. None unless asked.
         revision: Your word that your own object or function is the same whenever this text is.
             Without it, their tasks are always played anew.
@@ -132,7 +149,8 @@ def suite(  # noqa: D417 (the docstring has the bundled keywords)
         Each task's score, in `tasks`. Print it for the table.
 
     Raises:
-        InputError: If the policy cannot play one of the tasks, or `out` holds other results.
+        InputError: If the policy cannot play one of the tasks, the tasks are of different suites,
+            or `out` holds other results.
 
     Example:
         >>> import relay_gym
@@ -140,7 +158,8 @@ def suite(  # noqa: D417 (the docstring has the bundled keywords)
         >>> list(scores.tasks)
         ['three-relay']
     """
-    jobs, chosen_tasks = job_count(jobs), chosen(tasks)
+    name, label = suite_and_label(name, label)
+    jobs, chosen_tasks = job_count(jobs), chosen(tasks, name)
     if guard is not None and not isinstance(guard, bool):
         checks.whole("guard (or true or false)", guard, 0)
     if out is not None:
@@ -187,7 +206,8 @@ def suite(  # noqa: D417 (the docstring has the bundled keywords)
             warnings.warn(note, stacklevel=3)
             score = dataclasses.replace(score, notes=(*score.notes, note))
         by_task[task.name] = score
-    scores = Scores(entrant.name if name is None else str(name), by_task, reused)
+    played, label = SUITES[chosen_tasks[0].suite], entrant.name if label is None else label
+    scores = Scores(label, by_task, reused, played.version, played.name)
     if out is not None:
         write_files(scores, Path(out), digest)
     return scores

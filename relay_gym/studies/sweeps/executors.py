@@ -32,9 +32,14 @@ def run_task(task: Task, jobs: int = 1, progress: Progress | None = None) -> Cel
     per_run = {name: value.per_run for name, value in result.figures().items() if value}
     for delay in result.packet_delays or ():
         per_run[f"packet_delay_{delay.node}"] = delay.mean.per_run
-    return CellRecord(
+    for flow, loss in enumerate(result.loss_by_flow or ()):
+        per_run[f"flow_loss_{flow}"] = loss.per_run
+    record = CellRecord(
         stability=result.stability, notes=result.notes, versions=versions(), per_run=per_run
     )
+    if result.loss is not None:
+        record["hoards_packets"] = result.hoards_packets
+    return record
 
 
 def run_on_threads(tasks: Sequence[Task], finished: Finished, jobs: int) -> None:

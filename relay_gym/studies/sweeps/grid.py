@@ -25,6 +25,8 @@ from relay_gym.theory.capacity import scale_to_load
 
 MAX_CELLS = 20_000
 MAX_TOTAL_RUNS = 1_000_000
+LIMITS = ("buffer", "deadline")
+"""The settings for which a value of None, or infinity, lifts the scenario's own limit."""
 _LIST_ENTRY = re.compile(r"(\w+)\[(\d+)\]")
 """The name of one entry in a setting that is a list, such as "arrival_rates[0]"."""
 
@@ -63,7 +65,7 @@ class Cell:
 
 def _with_entry(scenario: Network, name: str, node: int, value: object) -> Network:
     """Return the scenario with one entry of the list `name` replaced."""
-    current = getattr(scenario, checks.choice("list", name, scenario.settings()))
+    current = getattr(scenario, checks.choice("list", name, scenario.settings()), None)
     values = list(current) if checks.is_list(current) else []
     if not values:
         raise InputError(f"{name}[{node}] cannot vary, as the scenario has no list of {name}")
@@ -75,6 +77,8 @@ def _scenario_at(base: Network, point: Document) -> Network:
     """Return the network at a point. Any load is applied last, so that it always holds."""
     changes = {name: value for name, value in point.items() if name in SETTINGS}
     scenario = load_scenario(point.get("scenario", base), **changes)
+    if lifted := {name: None for name in LIMITS if point.get(name, 0) is None}:
+        scenario = scenario.changed(lifted)  # which `load_scenario` would ignore
     for name, value in point.items():
         if entry := _LIST_ENTRY.fullmatch(name):
             scenario = _with_entry(scenario, entry[1], int(entry[2]), value)
@@ -122,7 +126,10 @@ def _free_settings(
             if name in varied and name not in free_in_any:
                 raise InputError(f"{name} cannot vary, as {policy} fixes it")
     known = dict.fromkeys(["scenario", "load", *base.settings(), *free_in_any])
-    whole_settings = [name for name in varied if not _LIST_ENTRY.fullmatch(name)]
+    # A network that takes no limits says so itself.
+    whole_settings = [
+        name for name in varied if not (_LIST_ENTRY.fullmatch(name) or name in LIMITS)
+    ]
     checks.keys("setting to vary", whole_settings, known)
     return free
 

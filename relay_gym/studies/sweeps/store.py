@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypedDict, TypeGuard, get_args
+from typing import NotRequired, TypedDict, TypeGuard, get_args
 
 from relay_gym.checks import InputError
 from relay_gym.evaluation.stability import Verdict
@@ -30,12 +30,19 @@ class CellRecord(TypedDict):
         notes: What a reader of the figures should know.
         versions: The versions of the packages that played the cell.
         per_run: Each figure's value in each run, by name. In a file, NaN is stored as null.
+        hoards_packets: As in a `Result`. Only the record of a lossy network has it.
     """
 
     stability: Verdict
     notes: Sequence[str]
     versions: dict[str, str]
     per_run: Mapping[str, Sequence[float]]
+    hoards_packets: NotRequired[bool]
+
+
+def is_comparable(record: Mapping[str, object]) -> bool:
+    """Return `Result.is_comparable` for a cell's record, or for its row of the summary."""
+    return record["stability"] != "unstable" and not record.get("hoards_packets")
 
 
 class Store:
@@ -93,6 +100,8 @@ class Store:
 
 def _checksum(key: str, record: CellRecord) -> str:
     content = plain([key, record["stability"], record["notes"], record["per_run"]])
+    if "hoards_packets" in record:
+        content.append(record["hoards_packets"])
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
@@ -100,10 +109,13 @@ def _is_record(document: Mapping[str, object], cell: Cell) -> TypeGuard[CellReco
     """Return whether a file's content has every figure that this cell needs, for every run."""
     notes, per_run = document.get("notes"), document.get("per_run")
     required = set(REQUIRED_FIGURES)
+    if cell.scenario.is_lossy:
+        required.update(["loss", *(f"flow_loss_{n}" for n in range(len(cell.scenario.owners)))])
     if cell.plan.delays:
         required.update(f"packet_delay_{node}" for node in range(len(cell.scenario.owners)))
     return (
         document.get("stability") in get_args(Verdict)
+        and isinstance(document.get("hoards_packets"), bool) == cell.scenario.is_lossy
         and isinstance(notes, list)
         and all(isinstance(note, str) for note in notes)
         and isinstance(per_run, dict)
@@ -115,8 +127,8 @@ def _is_record(document: Mapping[str, object], cell: Cell) -> TypeGuard[CellReco
 def _has_a_value_per_run(name: str, values: object, runs: int) -> bool:
     if not isinstance(values, list) or len(values) != runs:
         return False
-    # A run without packets has no delay, and a very short one has no growth.
-    if "delay" in name or name == "growth":
+    # A run without packets has no delay or loss, and a very short one has no growth.
+    if "delay" in name or "loss" in name or name == "growth":
         values = [value for value in values if value is not None]
     return all(isinstance(value, float) and math.isfinite(value) for value in values)
 

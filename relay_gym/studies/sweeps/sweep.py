@@ -21,7 +21,7 @@ from relay_gym.studies.shared_state import make_and_watch
 from relay_gym.studies.sweeps.executors import connect, run_on_cluster, run_on_threads, run_task
 from relay_gym.studies.sweeps.grid import axes_of, cells_of
 from relay_gym.studies.sweeps.store import CellRecord, Store
-from relay_gym.studies.sweeps.summary import write_plot, write_tables
+from relay_gym.studies.sweeps.summary import rows_by_cost, write_plot, write_tables
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,7 +31,9 @@ class Sweep:
     Attributes:
         rows: The rows of `summary.csv`, one for each policy at each point. Each has the varied
             settings, `policy`, `load` and `stability`, and each figure's mean with the ends of its
-            90% interval, as in `mean_backlog`, `mean_backlog_low` and `mean_backlog_high`.
+            90% interval, as in `mean_backlog`, `mean_backlog_low` and `mean_backlog_high`. A
+            lossy mesh adds `loss`, `flow_loss_0` and so on, and `hoards_packets`. Compare its rows
+            by `loss`, and leave out those that hoard packets or are unstable.
         computed: The number of cells that this call played.
         reused: The number of cells that were found finished in the folder.
         notes: What a reader of these figures should know.
@@ -74,7 +76,8 @@ def sweep(  # noqa: D417 (callers give the fields of `plan`)
 
     Args:
         vary: Values by name: a setting of the scenario or of a policy, one node's entry such as
-            "arrival_rates[0]", "load", or "scenario".
+            "arrival_rates[0]", "load", or "scenario". For "buffer" and "deadline", None or
+            infinity is no limit.
         out: The folder for finished cells, the tables and the plot.
         policies: Names with any settings, or saved agents' folders. By default, a few classical
             policies that suit the network.
@@ -153,4 +156,9 @@ def sweep(  # noqa: D417 (callers give the fields of `plan`)
     rows = write_tables(store.folder, cells, records)
     write_plot(store.folder, rows, list(axes))
     notes = list(dict.fromkeys(note for cell in cells for note in records[cell.key]["notes"]))
+    if len(rows_by_cost(rows)) > 1:
+        notes.append(
+            "Cells with buffers or deadlines are compared by loss, and the others by backlog. "
+            "Losing packets shortens the queues, so the two sorts cannot be compared by backlog."
+        )
     return Sweep(rows, len(pending), len(distinct) - len(pending), notes)
