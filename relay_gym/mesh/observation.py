@@ -46,7 +46,7 @@ def fill_observations(view: View, out: Numbers) -> None:
 
 
 @inlined
-def _fill_slots_left(deadlines: Ints | None, view: View, out: Numbers) -> None:
+def _fill_slots_left(deadlines: Ints | None, view: View | Losses, out: Numbers) -> None:
     if deadlines is None:
         return
     nodes, flows, runs = view.slots_left.shape
@@ -62,12 +62,16 @@ def _fill_slots_left(deadlines: Ints | None, view: View, out: Numbers) -> None:
 
 
 @inlined
-def _view(losses: Losses | None, meshes: Meshes, channels: Ints | Floats) -> View:
-    queues, graph, conflicts = meshes.queues, meshes.graph, meshes.workspace.conflicts
-    if losses is None:
-        return View(queues, channels, graph, None, conflicts, None, None, None)
-    buffers, deadlines, slots_left = losses.buffers, losses.deadlines, losses.slots_left
-    return View(queues, channels, graph, None, conflicts, buffers, deadlines, slots_left)
+def _view(meshes: Meshes, channels: Ints | Floats) -> View:
+    """Return a view without the losses. Numba cannot return views of two types from one helper."""
+    conflicts = meshes.workspace.conflicts
+    return View(meshes.queues, channels, meshes.graph, None, conflicts, None, None, None)
+
+
+@inlined
+def _observe_losses(losses: Losses | None, observations: Numbers) -> None:
+    if losses is not None:
+        _fill_slots_left(losses.deadlines, losses, observations)
 
 
 # Channels and beliefs differ in type, so in a kernel each needs a call of its own. Numba drops the
@@ -77,16 +81,17 @@ def _decode(
     knowledge: ChannelKnowledge | None, meshes: Meshes, solver: ScheduleSolver, scores: Floats
 ) -> bool:
     if knowledge is None:
-        return scheduling.decode(_view(None, meshes, meshes.channels), solver, scores, meshes.sent)
-    return scheduling.decode(_view(None, meshes, knowledge.beliefs), solver, scores, meshes.sent)
+        return scheduling.decode(_view(meshes, meshes.channels), solver, scores, meshes.sent)
+    return scheduling.decode(_view(meshes, knowledge.beliefs), solver, scores, meshes.sent)
 
 
 @inlined
 def _observe(knowledge: ChannelKnowledge | None, meshes: Meshes, observations: Numbers) -> None:
     if knowledge is None:
-        fill_observations(_view(meshes.losses, meshes, meshes.channels), observations)
+        fill_observations(_view(meshes, meshes.channels), observations)
     else:
-        fill_observations(_view(meshes.losses, meshes, knowledge.beliefs), observations)
+        fill_observations(_view(meshes, knowledge.beliefs), observations)
+    _observe_losses(meshes.losses, observations)
 
 
 @kernel
