@@ -91,7 +91,7 @@ class Suite:
         version: Scores of different versions cannot be compared.
         tasks: Its tasks by name, in order. No two suites share a name.
         rules: The file of its classical rules.
-        yardstick: What those rules are, in a few words.
+        yardstick: What scores 1, in a few words.
         cost: What a score compares.
     """
 
@@ -148,7 +148,7 @@ SUITES = {
             version=1,
             tasks=LOSS_TASKS,
             rules=RULES.with_name("rules-loss-1.json"),
-            yardstick="the best classical rule found",
+            yardstick="the loss of the best classical rule found",
             cost=LOSS,
         ),
     )

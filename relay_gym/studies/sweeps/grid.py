@@ -65,7 +65,7 @@ class Cell:
 
 def _with_entry(scenario: Network, name: str, node: int, value: object) -> Network:
     """Return the scenario with one entry of the list `name` replaced."""
-    current = getattr(scenario, checks.choice("list", name, scenario.settings()), None)
+    current = getattr(scenario, checks.choice("list", name, scenario.settings()), ())
     values = list(current) if checks.is_list(current) else []
     if not values:
         raise InputError(f"{name}[{node}] cannot vary, as the scenario has no list of {name}")

@@ -92,7 +92,7 @@ def _draw_panel(
         if cost is BACKLOG:
             draw_rings(axes, points.x, points.mean, "unstable", size=11)
         else:
-            top_edge = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            top_edge: Document = {"transform": axes.get_xaxis_transform(), "clip_on": False}
             label = f"{label_of(name)}: {KEPT_FILLING}"
             axes.plot(points.x, [1] * len(apart), "x", c=style["color"], label=label, **top_edge)
 
