@@ -6,6 +6,7 @@ A mesh is its settings, with numbered nodes. An offer is a link's (score, flow).
 import itertools
 import math
 import random
+from fractions import Fraction
 
 
 def mean_rate(link):
@@ -123,6 +124,101 @@ class PlainMesh:
         ]
 
 
+NO_DEADLINE = 10**6
+
+
+class PlainLossyMesh(PlainMesh):
+    """Keeps every packet, as a pair of the last slot that may deliver it and its slot of arrival."""
+
+    def __init__(self, links, flows, interference="node", buffer=None):
+        super().__init__(links, flows, interference)
+        sizes = buffer if isinstance(buffer, list) else [buffer] * self.nodes
+        self.room = [size or math.inf for size in sizes]
+        self.packets = [[[] for _ in flows] for _ in range(self.nodes)]
+        self.slot, self.lost, self.arrived = 0, [0] * len(flows), [0] * len(flows)
+        self.delays = [[] for _ in flows]
+
+    def put(self, node, flow, packet):
+        """Returns whether there was room."""
+        fits = len(self.packets[node][flow]) < self.room[node]
+        if fits:
+            self.packets[node][flow].append(packet)
+        self.lost[flow] += not fits
+        return fits
+
+    def play(self, scores, channels, works, events, resolve):
+        """Returns (link, result) for each packet that crossed a link."""
+        self.slot += 1
+        offers, moving, crossed = self.offers(scores, channels), [], []
+        for link in self.choose(offers, resolve):
+            (u, v), flow = self.ends[link], offers[link][1]
+            queue, count = self.packets[u][flow], channels[link] * works[link]
+            queue.sort(key=lambda packet: packet[0])
+            moving += [(link, v, flow, packet) for packet in queue[:count]]
+            del queue[:count]
+        for link, v, flow, packet in moving:
+            if v == self.flows[flow]["destination"]:
+                self.delays[flow].append(self.slot - packet[1])
+                crossed.append((link, "delivered"))
+            else:
+                crossed.append((link, "forwarded" if self.put(v, flow, packet) else "dropped"))
+        for node, row in enumerate(self.packets):
+            for flow, queue in enumerate(row):
+                row[flow] = [p for p in queue if p[0] - self.slot >= self.hops[flow][node]]
+                self.lost[flow] += len(queue) - len(row[flow])
+        for index, flow in enumerate(self.flows):
+            for _ in range(events[index] * flow.get("batch", 1)):
+                self.arrived[index] += 1
+                last_slot = self.slot + flow.get("deadline", math.inf)
+                self.put(flow["source"], index, (last_slot, self.slot))
+        self.queues = [list(map(len, row)) for row in self.packets]
+        return crossed
+
+    def slots_left(self, node, flow, default=0):
+        last_slot = min((packet[0] for packet in self.packets[node][flow]), default=math.inf)
+        return default if last_slot == math.inf else last_slot - self.slot
+
+    def observation(self, channels):
+        seen = [*itertools.chain(*self.queues), *channels]
+        if any("deadline" in flow for flow in self.flows):
+            queues = itertools.product(range(self.nodes), range(len(self.flows)))
+            seen += itertools.starmap(self.slots_left, queues)
+        return seen
+
+    def safe_weights(self, channels, pressure, margin=0):
+        """Exact fractions, so that a tie is a tie. A move that is not safe weighs nothing."""
+
+        def weight(link, flow):
+            u, v = self.ends[link]
+            left, hops = self.slots_left(u, flow, NO_DEADLINE), self.hops[flow][v]
+            is_safe = self.queues[v][flow] < self.room[v] and left > hops * (1 + margin)
+            if not (is_safe and self.ready(link, flow, channels)):
+                return 0
+            rate = channels[link] * Fraction(self.links[link].get("success_prob", 1))
+            return rate * pressure(u, v, flow, left - hops)
+
+        return [[weight(x, f) for f in range(len(self.flows))] for x in range(len(self.links))]
+
+    def edf_weights(self, channels):
+        def pressure(u, v, flow, spare):
+            return Fraction(self.hops[flow][v] < self.hops[flow][u], spare)
+
+        return self.safe_weights(channels, pressure)
+
+    def sp_bp_weights(self, channels, bias=2, ingress=0, urgency=0, margin=0):
+        def height(node, flow):
+            goal, source = self.flows[flow]["destination"], self.flows[flow]["source"]
+            pairs = zip(self.queues[node], self.flows, strict=True)
+            waiting = sum(packets for packets, other in pairs if other["destination"] == goal)
+            return waiting * (1 + ingress * (node == source)) + bias * self.hops[flow][node]
+
+        def pressure(u, v, flow, spare):
+            spare = spare if "deadline" in self.flows[flow] else NO_DEADLINE
+            return Fraction(height(u, flow) - height(v, flow)) / spare**urgency
+
+        return self.safe_weights(channels, pressure, margin)
+
+
 INTERFERENCES = ("node", "two-hop", "all", "none", "pairs")
 # Mean rates are powers of two, so that a tie is a tie in floating point too.
 LIVE = (
@@ -153,6 +249,21 @@ def random_settings(seed, interference, nodes=5, links=9):
             hops = PlainMesh(made, flows).hops
             if all(far[flow["source"]] < math.inf for far, flow in zip(hops, flows, strict=True)):
                 return {"links": made, "flows": flows, "interference": conflicts}
+
+
+def random_lossy_settings(seed, interference, losses="mixed"):
+    """`losses` is "buffer", "deadline", or "mixed": both, but not at every node or flow."""
+    settings, draw = random_settings(seed, interference), random.Random(f"losses {seed}")
+    hops = PlainMesh(**settings).hops
+    for index, flow in enumerate(settings["flows"]):
+        flow["rate"] = 0.7
+        if losses == "deadline" or (losses == "mixed" and index != seed % 3):
+            flow["deadline"] = hops[index][flow["source"]] + draw.randrange(8)
+    if losses != "deadline":
+        sizes = [draw.choice([1, 2, 3, 5, None]) for _ in range(5)]
+        sizes[settings["flows"][seed % 3]["source"]] = 4  # so that some queue can overflow
+        settings["buffer"] = sizes if losses == "mixed" else draw.choice([1, 2, 4])
+    return settings
 
 
 def relay_settings(on_probs, arrival_rates):

@@ -74,7 +74,7 @@ def train(
     state = checkpoints.read_state(Path(out)) if resume else None
     if state is None:
         network = load_scenario(scenario)
-        chosen = with_defaults(overrides, kind_of(network).name)
+        chosen = with_defaults(overrides, kind_of(network).name, network.is_lossy)
     else:
         network, chosen = _resume(state, scenario, overrides)
     if isinstance(network, Mesh):

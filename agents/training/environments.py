@@ -20,7 +20,7 @@ def make_vec_env(
     *,
     num_envs: int | None = None,
     observation: str = "log",
-    reward: str = "drift",
+    reward: str | None = None,
     choose_relay: bool = False,
     render_mode: str | None = None,
     max_episode_steps: int | None = None,
@@ -39,7 +39,8 @@ def make_vec_env(
         seed: Sub-environment i gets the seed `seed + i`, so keep seeds further apart than `n_envs`.
         num_envs: Gymnasium's name for `n_envs`.
         observation: "log" for the logarithms of the queues, or "counts" for the queues themselves.
-        reward: The name of the reward. "drift" is the fall in backlog during the slot.
+        reward: The name of the reward. None is "loss" on a lossy mesh, which is minus the packets
+            lost, and elsewhere "drift", the fall in backlog during the slot.
         choose_relay: On the relay network, whether the agent picks the relay to forward to.
         render_mode: How `render` shows a network, as in `gym.make`.
         max_episode_steps: The slots after which an episode is truncated.

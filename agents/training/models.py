@@ -8,7 +8,8 @@ masked, which is sb3-contrib's `MaskablePPO`. Its recipe, with the numbers in `T
 - Rewards are divided by a running estimate of the returns' standard deviation.
 - Observations are logarithms of queues, which the model itself centres.
 - On a mesh the scores are too many to learn from nothing. So PPO learns a residual policy, whose
-  actions are added to the pressures of `tuned`. It has no masks, and its reward is "progress".
+  actions are added to the pressures of `tuned`. It has no masks, and its reward is "progress",
+  or on a lossy mesh "loss".
 - In decentralised training all nodes share one actor, which sees a node's own view. The critic
   sees the whole state too.
 

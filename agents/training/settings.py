@@ -136,7 +136,7 @@ class TrainSettings:
         pairs = len(mesh.links) * len(mesh.flows)
         needed, advice = pairs * ES_BYTES_PER_PAIR, "Use fewer flows"
         if self.algorithm != "es":  # a rollout has each step's observation and action, in float32
-            width = mesh.queue_count + len(mesh.links) + pairs
+            width = mesh.queue_count * (1 + mesh.has_deadlines) + len(mesh.links) + pairs
             needed = 4 * width * self.n_envs * self.rollout_steps
             advice += ", or lower n_envs or rollout_steps"
         if needed > MAX_MESH_BYTES:
@@ -160,8 +160,12 @@ def _layer_sizes(name: str, sizes: object) -> tuple[int, ...]:
     return tuple(checks.whole(f"each of {name}", size, 1, 4096) for size in listed)
 
 
-def with_defaults(chosen: Document, kind: str = "relay network") -> TrainSettings:
+def with_defaults(
+    chosen: Document, kind: str = "relay network", is_lossy: bool = False
+) -> TrainSettings:
     """Return the chosen settings, with the defaults that suit the kind of network and the method.
+
+    On a lossy network the default reward is "loss".
 
     Raises:
         InputError: If a setting is unknown or out of range, or the method does not suit the kind.
@@ -174,4 +178,5 @@ def with_defaults(chosen: Document, kind: str = "relay network") -> TrainSetting
     method = "decentralised" if checked.decentralised else checked.algorithm
     if method not in methods:
         raise InputError(f"{method} cannot train on a {kind}. These can: {', '.join(methods)}")
-    return TrainSettings(**methods[method] | chosen)
+    reward: Document = {"reward": "loss"} if is_lossy else {}
+    return TrainSettings(**methods[method] | reward | chosen)

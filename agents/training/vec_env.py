@@ -114,6 +114,9 @@ class RelayVecEnv(KernelVecEnv):
             {"backlog": backlog, "delivered": delivered, "arrived": arrived}
             for backlog, delivered, arrived in zip(*self._batch.counts.tolist(), strict=True)
         ]
+        if self._batch.is_lossy:
+            for info, lost in zip(infos, self._batch.lost.tolist(), strict=True):
+                info["lost"] = lost
         if self._batch.mask_in_info:
             for info, mask in zip(infos, self._batch.info_masks(), strict=True):
                 info["action_mask"] = mask

@@ -40,7 +40,7 @@ class CentralPolicy(AdaptedPolicy):
                 agent,
                 f"is for observations of the shape {theirs.shape}, but a network of "
                 f"{scenario.size} gives {ours.shape}: it is for another network, or was "
-                "trained behind wrappers",
+                "trained behind wrappers" + " or without deadlines" * bool(self.interface.timers),
             )
         self.normaliser = check_unwrapped(agent, ours, self.interface.action_space)
         self.notes = env_options.warn_of_unknown_resolve(agent, scenario, inference)

@@ -8,11 +8,11 @@ from typer import Argument, Option
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.cli.common import Json, show
+from relay_gym.cli.network import Buffer, Deadline, parse_changes
 from relay_gym.cli.topology import Flows, FlowsSeed, Quality, TopologyFlags, Where
-from relay_gym.cli.values import parse_assignments, parse_value
 from relay_gym.core.network import Network
 from relay_gym.reports.text import shortened
-from relay_gym.scenarios.kinds import NAMED, SETTINGS
+from relay_gym.scenarios.kinds import NAMED
 from relay_gym.scenarios.resolve import load_scenario
 from relay_gym.scenarios.topology_files import is_topology
 from relay_gym.studies.survey import survey
@@ -43,6 +43,8 @@ def command(
     quality: Quality = None,
     flows_seed: FlowsSeed = None,
     load: Annotated[float | None, Option(help="Scale the arrival rates to this load.")] = None,
+    buffer: Buffer = None,
+    deadline: Deadline = None,
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="Any setting of a mesh. Repeatable."),
@@ -63,8 +65,7 @@ def command(
         _check_target("--picture", picture, (".png", ".pdf", ".svg"), source, overwrite)
     elif overwrite:
         checks.warn("--overwrite is unused, as there is no --out or --picture")
-    changes = {key: parse_value(text) for key, text in parse_assignments("--set", settings).items()}
-    checks.keys("scenario setting", changes, SETTINGS)
+    changes = parse_changes(settings, buffer, deadline)
     network: Network
     if reading := TopologyFlags(flows, where, quality, flows_seed).read(source, load, changes):
         network, form, note, counts, _ = reading

@@ -22,6 +22,30 @@ _LIST_PARSERS: dict[object, Callable[[str], Any]] = {
 }
 
 
+Buffer = Annotated[
+    str | None,
+    option("PACKETS", "On a mesh, what each queue holds: one number, one for each node, or none."),
+]
+Deadline = Annotated[
+    str | None,
+    option("SLOTS", "On a mesh, the time to deliver in: one number, one for each flow, or none."),
+]
+
+
+def parse_changes(
+    settings: list[str] | None, buffer: str | None, deadline: str | None
+) -> dict[str, Any]:
+    """Return the settings that --set, --buffer and --deadline give, by name."""
+    texts = parse_assignments("--set", settings)
+    checks.keys("scenario setting", texts, SETTINGS)
+    for name, text in (("buffer", buffer), ("deadline", deadline)):
+        if text is not None:
+            if name in texts:
+                checks.warn(f"--set {name} is unused, as --{name} replaces it. Give only one")
+            texts[name] = text
+    return {name: parse_value(text) for name, text in texts.items()}
+
+
 def _trace_flag(name: str) -> inspect.Parameter:
     """Return the parameter that gives Typer the --trace- flag for one option of `read_trace`."""
     about = OPTIONS[name]
@@ -44,6 +68,8 @@ def _network(
     on_probs: Annotated[str | None, option("P,P,...", "ON probabilities, source first.")] = None,
     arrival_rates: Annotated[str | None, option("R,R,...", "Packets a slot, likewise.")] = None,
     load: Annotated[float | None, option("NUMBER", "Scale the arrival rates to this load.")] = None,
+    buffer: Buffer = None,
+    deadline: Deadline = None,
     settings: Annotated[
         list[str] | None,
         option("NAME=VALUE", "Any scenario setting, as in mishear_prob=0.01. Repeatable.", "--set"),
@@ -59,10 +85,7 @@ def _network(
     **trace_flags: Any,
 ) -> Network | None:
     """Return the network that the flags describe, or None if none of them is given."""
-    changes = {
-        name: parse_value(text) for name, text in parse_assignments("--set", settings).items()
-    }
-    checks.keys("scenario setting", changes, SETTINGS)
+    changes = parse_changes(settings, buffer, deadline)
     for name, flag_name, argument in (
         ("on_probs", "--on-probs", on_probs),
         ("arrival_rates", "--arrival-rates", arrival_rates),

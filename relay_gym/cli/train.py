@@ -24,9 +24,10 @@ def _outcome(facts: Document, out: Path) -> str:
     if selection := facts.get("selection"):
         played = [name for name in ("tuned", "optimal", "mws") if name in selection]
         rivals = ", ".join(f"{name} {format_number(selection[name])}" for name in played)
+        measure = "loss" if "loss" in selection else "mean_backlog"
         lines.append(
-            f"Its best checkpoint, at {facts['steps']:,} steps, had a mean backlog of "
-            f"{format_number(selection['mean_backlog'])} on the seeds that chose it ({rivals})."
+            f"Its best checkpoint, at {facts['steps']:,} steps, had a {measure.replace('_', ' ')} "
+            f"of {format_number(selection[measure])} on the seeds that chose it ({rivals})."
         )
     return "\n".join([*lines, _next_step(facts.get("scenario"), out)])
 

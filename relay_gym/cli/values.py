@@ -23,18 +23,24 @@ def _parse_item(text: str) -> object:
     return [int(pair[1]), int(pair[2])] if pair else parse_scalar(text)
 
 
+def _parse_json(text: str, what: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{text!r} is not a {what} in JSON: {error}") from None
+
+
 def parse_list(text: str) -> list[Any]:
     """Return the list that is written as JSON or with commas. An item `1-2` is the pair [1, 2]."""
     if not text.lstrip().startswith("["):
         return [_parse_item(part.strip()) for part in text.split(",")]
-    try:
-        return list(json.loads(text))
-    except ValueError as error:
-        raise InputError(f"{text!r} is not a list in JSON: {error}") from None
+    return list(_parse_json(text, "list"))
 
 
 def parse_value(text: str) -> Any:
-    """Return a single number, flag or word as it is, and anything else as a list."""
+    """Return a single number, flag, word or JSON dictionary as it is, and else a list."""
+    if text.lstrip().startswith("{"):
+        return _parse_json(text, "dictionary")
     items = parse_list(text)
     is_single = len(items) == 1 and not isinstance(items[0], list) and "[" not in text
     return items[0] if is_single else items

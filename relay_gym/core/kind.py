@@ -85,7 +85,8 @@ class Transmission(NamedTuple):
     link: int
     flow: int
     packets: int  # that moved
-    result: str  # "delivered", "forwarded", "failed", or "empty" if it had nothing to send
+    # "delivered", "forwarded", "dropped" at a full queue, "failed", or "empty" with nothing to send
+    result: str
 
 
 class Wiring(NamedTuple):

@@ -12,24 +12,18 @@ from relay_gym import checks
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Checked, Network
 from relay_gym.core.protocols import NetworkT, StateT, ViewT
+from relay_gym.core.refusals import UnknownKeywordError, refuse_loss_settings
 from relay_gym.scenarios.topology_files import is_topology
 from relay_gym.traces.packed import pack
 from relay_gym.traces.trace import Trace
 
 
-class UnknownKeywordError(checks.InputError, TypeError):
-    """A keyword that an environment does not take.
-
-    It is also a `TypeError`, in Python's own words, because TorchRL offers keywords of its own and
-    drops each one that gets this complaint.
-    """
-
-
 def check_keywords(kind: Kind[NetworkT, StateT, ViewT], keywords: Iterable[str]) -> None:
     """Raise `UnknownKeywordError` for a keyword that is no setting or option of this kind."""
     known = (*kind.description.settings(), *kind.interface.OPTIONS)
+    refuse_loss_settings(keywords, known)
     for name in keywords:
-        if name not in known:
+        if name not in known:  # the message has Python's own words, which TorchRL looks for
             raise UnknownKeywordError(
                 f"{kind.env_id} got an unexpected keyword argument {name!r}: "
                 f"{checks.unknown('scenario setting', name, known)}"
@@ -51,7 +45,7 @@ def as_json(value: object) -> object:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Mapping):
-        return {key: as_json(item) for key, item in value.items()}
+        return {as_json(key): as_json(item) for key, item in value.items()}
     if isinstance(value, Iterable) and checks.is_list(value):
         return [as_json(item) for item in value]
     return value

@@ -13,11 +13,12 @@ from relay_gym.core.interface import Interface
 from relay_gym.core.jit import Flags, Floats, Ints, UncheckedCall, Words, aligned
 from relay_gym.core.kind import Transmission
 from relay_gym.core.network import Network
-from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, Reward
+from relay_gym.core.observing import ARRIVED, BACKLOG, DELIVERED, LOST
 from relay_gym.core.protocols import Numbers, State, View
 from relay_gym.core.streams import KEY_WORDS
 from relay_gym.envs import changes
 from relay_gym.envs.changes import ResetOptions
+from relay_gym.envs.rewards import chosen_reward
 from relay_gym.scenarios.kinds import kind_of
 
 RENDER_MODES = ("rgb_array", "ansi")
@@ -25,6 +26,8 @@ METADATA = {"render_modes": list(RENDER_MODES), "render_fps": 2}
 EPISODE_STEPS = 1000
 INFO_ROWS = {"backlog": BACKLOG, "delivered": DELIVERED, "arrived": ARRIVED}
 """The counts in `info`, and the row of a state's `outcome` that holds each."""
+LOSSY_INFO_ROWS = {**INFO_ROWS, "lost": LOST}
+"""The same on a lossy network."""
 NOT_STARTED = -1
 
 Info = dict[str, Any]
@@ -54,7 +57,8 @@ def batch_of(env: object, wrapper: str) -> "Batch":
 
 def changing_arrays(state: State) -> list[Numbers]:
     """Return every array that a slot may change. None of them holds the network's rates."""
-    parts = [*state, state.traffic.cursors]
+    losses = getattr(state, "losses", None) or ()  # only a lossy network has them
+    parts = [*state, state.traffic.cursors, *losses]
     if state.knowledge is not None:
         parts += [part for part in state.knowledge if part is not state.knowledge.laws]
     return [part for part in parts if isinstance(part, np.ndarray)]
@@ -65,7 +69,7 @@ class Batch:
 
     Args:
         scenarios: The network of each run.
-        reward: The name of a `Reward`, in lower case.
+        reward: The name of a `Reward`, in lower case, or None for the one that suits the network.
         render_mode: One of `RENDER_MODES`, or None.
         action_mask_in_info: Whether each `info` has the action mask.
         **options: The options of the kind's `Interface`.
@@ -77,12 +81,13 @@ class Batch:
         clock: The slots that the batch has played.
         started_at: The clock at the start of each run's episode.
         started: Whether every run has been reset.
+        is_lossy: Whether the networks can lose packets. `info` then has `lost`.
     """
 
     def __init__(
         self,
         scenarios: Sequence[Network],
-        reward: str,
+        reward: str | None,
         render_mode: str | None,
         action_mask_in_info: bool = False,
         **options: object,
@@ -93,8 +98,8 @@ class Batch:
         self.interface = interface = self.kind.interface(scenarios[0], **options)
         self.options = dict(interface.options)
         self.render_mode = render_mode and checks.choice("render_mode", render_mode, RENDER_MODES)
-        # The kernel gets the plain number, as Numba would look up a member's value in every call.
-        self.reward = Reward[checks.choice("reward", reward, interface.REWARDS).upper()].value
+        self._reward_name = reward
+        self._settle_reward(interface)
         self.action_space = interface.action_space
         self.observation_space = interface.observation_space
         self.decoder, self.raw_actions = interface.new_action_buffers(self.runs)
@@ -109,6 +114,11 @@ class Batch:
         # `step_one` has the kernel write into these, so that it need not make new arrays.
         self._one_observation: Numbers = np.zeros((1, *self._shape[1:]), self._dtype)
         self._one_reward: Floats = np.zeros(1)
+
+    def _settle_reward(self, interface: Interface) -> None:
+        # The kernel gets the plain number, as Numba would look up a member's value in every call.
+        self.reward = chosen_reward(self._reward_name, interface).value
+        self.is_lossy = interface.network.is_lossy
 
     # Changing the networks
 
@@ -145,6 +155,8 @@ class Batch:
             raw_actions[...] = self.raw_actions
             for new, old in zip(changing_arrays(state), changing_arrays(self.state), strict=True):
                 new[...] = old
+        if interface.network.is_lossy != self.is_lossy:
+            self._settle_reward(interface)
         self.scenarios, self.interface, self.state = scenarios, interface, state
         self.options.update(interface.options)  # in place, as the environments share it
         self.decoder, self.raw_actions = decoder, raw_actions
@@ -249,6 +261,8 @@ class Batch:
             return observation.flatten(), reward.item(), False, False, self.info(0)
         item = state.outcome.item
         info = {"backlog": item(BACKLOG), "delivered": item(DELIVERED), "arrived": item(ARRIVED)}
+        if self.is_lossy:
+            info["lost"] = item(LOST)
         return observation.flatten(), reward.item(), False, False, info
 
     # Looking at the runs
@@ -262,6 +276,11 @@ class Batch:
     def counts(self) -> Ints:
         """The rows of `INFO_ROWS`, shaped (row, run). The next step overwrites them."""
         return self.state.outcome[: ARRIVED + 1]
+
+    @property
+    def lost(self) -> Ints:
+        """The packets that each run of a lossy network has just lost. A step overwrites them."""
+        return self.state.outcome[LOST]
 
     def observe(self) -> Numbers:
         """Return a new array of observations, with a row for each run."""
@@ -278,7 +297,8 @@ class Batch:
 
     def infos(self) -> dict[str, Numbers]:
         """Return the entries of `info`, each with a row a run. The next step overwrites them."""
-        infos: dict[str, Numbers] = {key: self.state.outcome[row] for key, row in INFO_ROWS.items()}
+        rows = LOSSY_INFO_ROWS if self.is_lossy else INFO_ROWS
+        infos: dict[str, Numbers] = {key: self.state.outcome[row] for key, row in rows.items()}
         if self.mask_in_info:
             infos["action_mask"] = self.info_masks()
         return infos
@@ -291,6 +311,8 @@ class Batch:
             "delivered": item(DELIVERED, run),
             "arrived": item(ARRIVED, run),
         }
+        if self.is_lossy:
+            info["lost"] = item(LOST, run)
         if self.mask_in_info:
             info["action_mask"] = self.info_masks()[run]
         return info
@@ -326,7 +348,7 @@ class ContentionBatch:
         scenarios: Sequence[Network],
         window: int | None,
         observation: str,
-        reward: str,
+        reward: str | None,
         render_mode: str | None,
     ) -> None:
         access = kind_of(scenarios[0]).access

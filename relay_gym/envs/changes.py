@@ -8,6 +8,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.interface import Interface
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
+from relay_gym.core.refusals import refuse_loss_settings
 from relay_gym.scenarios.resolve import load_of_kind
 
 RATES = ("on_probs", "arrival_rates")
@@ -39,6 +40,7 @@ def scenario_changes(kind: Kind, options: ResetOptions) -> dict[str, object]:
     if not options:
         return {}
     names = ("scenario", *kind.description.settings())
+    refuse_loss_settings([name for name in options if options[name] is not None], names)
     return {name: options[name] for name in names if options.get(name) is not None}
 
 
@@ -80,10 +82,12 @@ def interface_like(old: Interface, network: Network) -> Interface:
     new = type(old)(network, **old.arguments())
     if (old.observation_space, old.action_space) == (new.observation_space, new.action_space):
         return new
-    if old.network.size == network.size:
-        cause = "its links' greatest capacities or its sensing differ"
-    else:
+    if old.network.size != network.size:
         cause = f"this environment has {old.network.size}, and the scenario {network.size}"
+    elif old.timers != new.timers:
+        cause = "only one of the two has deadlines, which add slots left to the observation"
+    else:
+        cause = "its links' greatest capacities or its sensing differ"
     raise InputError(
         f"a new scenario must keep the observation and action spaces, but {cause}. "
         "Make a new environment for it"

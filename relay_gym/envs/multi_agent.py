@@ -48,8 +48,9 @@ class RelayNetworkParallelEnv(ParallelEnv):
     - what it heard of the last slot, one-hot: it was quiet, this node won, another won, or there
       was a collision.
 
-    docs/multi-agent.md lists what a node of a mesh observes. `state()` returns the observation of
-    the single-agent environment, for a central critic.
+    docs/multi-agent.md lists what a node of a mesh observes. With deadlines that ends in the slots
+    left of its own queues. `state()` returns the observation of the single-agent environment, for
+    a central critic.
 
     ## Rewards
 
@@ -58,8 +59,8 @@ class RelayNetworkParallelEnv(ParallelEnv):
     ## Info
 
     Each agent's `action_mask` allows only silence if the node could move no packet. `backlog`,
-    `delivered` and `arrived` are those of the whole network, and are for logging: a node cannot
-    know them.
+    `delivered`, `arrived` and, on a lossy mesh, `lost` are those of the whole network, and are for
+    logging: a node cannot know them.
 
     ## Episode end
 
@@ -69,7 +70,7 @@ class RelayNetworkParallelEnv(ParallelEnv):
         scenario: A relay network or a mesh, as `load_scenario` takes it.
         window: W, the number of mini-slots. None is 48.
         observation: "log" or "counts", which is how queues are shown, as in `RelayNetworkEnv`.
-        reward: The name of a reward of the single-agent environment.
+        reward: The name of a reward of the single-agent environment, or None for its default.
         max_episode_steps: The slots in an episode. None is 1,000, and -1 is no limit.
         render_mode: "rgb_array" for a picture, "ansi" for text, or None.
         **settings: Settings of the scenario, each of which replaces that part of it.
@@ -91,7 +92,7 @@ class RelayNetworkParallelEnv(ParallelEnv):
         *,
         window: int | None = None,
         observation: str = "log",
-        reward: str = "drift",
+        reward: str | None = None,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
         **settings: object,

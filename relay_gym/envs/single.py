@@ -95,7 +95,11 @@ class NetworkEnv(gymnasium.Env[Numbers, ArrayLike]):
         return self._batch.masks()[0]
 
     def transmissions(self) -> list[Transmission]:
-        """Return who sent what to whom in the slot just played, and with what result."""
+        """Return who sent what to whom in the slot just played, and with what result.
+
+        Packets that found the receiver's queue full have an entry of their own, with the result
+        "dropped". It follows that of the packets which found room, if any did.
+        """
         return self._batch.transmissions(0)
 
     def _arrays(self) -> list[Numbers]:
@@ -216,7 +220,7 @@ class RelayNetworkEnv(NetworkEnv):
             itself, in int64, or in float64 under partial sensing.
         channels: "beliefs" shows the channels as above. "seen" shows each channel's last report,
             and then each report's age in slots, which is scaled as the queues are.
-        reward: "drift", "backlog" or "throughput".
+        reward: "drift", "backlog" or "throughput". None is "drift".
         choose_relay: Whether the agent may also choose the relay that the source forwards to.
         render_mode: "rgb_array" for a picture, "ansi" for text, or None.
         action_mask_in_info: Whether `info` has the action mask.
@@ -243,7 +247,7 @@ class RelayNetworkEnv(NetworkEnv):
         arrival_rates: Sequence[float] | None = None,
         observation: str = "log",
         channels: str = "beliefs",
-        reward: str = "drift",
+        reward: str | None = None,
         choose_relay: bool = False,
         render_mode: str | None = None,
         action_mask_in_info: bool = False,
@@ -262,6 +266,10 @@ class RelayMeshEnv(NetworkEnv):
     A *flow* is a stream of packets from a source to a destination, and every node has a queue for
     each flow. In each slot, a set of links that do not conflict sends, each link for one flow.
 
+    A mesh with a `buffer` or a `deadline` is *lossy*. A link takes the packets with the fewest
+    slots left first. A packet is lost if it finds its next queue full, be it the source's, or as
+    soon as it has fewer slots left than hops to go.
+
     ## Action space
 
     `Box(-1, 1, (links × flows,))`: entry `link × flows + flow` is the score of that pair. A pair is
@@ -269,7 +277,8 @@ class RelayMeshEnv(NetworkEnv):
     has a way to the flow's destination. `action_masks()` is True for the ready pairs.
 
     Each link takes its ready flow with the greatest positive score, and `resolve` chooses among the
-    links that conflict. A link with no such flow is silent.
+    links that conflict. A link with no such flow is silent. A pair is ready even if sending it
+    would lose the packet.
 
     ## Observation space
 
@@ -277,26 +286,40 @@ class RelayMeshEnv(NetworkEnv):
     packets that each link can carry in the coming slot. Under partial sensing, the latter are the
     numbers that the scheduler expects.
 
+    If any flow has a deadline, the *slots left* to each queue's most urgent packet come last. They
+    are in the queues' order, and scaled as the queues are. A packet with 1 slot left must be
+    delivered in the coming slot, and 0 stands for a queue with no packet that has a deadline.
+
     ## Rewards
 
-    Those of `RelayNetworkEnv`, and "progress": the drift, plus the fall in the hops that all
-    packets still have to go.
+    Those of `RelayNetworkEnv`, and:
+
+    - "progress": the drift, plus the fall in the hops that all packets still have to go.
+    - "loss": minus the packets lost in the slot. On a mesh that is not lossy it is always 0, and
+      gives a warning.
+
+    Losing a packet earns nothing under "drift" or "progress": both count it as if it still waited
+    where it was lost. "backlog" does reward that, so on a lossy mesh it gives a warning.
 
     ## Starting state
 
     As in `RelayNetworkEnv`. The options of `reset` that set it are `queues`, shaped (node, flow),
-    and `channels`, with a number for each link.
+    and `channels`, with a number for each link. No queue may start above its buffer, and its
+    packets have their flow's whole deadline left. A new scenario may have other buffers and
+    deadlines, but the first deadline cannot come, nor the last go, as the observation would change.
 
     ## Episode end and info
 
-    As in `RelayNetworkEnv`.
+    As in `RelayNetworkEnv`. On a lossy mesh, and only there, `info` also has `lost`: the packets
+    that were lost in the slot. The backlog rises by `arrived` less `delivered` and `lost`.
 
     Args:
         scenario: A name, a TOML or JSON file, a dictionary of settings or a `Mesh`. The default is
             "grid-3".
         observation: "log" or "counts", as in `RelayNetworkEnv`.
         channels: "beliefs" or "seen", as in `RelayNetworkEnv`.
-        reward: "drift", "backlog", "throughput" or "progress".
+        reward: "drift", "backlog", "throughput", "progress" or "loss". None is "loss" while the
+            mesh in play is lossy, and otherwise "drift".
         resolve: "exact" schedules the links without conflicts that have the greatest total score.
             "greedy" takes links by falling score, and skips those that conflict with one taken.
             "auto" is exact where that is quick, and None wherever it is possible.
@@ -322,7 +345,7 @@ class RelayMeshEnv(NetworkEnv):
         *,
         observation: str = "log",
         channels: str = "beliefs",
-        reward: str = "drift",
+        reward: str | None = None,
         resolve: str | None = None,
         render_mode: str | None = None,
         action_mask_in_info: bool = False,

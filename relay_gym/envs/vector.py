@@ -50,7 +50,7 @@ class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
     """Copies of a single environment, which return what a `SyncVectorEnv` of them would.
 
     The sub-environments may differ in their rates and bursts: give `scenario` as a list, or a
-    setting of `changes.RATES` with a row for each.
+    setting of `changes.RATES` with a row for each. They share their buffers and deadlines.
 
     ## Spaces and rewards
 
@@ -83,7 +83,7 @@ class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
         num_envs: int = 1,
         scenario: ScenarioLike | Sequence[ScenarioLike] = None,
         *,
-        reward: str = "drift",
+        reward: str | None = None,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
@@ -219,6 +219,8 @@ class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
             "arrived": counts[ARRIVED],
             "_arrived": flags[_HAS_ARRIVED],
         }
+        if batch.is_lossy:
+            infos["lost"], infos["_lost"] = batch.lost.copy(), flags[_HAS_BACKLOG].copy()
         if batch.mask_in_info:
             infos["action_mask"] = batch.info_masks()
             infos["_action_mask"] = flags[_HAS_BACKLOG].copy()
@@ -302,7 +304,7 @@ class RelayNetworkVectorEnv(NetworkVectorEnv):
     Args:
         num_envs: The number of sub-environments.
         scenario: A scenario as `RelayNetworkEnv` takes it, or a list with one for each.
-        reward: The name of a reward of `RelayNetworkEnv`.
+        reward: The name of a reward of `RelayNetworkEnv`, or None for its default.
         render_mode: "rgb_array" for pictures, "ansi" for texts, or None.
         max_episode_steps: The slots in an episode. None is 1,000, and -1 is no limit.
         autoreset_mode: "NextStep", "SameStep" or "Disabled", or that `AutoresetMode`.
@@ -336,7 +338,7 @@ class RelayMeshVectorEnv(NetworkVectorEnv):
     Args:
         num_envs: The number of sub-environments.
         scenario: A scenario as `RelayMeshEnv` takes it, or a list with one for each.
-        reward: The name of a reward of `RelayMeshEnv`.
+        reward: The name of a reward of `RelayMeshEnv`, or None for its default.
         render_mode: "rgb_array" for pictures, "ansi" for texts, or None.
         max_episode_steps: The slots in an episode. None is 1,000, and -1 is no limit.
         autoreset_mode: "NextStep", "SameStep" or "Disabled", or that `AutoresetMode`.

@@ -13,6 +13,7 @@ from relay_gym.checks import InputError
 from relay_gym.core import traffic
 from relay_gym.core.jit import Flags, Floats
 from relay_gym.core.network import ORIGINAL, Network, burst_lengths, scaled_rates, shown, traces_of
+from relay_gym.core.refusals import checks_keywords
 from relay_gym.core.setting_warnings import SettingWarnings
 from relay_gym.files import Document, PathLike
 from relay_gym.mesh import exports, generators, loss_settings, topology, trace_assignment
@@ -22,13 +23,19 @@ from relay_gym.mesh.links_and_flows import MAX_FLOWS, Node, check_flows, check_l
 from relay_gym.mesh.load import load as load_of
 from relay_gym.mesh.positional_settings import reordered_settings
 from relay_gym.mesh.positions import check_positions, planar_coordinates, stored_positions
-from relay_gym.mesh.shorthands import SHORTHANDS, check_shorthands, expand_shorthands
+from relay_gym.mesh.shorthands import (
+    SHORTHANDS,
+    check_shorthands,
+    expand_shorthands,
+    refuse_shorthands,
+)
 from relay_gym.traces.trace import Replay, Trace
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
+@checks_keywords(refuse_shorthands)
 @dataclasses.dataclass(frozen=True, repr=False)
 class Mesh(Network):
     """Nodes joined by directed links, and flows that may take any route.
@@ -46,7 +53,7 @@ class Mesh(Network):
         node_names: The nodes in the observation's order. By default numbers stand for themselves,
             and names are in the order in which the links mention them.
         buffer: The packets that each queue holds, beyond which they are lost: one number, a list
-            with one for each node, or a dictionary by node. None is no limit.
+            with one for each node, or a dictionary by node. None or "none" is no limit.
         on_burst_lengths: Mean slots that a link stays ON, which with `capacity_probs` is at any
             level above 0. One number serves for all.
         traces: Measured channels. They go to the links that they name, or else to links 0, 1, ...
@@ -490,18 +497,11 @@ class Mesh(Network):
             if name.endswith("burst_lengths"):
                 rest[name] = value[0] if len(set(value)) == 1 else f"up to {max(value):g}"
         if isinstance(self.buffer, tuple):
-            rest["buffer"] = _span(self.buffers)
+            rest["buffer"] = loss_settings.span_of(self.buffers)
         if self.has_deadlines:
-            rest["deadline"] = _span([flow.deadline for flow in self.flows])
+            rest["deadline"] = loss_settings.span_of([flow.deadline for flow in self.flows])
         traffic = f"{sum(self.arrival_rates):.4g} packets a slot"
         return "; ".join([self.size, traffic, *(f"{k} {shown(v)}" for k, v in rest.items())])
-
-
-def _span(limits: Sequence[int | None]) -> str:
-    """Return the range of some limits in words, as "4 to 9 or none"."""
-    sizes = [size for size in limits if size]
-    words = " to ".join(map(str, sorted({min(sizes), max(sizes)})))
-    return f"{words} or none" if None in limits else words
 
 
 def _without_positions(settings: Mapping[str, object]) -> Document:

@@ -1,6 +1,5 @@
 """A mesh as a scenario file, or as a NetworkX graph."""
 
-import dataclasses
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -85,7 +84,8 @@ def to_networkx(mesh: "Mesh") -> "nx.DiGraph":
     if not isinstance(mesh.interference, str):
         pairs = mesh.interference
         settings["interference"] = [[mesh.links[link].ends for link in pair] for pair in pairs]
-    graph = nx.DiGraph(flows=[dataclasses.asdict(flow) for flow in mesh.flows])
+    flows = [{k: v for k, v in vars(flow).items() if v is not None} for flow in mesh.flows]
+    graph = nx.DiGraph(flows=flows)
     graph.graph[SETTINGS_ATTRIBUTE] = settings
     graph.add_nodes_from(mesh.labels)
     for node, position in (mesh.positions or {}).items():

@@ -112,8 +112,9 @@ def from_networkx(
     for name, depth in (("node_names", 1), ("interference", 3)):
         if name in settings:
             settings[name] = _labelled(settings[name], depth, label)
-    if isinstance(positions := settings.get("positions"), Mapping):
-        settings["positions"] = {label(node): position for node, position in positions.items()}
+    for name in ("positions", "buffer"):
+        if isinstance(by_node := settings.get(name), Mapping):
+            settings[name] = {label(node): value for node, value in by_node.items()}
     # Nodes without links are no part of a mesh whose `node_names` leave them out.
     kept = settings.get("node_names", structure["node_names"])
     if kept is None:

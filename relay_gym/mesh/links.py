@@ -20,12 +20,21 @@ def wiring(mesh: Mesh) -> Wiring:
 
 
 def transmissions(state: Meshes, raw_actions: object, run: int) -> list[Transmission]:
-    """Return one run's transmissions of the last slot, in order. The state alone tells them."""
+    """Return one run's transmissions of the last slot, in order. The state alone tells them.
+
+    The packets that found the receiver's queue full have an entry of their own.
+    """
     graph, sent, found = state.graph, state.sent[:, run].tolist(), []
     for position, transmission in enumerate(sent[: sent.index(END)]):
         (link, flow), packets = divmod(transmission, STRIDE), int(state.moved[position, run])
         sender, receiver = int(graph.senders[link]), int(graph.receivers[link])
         success = "delivered" if receiver == graph.destinations[flow] else "forwarded"
-        result = success if packets else "failed"
-        found.append(Transmission(sender, receiver, link, flow, packets, result))
+        dropped = 0
+        if state.losses is not None and success == "forwarded":
+            dropped = packets - int(state.losses.joined[link, run])
+        if not packets:
+            found.append(Transmission(sender, receiver, link, flow, 0, "failed"))
+        for count, result in ((packets - dropped, success), (dropped, "dropped")):
+            if count:
+                found.append(Transmission(sender, receiver, link, flow, count, result))
     return found

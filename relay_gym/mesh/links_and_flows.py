@@ -28,6 +28,17 @@ def node_label(name: str, value: object) -> Node:
     raise InputError(f"{name} must be a node's number or name, got {checks.show(value)}")
 
 
+def limit(name: str, value: object, most: int) -> int | None:
+    """Return a whole number from 1 to `most`, or None for no limit.
+
+    A flag or a TOML file cannot say None, so "none" and infinity mean the same.
+    """
+    is_none = value is None or (isinstance(value, str) and value.lower() == "none")
+    if is_none or (isinstance(value, float) and value == math.inf):
+        return None
+    return checks.whole(name, value, 1, most)
+
+
 @dataclasses.dataclass(frozen=True)
 class Link(Checked):
     """A directed link, and the law of its channel.
@@ -111,7 +122,7 @@ class Flow(Checked):
         arrivals: The law of the arrival events: "bernoulli", "poisson" or "bursts".
         batch: The packets that each event brings.
         deadline: A packet is lost unless it is delivered within this many slots, up to 1,000.
-            1 means the slot after it arrives. None is no deadline.
+            1 means the slot after it arrives. None or "none" is no deadline.
     """
 
     source: Node
@@ -127,8 +138,7 @@ class Flow(Checked):
         self.settle("arrivals", checks.choice, ARRIVALS)
         self.settle("batch", checks.whole, 1, MAX_PACKETS)
         self.settle("rate", checks.number, 0)
-        if self.deadline is not None:
-            self.settle("deadline", checks.whole, 1, MAX_DEADLINE)
+        self.settle("deadline", limit, MAX_DEADLINE)
         if self.source == self.destination:
             raise InputError(f"its source and its destination are both node {self.source!r}")
         if self.rate > self.most_rate:

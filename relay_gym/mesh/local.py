@@ -11,6 +11,7 @@ from relay_gym.core.observing import space_of
 from relay_gym.core.protocols import Numbers
 from relay_gym.mesh.contention import FATES, WON, contend, new_contest
 from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.links_and_flows import MAX_DEADLINE
 from relay_gym.mesh.observation import MeshInterface
 from relay_gym.mesh.state import View
 
@@ -43,6 +44,8 @@ class MeshAccess(Access[Mesh, View]):
         self.heard = np.zeros((nodes, runs), np.int64)
         self.silence = self.window * ports * self.flows
         highs = [self.whole.tops.max()] * ports + [1] * (ports + nodes + FATES)
+        if self.whole.timers:
+            highs += [np.log1p(MAX_DEADLINE) if self.is_log else MAX_DEADLINE] * self.flows
         shape = observation, (1 + ports) * self.flows, highs, network.sees_all
         self.observation_spaces = [space_of(*shape) for _ in range(nodes)]
         self.action_spaces = [spaces.Discrete(self.silence + 1) for _ in range(nodes)]
@@ -72,7 +75,8 @@ class MeshAccess(Access[Mesh, View]):
         """Return the nodes' observations, shaped (run, node, feature).
 
         A node sees its queues, those of each port's receiver, each port's channel, and which ports
-        exist. Then come its index and the fate of its last INTENT, each one-hot.
+        exist. Then come its index and the fate of its last INTENT, each one-hot. With
+        deadlines, the slots left of its own queues come last, scaled as the queues are.
         """
         (nodes, runs), exists = self.heard.shape, self.exists[..., None]
         next_queues = view.queues[view.graph.receivers[self.links]] * exists[..., None]
@@ -83,6 +87,8 @@ class MeshAccess(Access[Mesh, View]):
             np.hstack([self.exists, np.eye(nodes)])[..., None].repeat(runs, axis=-1),
             self.heard[:, None] == np.arange(FATES)[:, None],
         ]
+        if self.whole.timers:
+            parts.append(np.log1p(view.slots_left) if self.is_log else view.slots_left)
         return np.hstack(parts).transpose(2, 0, 1).astype(self.observation_spaces[0].dtype)
 
     def masks(self, view: View) -> NDArray[np.int8]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.setting_warnings import SettingWarnings
-from relay_gym.mesh.links_and_flows import Node
+from relay_gym.mesh.links_and_flows import Node, limit
 
 if TYPE_CHECKING:
     from relay_gym.mesh.description import Mesh
@@ -20,11 +20,6 @@ Buffer = int | tuple[int | None, ...] | None
 """A checked `buffer`: one size, or one for each node if they differ. None is no limit."""
 
 
-def _size(name: str, value: object) -> int | None:
-    is_unlimited = value is None or (isinstance(value, float) and value == math.inf)
-    return None if is_unlimited else checks.whole(name, value, 1, MAX_BUFFER)
-
-
 def check_buffer(name: str, value: object, labels: Sequence[Node]) -> Buffer:
     """Return a number, a list in the nodes' order or a dictionary by node as a `Buffer`."""
     if isinstance(value, Mapping):
@@ -32,7 +27,7 @@ def check_buffer(name: str, value: object, labels: Sequence[Node]) -> Buffer:
         checks.keys(f"node in {name}", by_text, map(str, labels))
         value = [value.get(node, by_text.get(str(node))) for node in labels]
     if not checks.is_list(value):
-        return _size(name, value)
+        return limit(name, value, MAX_BUFFER)
     listed = checks.listed(name, value)
     if len(listed) != len(labels):
         raise InputError(
@@ -40,7 +35,7 @@ def check_buffer(name: str, value: object, labels: Sequence[Node]) -> Buffer:
             f"got {len(listed)}"
         )
     pairs = zip(labels, listed, strict=True)
-    sizes = tuple(_size(f"the {name} of node {node!r}", size) for node, size in pairs)
+    sizes = tuple(limit(f"the {name} of node {node!r}", size, MAX_BUFFER) for node, size in pairs)
     return sizes[0] if len(set(sizes)) == 1 else sizes
 
 
@@ -57,6 +52,13 @@ def stored_buffer(mesh: "Mesh") -> object:
     if not isinstance(mesh.buffer, tuple) or None not in mesh.buffer:
         return mesh.buffer
     return {str(node): size for node, size in zip(mesh.labels, mesh.buffer, strict=True) if size}
+
+
+def span_of(limits: Sequence[int | None]) -> str:
+    """Return the range of some limits in words, as "4 to 9 or none"."""
+    sizes = [size for size in limits if size]
+    words = " to ".join(map(str, sorted({min(sizes), max(sizes)})))
+    return f"{words} or none" if None in limits else words
 
 
 def check_deadlines(mesh: "Mesh") -> None:

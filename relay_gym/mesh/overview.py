@@ -9,6 +9,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.kind import LinkUse, Survey
 from relay_gym.mesh.capacity import LONGEST_NAME, limits_of, map_of_limits, route
 from relay_gym.mesh.description import Mesh
+from relay_gym.mesh.loss_settings import span_of
 from relay_gym.reports.text import MISSING, Table, format_number, shortened
 
 if TYPE_CHECKING:
@@ -30,11 +31,13 @@ def _flow_table(mesh: Mesh) -> Table:
             f"{flow}: {route(mesh.flows[flow].ends)}",
             format_number(mesh.flows[flow].rate, 3),
             str(graph.hops[graph.sources[flow], flow]),
+            *[str(mesh.flows[flow].deadline or "none")] * mesh.has_deadlines,
         ]
         for flow in (greatest if count > MAX_FLOW_ROWS else range(count))
     ]
     title = f"The {len(rows)} greatest of {count} flows" if count > len(rows) else "Flows"
-    return Table(["flow", f"rate{UNIT}", "fewest hops"], rows, title=title)
+    headings = ["flow", f"rate{UNIT}", "fewest hops", *["deadline\n(slots)"] * mesh.has_deadlines]
+    return Table(headings, rows, title=title)
 
 
 def _component_sizes(mesh: Mesh, connection: str) -> list[int]:
@@ -80,6 +83,9 @@ def survey(mesh: Mesh) -> Survey:
     ]
     if strong != weak:
         lines[-1] += f". At most {strong[0]:,} nodes all reach each other"
+    if mesh.buffer is not None:
+        facts["buffer"] = mesh.to_dict()["buffer"]
+        lines.append(f"Buffer, in packets for each queue: {span_of(mesh.buffers)}")
 
     def draw(heading: str) -> "Figure":
         from relay_gym.mesh.maps import quality_map  # Matplotlib is slow to import

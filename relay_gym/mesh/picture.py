@@ -1,6 +1,8 @@
 """One mesh's state, as text or as a picture. Lengths are in pixels."""
 
+import itertools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from matplotlib.patches import Rectangle
 
 from relay_gym.core.jit import Bytes, Flags, Floats, Ints
 from relay_gym.core.kind import Transmission
+from relay_gym.core.observing import LOST
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.links import transmissions
 from relay_gym.mesh.places import places_of
@@ -23,8 +26,10 @@ from relay_gym.reports.frames import OFF, ON, heading, pixels
 from relay_gym.reports.style import literal
 from relay_gym.reports.text import shortened, visible
 
-PALE_ON, QUEUE = "#8FD0BC", "#E69F0099"
+PALE_ON, QUEUE, LOSS = "#8FD0BC", "#E69F0099", "#B00020"
 CELL_WIDTH, ROW_HEIGHT, LETTER_WIDTH = 46, 22, 10
+SLOTS_LEFT_WIDTH = 30
+"""What a cell gains on a mesh with deadlines."""
 LONGEST_NAME = 16  # characters
 MAX_CELLS = 16
 """Flows. With more, or on a crowded picture, a node shows its total alone."""
@@ -42,6 +47,9 @@ class Frame(NamedTuple):
     queues: Ints  # (node, flow)
     channels: Ints  # (link,)
     moves: list[Transmission]  # of the last slot
+    slots_left: Ints | None = None  # (node, flow), on a lossy mesh
+    lost: int = 0  # packets, in the last slot
+    lost_so_far: int = 0  # in this episode
 
 
 class Layout(NamedTuple):
@@ -58,7 +66,14 @@ class Layout(NamedTuple):
 def frame_of(mesh: Mesh, state: Meshes, run: int, slot: int) -> Frame:
     """Return a copy of what is to be shown of one run."""
     moves = transmissions(state, None, run)
-    return Frame(mesh, slot, state.queues[..., run].copy(), state.channels[:, run].copy(), moves)
+    frame = Frame(mesh, slot, state.queues[..., run].copy(), state.channels[:, run].copy(), moves)
+    if state.losses is None:
+        return frame
+    return frame._replace(
+        slots_left=state.losses.slots_left[..., run].copy(),
+        lost=int(state.outcome[LOST, run]),
+        lost_so_far=int(state.losses.lost[:, run].sum()),
+    )
 
 
 def _heading(frame: Frame) -> str:
@@ -66,7 +81,34 @@ def _heading(frame: Frame) -> str:
     if frame.moves:
         packets = [move.packets for move in frame.moves]
         last_slot = f"{sum(packets):,} moved" + f", {packets.count(0)} in vain" * (0 in packets)
+    last_slot += f", {frame.lost:,} lost" * (frame.lost > 0)
     return heading(frame.slot, int(frame.queues.sum()), last_slot)
+
+
+def _loss_line(frame: Frame, explains_queues: bool = True) -> str:
+    """Return the line that follows the heading on a lossy mesh."""
+    form = "packets" + "/buffer" * (frame.mesh.buffer is not None)
+    form += " (fewest slots left)" * frame.mesh.has_deadlines
+    return f"Lost so far: {frame.lost_so_far:,}" + f"    Queues: {form}" * explains_queues
+
+
+def _queue_words(frame: Frame, node: int, flow: int, count: Callable[[int], str] = str) -> str:
+    """Return a queue's packets, with any buffer and any slots left, as "2/4 (7)"."""
+    words = count(frame.queues[node, flow])
+    if buffer := frame.mesh.buffers[node]:
+        words += f"/{count(buffer)}"
+    if frame.slots_left is not None and frame.slots_left[node, flow]:
+        words += f" ({frame.slots_left[node, flow]})"
+    return words
+
+
+def _by_link(moves: list[Transmission]) -> list[tuple[int, int, int, int]]:
+    """Return each scheduled link with its flow, its packets, and those of them that were lost."""
+    found = []
+    for (link, flow), group in itertools.groupby(moves, lambda move: (move.link, move.flow)):
+        packets = {move.result: move.packets for move in group}
+        found.append((link, flow, sum(packets.values()), packets.get("dropped", 0)))
+    return found
 
 
 def _aligned_lines(rows: list[list[object]]) -> list[str]:
@@ -79,14 +121,16 @@ def text(frame: Frame) -> str:
     """Return the frame as a heading, a table of queues and a table of links."""
     mesh = frame.mesh
     queues: list[list[object]] = [["node", *mesh.owners]]
-    queues += [[label, *row] for label, row in zip(mesh.labels, frame.queues, strict=True)]
+    for node, label in enumerate(mesh.labels):
+        queues.append([label, *(_queue_words(frame, node, f) for f in range(len(mesh.flows)))])
     links: list[list[object]] = [["link", "channel", "last slot"]]
     for link, packets in zip(mesh.links, frame.channels, strict=True):
         links.append([link, f"ON ×{packets}" if packets > 1 else "ON" if packets else "OFF", ""])
-    for _, _, link, flow, packets, _ in frame.moves:
+    for link, flow, packets, dropped in _by_link(frame.moves):
         outcome = f"moved {packets} of flow {flow}" if packets else f"flow {flow} in vain"
-        links[link + 1][2] = outcome
-    return "\n".join([_heading(frame), *_aligned_lines(queues), "", *_aligned_lines(links)]) + "\n"
+        links[link + 1][2] = outcome + f", {dropped} lost at a full queue" * (dropped > 0)
+    headings = [_heading(frame), *([_loss_line(frame)] if mesh.is_lossy else [])]
+    return "\n".join([*headings, *_aligned_lines(queues), "", *_aligned_lines(links)]) + "\n"
 
 
 def _short_name(label: object) -> str:
@@ -104,7 +148,8 @@ def _layout_of(mesh: Mesh) -> Layout | None:
     side = flows if flows <= 3 else math.ceil(math.sqrt(flows))
     for columns in (side * (flows <= MAX_CELLS), 0):
         rows = math.ceil(flows / columns) if columns else 1
-        card = np.array([max(name, CELL_WIDTH * max(columns, 1)), ROW_HEIGHT * (1 + rows)])
+        cells = columns * (CELL_WIDTH + SLOTS_LEFT_WIDTH * mesh.has_deadlines) or CELL_WIDTH
+        card = np.array([max(name, cells), ROW_HEIGHT * (1 + rows)])
         pitch = card + (GAP if columns else GAP // 2)
         if placed.to_scale:  # one scale for both axes, at which the closest cards are a pitch apart
             closest = scipy.spatial.distance.pdist(places / pitch, "chebyshev").min()
@@ -147,7 +192,10 @@ def _draw_nodes(axes: Axes, frame: Frame, layout: Layout) -> None:
             packets = int(frame.queues[node, flows].sum())
             ends = node in graph.sources[flows], node in graph.destinations[flows]
             words = "▲" * ends[0] + "★" * ends[1]
-            words += "" if layout.columns and ends[1] else _short_count(packets)
+            if not layout.columns:
+                words += _short_count(packets)
+            elif not ends[1]:
+                words += _queue_words(frame, node, place, _short_count)
             colour = flow_colour(place) if layout.columns else COLOURS[-1]
             row, column = divmod(place, columns)
             at = corner + [0, layout.card[1]] + cell * [column, -row - 2]
@@ -192,13 +240,15 @@ def _draw_links(axes: Axes, frame: Frame, layout: Layout) -> None:
 
 def _draw_moves(axes: Axes, frame: Frame, layout: Layout) -> None:
     arrows = _arrow_ends(frame.mesh, layout, 18)
-    for _, _, link, flow, packets, _ in frame.moves:
+    for link, flow, packets, dropped in _by_link(frame.moves):
         colour = flow_colour(flow)
         _draw_arrows(axes, arrows[link, None], colour, 4 * layout.zoom, "-" if packets else ":")
         box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": colour}
         words = _short_count(packets) if packets else "✕"
         if len(frame.mesh.flows) > len(COLOURS):  # the colour no longer tells the flow
             words += f" (flow {flow})"
+        if dropped:
+            words, colour = f"{words}, {_short_count(dropped)} lost", LOSS
         _write(axes, layout, [0.62, 0.38] @ arrows[link], words, colour, bbox=box, weight="bold")
 
 
@@ -223,7 +273,8 @@ def _as_dots(frame: Frame) -> Figure:
     sheet.axes.scatter(x, y, areas, color=QUEUE, lw=0, zorder=4)
     sheet.explain("queue, by area", c=QUEUE, ls="", marker="o", ms=11, mew=0)
     sheet.nodes()
-    figure = sheet.finish(f"{_heading(frame)}    Most at a node: {waiting.max():,}")
+    losses = f"    {_loss_line(frame, False)}" * frame.mesh.is_lossy
+    figure = sheet.finish(f"{_heading(frame)}    Most at a node: {waiting.max():,}{losses}")
     add_fallbacks(figure)
     return figure
 
@@ -239,7 +290,8 @@ def picture(frame: Frame) -> Bytes:
     width = max(layout.size[0], 800)
     columns = min(len(flows), int((width - 2 * MARGIN) // column))
     below = BANNER + ROW_HEIGHT * math.ceil(len(flows) / columns)
-    height = below + layout.size[1] + BANNER
+    loss_line = ROW_HEIGHT * frame.mesh.is_lossy
+    height = below + layout.size[1] + loss_line + BANNER
     figure = Figure(((width + 0.01) / 100, (height + 0.01) / 100), dpi=100)  # it rounds down
     left = (layout.size[0] - width) / 2
     axes = figure.add_axes((0, 0, 1, 1), xlim=(left, left + width), ylim=(-below, height - below))
@@ -247,7 +299,10 @@ def picture(frame: Frame) -> Bytes:
     for draw in (_draw_links, _draw_moves, _draw_nodes):
         draw(axes, frame, layout)
     middle = layout.size[0] / 2
-    axes.text(middle, layout.size[1] + 10, _heading(frame), ha="center", size=15)
+    axes.text(middle, layout.size[1] + loss_line + 10, _heading(frame), ha="center", size=15)
+    if loss_line:
+        words = _loss_line(frame, layout.columns > 0)
+        axes.text(middle, layout.size[1] + 7, words, ha="center", size=11)
     if layout.guessed.any():
         axes.text(
             middle, layout.size[1] - 10, "A dashed node has no position.", ha="center", size=9

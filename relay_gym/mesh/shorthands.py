@@ -1,11 +1,12 @@
 """Settings that set one key of every link or flow, as `on_probs=0.5` does."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.core.refusals import UnknownKeywordError
 from relay_gym.files import Document
 from relay_gym.mesh.links_and_flows import Flow, Link, check_flows, check_links
 from relay_gym.mesh.trace_assignment import on_shares
@@ -20,6 +21,17 @@ SHORTHANDS = {
     "deadline": ("flows", "deadline"),
 }
 """For each shorthand, the list that it changes, and the key that it sets in each entry."""
+
+
+def refuse_shorthands(keywords: Iterable[str]) -> None:
+    """Say where a shorthand belongs that was given to `Mesh` itself."""
+    for name in keywords:
+        if name in SHORTHANDS:
+            where, key = SHORTHANDS[name]
+            raise UnknownKeywordError(
+                f"Mesh takes no {name}. Give each of its {where} the key {key!r}, or set them all "
+                f"with Mesh(...).changed({{{name!r}: ...}})"
+            )
 
 
 def expand_shorthands(settings: Document) -> Document:
@@ -74,7 +86,7 @@ def _warn_of_replaced(
     replaced = [
         (index, entry[key])
         for index, (entry, part) in enumerate(zip(entries, final, strict=True))
-        if key in entry and entry[key] != getattr(part, key)
+        if entry.get(key) is not None and entry[key] != getattr(part, key)
     ]
     if replaced:
         index, value = replaced[0]

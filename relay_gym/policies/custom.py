@@ -313,6 +313,10 @@ def scheduler(
     says how they are joined, and the function writes a score into `actions[link, flow, run]`.
     `relay_gym.toolkit` has the arguments' types.
 
+    A lossy mesh also has `view.buffers` (node,), with 2⁶² for no limit, `view.deadlines` (flow,)
+    and `view.slots_left` (node, flow, run), both with 0 for none. On any other mesh these three
+    are None, so a function that indexes them compiles only for lossy meshes.
+
     Args:
         function: The rule. Leave it out to get a decorator with the other arguments.
         memory: The size of an array that lasts through an episode and starts at 0. A number gives

@@ -15,6 +15,7 @@ from relay_gym.core.network import (
     scaled_rates,
     traces_of,
 )
+from relay_gym.core.refusals import checks_keywords, refuse_loss_settings
 from relay_gym.core.setting_warnings import SettingWarnings, about_bursts, about_sensing
 from relay_gym.core.traffic import ARRIVALS, arrival_chances, chain, most_events
 from relay_gym.relay.fading import MAX_DECIBELS, rayleigh_on_prob
@@ -27,13 +28,14 @@ PER_RUN_SETTINGS = ("on_probs", "arrival_rates", *BURST_SETTINGS, *FADING_SETTIN
 """The settings in which the runs of one batch may differ."""
 
 
+@checks_keywords(refuse_loss_settings)
 @dataclasses.dataclass(frozen=True, repr=False)
 class Scenario(Network):
     """A relay network: a source (node 0) and 1 to 64 relays, which send to one destination.
 
     A scenario cannot be changed once it is made. Its lists have an entry for each node, and its
     arguments are also its attributes. Only distributed policies heed the five from `hidden_pairs`
-    to `minislot_share`.
+    to `minislot_share`. It loses no packets: only a `Mesh` has buffers and deadlines.
 
     Args:
         on_probs: ρ, the share of slots in which a node's channel to the destination is ON.

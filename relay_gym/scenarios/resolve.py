@@ -10,6 +10,7 @@ from relay_gym.checks import InputError
 from relay_gym.core.kind import Kind
 from relay_gym.core.network import Network
 from relay_gym.core.protocols import NetworkT, StateT, ViewT
+from relay_gym.core.refusals import LOSS_SETTINGS
 from relay_gym.files import PathLike
 from relay_gym.scenarios.kinds import KINDS, NAMED, kind_of
 from relay_gym.scenarios.scenario_files import SUFFIXES, read_settings
@@ -21,8 +22,11 @@ ScenarioLike = Network | PathLike | Mapping[str, object] | None
 
 
 def _likeliest_kind(settings: Mapping[str, object]) -> Kind:
-    """Return the kind that knows most of these settings."""
-    known = {kind: kind.description.settings() for kind in KINDS}
+    """Return the kind that knows most of these settings.
+
+    A buffer or a deadline does not count, as asking for one must not bring another network.
+    """
+    known = {kind: set(kind.description.settings()) - set(LOSS_SETTINGS) for kind in KINDS}
     return max(
         KINDS,
         key=lambda kind: sum(
@@ -72,6 +76,7 @@ def load_scenario(scenario: ScenarioLike = None, **changes: object) -> Any:
             default network of the kind that `changes` fit best, which without any is "three-relay".
         **changes: Settings of `Scenario` or `Mesh` that replace the scenario's own. One that is
             None is ignored. In a relay network, new `traces` take the place of the first channels.
+            `buffer` and `deadline` need a mesh, and "none" takes either away.
 
     Returns:
         A `Scenario` for a relay network, or a `Mesh`.

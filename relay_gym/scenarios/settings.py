@@ -6,6 +6,7 @@ from relay_gym import checks
 from relay_gym.checks import InputError
 from relay_gym.core.kind import Kind
 from relay_gym.core.protocols import NetworkT, StateT, ViewT
+from relay_gym.core.refusals import refuse_loss_settings
 from relay_gym.files import Document
 from relay_gym.traces.options import OPTIONS
 from relay_gym.traces.packed import unpack
@@ -35,6 +36,7 @@ def checked_fields(
     kind: Kind[NetworkT, StateT, ViewT], settings: Mapping[str, object]
 ) -> dict[str, object]:
     """Return the settings that are not None, as a description takes them, with traces read."""
+    refuse_loss_settings(settings, kind.description.settings())
     checks.keys("scenario setting", settings, kind.description.settings())
     fields = {name: value for name, value in settings.items() if value is not None}
     if "traces" in fields:

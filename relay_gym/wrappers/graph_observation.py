@@ -26,7 +26,8 @@ class GraphObservation(
     The observation becomes a dictionary. It rearranges the flat one, so it shows no more of the
     channels than that does. docs/libraries.md lists the features.
 
-    - `x`, shaped (node, feature): the node's queues, and its place in the flows.
+    - `x`, shaped (node, feature): the node's queues, and its place in the flows. With deadlines,
+      its queues' slots left come last.
     - `edge_index`, shaped (2, link): the senders and the receivers.
     - `edge_attr`, shaped (link, feature): the channel, and the chance that sending succeeds.
     - `conflict_index`, shaped (2, pair): the links that conflict, both ways round.
@@ -86,14 +87,15 @@ class GraphObservation(
             self._read_network()
         wiring, interface = self._wiring, self._batch.interface
         queues = np.where(wiring.queues < 0, 0, observation[wiring.queues])
+        slots_left = observation[interface.channel_columns.stop :].reshape(len(queues), -1)
         features = 2 if interface.shows_reports else 1  # a report comes with its age
-        channels = observation[interface.queues :].reshape(features, -1).T
+        channels = observation[interface.channel_columns].reshape(features, -1).T
         links = np.zeros((len(wiring.conflicts), channels.shape[1] + 1), np.float32)
         links[:, 0] = 1  # a link without a channel is always ON
         links[: len(channels), :-1] = channels
         links[:, -1] = wiring.success_probs
         return {
-            "x": np.hstack([queues, wiring.node_facts]).astype(np.float32),
+            "x": np.hstack([queues, wiring.node_facts, slots_left]).astype(np.float32),
             "edge_index": wiring.ends.astype(np.int64),
             "edge_attr": links,
             "conflict_index": self._conflict_index.copy(),

@@ -9,7 +9,7 @@ from gymnasium.core import ActType, ObsType
 from gymnasium.utils import RecordConstructorArgs
 
 from relay_gym.checks import InputError
-from relay_gym.envs.batch import INFO_ROWS, Info, batch_of
+from relay_gym.envs.batch import LOSSY_INFO_ROWS, Info, batch_of
 
 
 class MaskInObservation(
@@ -84,4 +84,4 @@ class NumpyInfo(gymnasium.Wrapper[ObsType, ActType, ObsType, ActType], RecordCon
 
 
 def _with_floats(info: Info) -> Info:
-    return info | {name: np.float64(info[name]) for name in INFO_ROWS}
+    return info | {name: np.float64(info[name]) for name in LOSSY_INFO_ROWS if name in info}

@@ -58,6 +58,10 @@ MESH_SETTINGS = [
     {"success_prob": 0.4},
     {"rate": 0.2},
     {"batch": 3},
+    {"buffer": 1},
+    {"buffer": [None, 1, None]},
+    {"buffer": [None, None, 1]},  # at the destination, where nothing waits
+    {"deadline": 2},
 ]
 LINKS = [
     {},
@@ -71,6 +75,7 @@ LINKS = [
     {"traces": [TRACE]},
 ]
 FLOWS = [{}, {"arrivals": "poisson"}, {"batch": 2}, BURSTS, BURSTS | {"rate": 1}]
+FLOWS += [{"deadline": 1}, {"deadline": 4}]
 LINK_KEYS = {field.name for field in dataclasses.fields(Link)[2:]}
 FLOW_KEYS = {field.name for field in dataclasses.fields(Flow)[2:]}
 

@@ -15,6 +15,7 @@ from relay_gym import checks
 from relay_gym.agents.saved import fingerprint
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
+from relay_gym.core.refusals import refuse_loss_settings
 from relay_gym.evaluation.measure import Plan
 from relay_gym.files import Document, plain, to_json
 from relay_gym.policies.policy import Policy
@@ -123,6 +124,7 @@ def _free_settings(
                 raise InputError(f"{name} cannot vary, as {policy} fixes it")
     known = dict.fromkeys(["scenario", "load", *base.settings(), *free_in_any])
     whole_settings = [name for name in varied if not _LIST_ENTRY.fullmatch(name)]
+    refuse_loss_settings(whole_settings, known)
     checks.keys("setting to vary", whole_settings, known)
     return free
 
