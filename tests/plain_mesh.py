@@ -128,7 +128,7 @@ NO_DEADLINE = 10**6
 
 
 class PlainLossyMesh(PlainMesh):
-    """Keeps every packet, as a pair of the last slot that may deliver it and its slot of arrival."""
+    """Keeps every packet, as the last slot that may deliver it and its slot of arrival."""
 
     def __init__(self, links, flows, interference="node", buffer=None):
         super().__init__(links, flows, interference)

@@ -42,14 +42,14 @@ def fill_observations(view: View, out: Numbers) -> None:
                 put_count(row, node * flows + flow, view.queues[node, flow, run])
         for link in range(len(view.channels)):
             row[nodes * flows + link] = view.channels[link, run]
-    _fill_slots_left(view.deadlines, view, out)
+    _fill_slots_left(view.deadlines, view.slots_left, out)
 
 
 @inlined
-def _fill_slots_left(deadlines: Ints | None, view: View, out: Numbers) -> None:
+def _fill_slots_left(deadlines: Ints | None, slots_left: Ints, out: Numbers) -> None:
     if deadlines is None:
         return
-    nodes, flows, runs = view.slots_left.shape
+    nodes, flows, runs = slots_left.shape
     first, longest = out.shape[1] - nodes * flows, 0
     for deadline in deadlines:
         longest = max(longest, deadline)
@@ -58,16 +58,21 @@ def _fill_slots_left(deadlines: Ints | None, view: View, out: Numbers) -> None:
             row = out[run]
             for node in range(nodes):
                 for flow in range(flows):
-                    put_count(row, first + node * flows + flow, view.slots_left[node, flow, run])
+                    put_count(row, first + node * flows + flow, slots_left[node, flow, run])
 
 
 @inlined
-def _view(losses: Losses | None, meshes: Meshes, channels: Ints | Floats) -> View:
-    queues, graph, conflicts = meshes.queues, meshes.graph, meshes.workspace.conflicts
+def _view(meshes: Meshes, channels: Ints | Floats) -> View:
+    """Return a view without the limits of a lossy mesh, as a kernel can return only one type."""
+    conflicts = meshes.workspace.conflicts
+    return View(meshes.queues, channels, meshes.graph, None, conflicts, None, None, None)
+
+
+@inlined
+def _observe_slots_left(losses: Losses | None, observations: Numbers) -> None:
     if losses is None:
-        return View(queues, channels, graph, None, conflicts, None, None, None)
-    buffers, deadlines, slots_left = losses.buffers, losses.deadlines, losses.slots_left
-    return View(queues, channels, graph, None, conflicts, buffers, deadlines, slots_left)
+        return
+    _fill_slots_left(losses.deadlines, losses.slots_left, observations)
 
 
 # Channels and beliefs differ in type, so in a kernel each needs a call of its own. Numba drops the
@@ -77,16 +82,17 @@ def _decode(
     knowledge: ChannelKnowledge | None, meshes: Meshes, solver: ScheduleSolver, scores: Floats
 ) -> bool:
     if knowledge is None:
-        return scheduling.decode(_view(None, meshes, meshes.channels), solver, scores, meshes.sent)
-    return scheduling.decode(_view(None, meshes, knowledge.beliefs), solver, scores, meshes.sent)
+        return scheduling.decode(_view(meshes, meshes.channels), solver, scores, meshes.sent)
+    return scheduling.decode(_view(meshes, knowledge.beliefs), solver, scores, meshes.sent)
 
 
 @inlined
 def _observe(knowledge: ChannelKnowledge | None, meshes: Meshes, observations: Numbers) -> None:
     if knowledge is None:
-        fill_observations(_view(meshes.losses, meshes, meshes.channels), observations)
+        fill_observations(_view(meshes, meshes.channels), observations)
     else:
-        fill_observations(_view(meshes.losses, meshes, knowledge.beliefs), observations)
+        fill_observations(_view(meshes, knowledge.beliefs), observations)
+    _observe_slots_left(meshes.losses, observations)
 
 
 @kernel

@@ -19,7 +19,7 @@ MIXED = Mesh(**random_lossy_settings(1, "node"))
 LINKS = [{"sender": 0, "receiver": 1, "capacity": 3}, {"sender": 1, "receiver": 2}]
 LINE = Mesh(LINKS, [{"source": 0, "destination": 2, "rate": 0}])
 ACTIONS = np.random.default_rng(0).uniform(-0.4, 1, (40, 27)).astype(np.float32)
-TRACE = Trace(np.random.default_rng(0).random((50, 2)) < 0.6)
+TRACE = Trace(np.random.default_rng(0).random((500, 2)) < 0.6)
 SENSING = [{}, {"sensing": "ack", "sensing_delay": 1}, {"traces": [TRACE]}]
 PLAN = {"slots": 60, "runs": 2, "seed": 3}
 
@@ -125,7 +125,7 @@ def test_the_vector_environment_equals_single_ones_through_partial_resets(mode):
                 options = {"arrival_rates": [0.9, 0.2, 0.5], "queues": first}
                 paths[-1].append(envs.reset(options=options | {"reset_mask": np.arange(3) == 1}))
             paths[-1].append(envs.step(np.tile(action, (3, 1))))
-    np.testing.assert_equal(*paths)
+    assert data_equivalence(*paths, exact=True)
     assert any(step[-1]["lost"].any() for step in paths[0])
 
 
@@ -145,7 +145,7 @@ def test_every_form_of_observation_ends_in_the_same_slots_left(sensing):
         for channels in ("beliefs", "seen"):
             env = make_mesh(mesh, observation=observation, channels=channels)
             env.reset(seed=0)
-            seen = [env.step(row[: env.action_space.shape[0]])[0] for row in ACTIONS]
+            seen = [env.step(np.resize(row, env.action_space.shape))[0] for row in ACTIONS]
             assert all(each in env.observation_space for each in seen)
             last = np.array(seen)[:, -mesh.queue_count :]
             endings.append(np.expm1(last) if observation == "log" else last)
@@ -248,7 +248,7 @@ def test_an_sb3_model_is_evaluated_and_saved():
         played
     ] * 2
     for policy in (model, folder):
-        with pytest.raises(InputError, match="another network|with deadlines"):
+        with pytest.raises(InputError, match=r"another network|with deadlines"):
             evaluate(policy, MIXED.changed({"deadline": None}), **PLAN)
 
 

@@ -13,6 +13,7 @@ from support import MESH_ENV, assert_agrees, make_mesh
 
 from relay_gym import Mesh, baselines, evaluate
 
+pytestmark = pytest.mark.filterwarnings("ignore:no link leads")  # on random meshes
 LOSSES = ("buffer", "deadline", "mixed")
 CHANNELS = slice(15, 24)  # of a random mesh's observation
 RULES = ("gms", "sp-bp:bias=2:metric=hops:resolve=greedy", "edf:resolve=greedy")
