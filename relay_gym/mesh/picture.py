@@ -248,7 +248,7 @@ def _draw_moves(axes: Axes, frame: Frame, layout: Layout) -> None:
         if len(frame.mesh.flows) > len(COLOURS):  # the colour no longer tells the flow
             words += f" (flow {flow})"
         if dropped:
-            words, colour = f"{words}, {_short_count(dropped)} lost", LOSS
+            words, colour = f"{words} ({_short_count(dropped)} lost)", LOSS
         _write(axes, layout, [0.62, 0.38] @ arrows[link], words, colour, bbox=box, weight="bold")
 
 

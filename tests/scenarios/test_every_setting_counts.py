@@ -97,7 +97,8 @@ def path(network):
     is_mesh = isinstance(network, Mesh)
     env = gym.make(MESH_ENV if is_mesh else ENV, scenario=network, observation="counts").unwrapped
     action = np.ones(env.action_space.shape, np.float32) if is_mesh else 0
-    return [env.reset(seed=0)[0].tolist(), *(env.step(action)[0].tolist() for _ in range(60))]
+    steps = [env.reset(seed=0), *(env.step(action) for _ in range(60))]
+    return [(seen.tolist(), info.get("lost", 0)) for seen, *_, info in steps]
 
 
 def made(make, settings):

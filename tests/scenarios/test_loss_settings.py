@@ -13,6 +13,8 @@ from support import ENV, make, make_mesh
 
 import relay_gym
 from relay_gym import InputError, Mesh, Scenario, load_scenario, read_mesh
+from relay_gym.evaluation.measure import Plan
+from relay_gym.studies.sweeps.grid import axes_of, cells_of
 
 LINKS = [{"sender": "a", "receiver": "b"}, {"sender": "b", "receiver": "c"}]
 FLOWS = [{"source": source, "destination": "c", "rate": 0.2} for source in "ab"]
@@ -72,6 +74,12 @@ def test_graphs_and_random_meshes_take_them():
     lossy, plain = Mesh.random(5, 2, seed=0, buffer=2, deadline=9), Mesh.random(5, 2, seed=0)
     assert lossy == plain.changed({"buffer": 2, "deadline": 9})
     assert load_scenario(lossy, buffer="none", deadline=math.inf) == plain
+
+
+def test_a_sweeps_axis_can_take_the_limit_away():
+    axes = axes_of({"buffer": [1, math.inf, "none"]})
+    cells = cells_of(axes, ["gms"], load_scenario("line-buffer"), Plan())
+    assert [cell.scenario.buffer for cell in cells] == [1, None, None]
 
 
 def test_a_buffer_stays_with_its_node():

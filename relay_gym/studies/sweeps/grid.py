@@ -15,7 +15,7 @@ from relay_gym import checks
 from relay_gym.agents.saved import fingerprint
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
-from relay_gym.core.refusals import refuse_loss_settings
+from relay_gym.core.refusals import LOSS_SETTINGS, refuse_loss_settings
 from relay_gym.evaluation.measure import Plan
 from relay_gym.files import Document, plain, to_json
 from relay_gym.policies.policy import Policy
@@ -75,6 +75,8 @@ def _with_entry(scenario: Network, name: str, node: int, value: object) -> Netwo
 def _scenario_at(base: Network, point: Document) -> Network:
     """Return the network at a point. Any load is applied last, so that it always holds."""
     changes = {name: value for name, value in point.items() if name in SETTINGS}
+    # An axis holds infinity as None, which `load_scenario` would take for no change.
+    changes |= {name: "none" for name in LOSS_SETTINGS if changes.get(name, 0) is None}
     scenario = load_scenario(point.get("scenario", base), **changes)
     for name, value in point.items():
         if entry := _LIST_ENTRY.fullmatch(name):
