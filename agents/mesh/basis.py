@@ -16,7 +16,7 @@ from relay_gym.mesh.solvers import has_quick_general_method
 
 BIAS_RANGE = (0.5, 32)
 """Outside this range, a change of the bias changes little."""
-USUAL_SETTING: Document = {"bias": 2, "metric": "price"}
+USUAL_SETTING: Document = {"bias": 2, "metric": "price", "resolve": "auto"}
 """For a mesh on which no setting was seen to be stable."""
 
 
@@ -39,7 +39,7 @@ class Basis(NamedTuple):
     def classical(self, mesh: Mesh, resolve: str) -> ShortestPathBackPressure:
         """Return the rule that is corrected."""
         settings: Document = self.rule or {"bias": 1, "lengths": self.drops.tolist()}
-        return ShortestPathBackPressure(mesh, **settings | {"resolve": resolve})
+        return ShortestPathBackPressure(mesh, resolve=resolve, **settings)
 
     def renumbered(self, link_labels: Ints) -> "Basis":
         """Return the basis for a mesh whose link i is link `link_labels[i]` here."""
@@ -56,7 +56,7 @@ def _plain_basis(mesh: Mesh, setting: Document) -> Basis:
 def refined_basis(mesh: Mesh, effort: Effort = FULL) -> Basis:
     """Return the basis whose rule is `sp-bp` with all its settings tuned, as for `tuned-plus`."""
     setting = best_sp_bp(mesh, "auto", effort) or USUAL_SETTING
-    rule = ShortestPathBackPressure(mesh, **setting | {"resolve": "auto"}).frozen()
+    rule = ShortestPathBackPressure(mesh, **setting).frozen()
     del rule["resolve"]
     return _plain_basis(mesh, setting)._replace(rule=rule)
 

@@ -58,7 +58,7 @@ def canonical_form(mesh: Mesh) -> tuple[Mesh, Ints]:
     senders, receivers = labels[graph.senders], labels[graph.receivers]
     sources, destinations = labels[graph.sources], labels[graph.destinations]
     link_order = np.lexsort([receivers, senders])
-    deadlines = [flow.deadline or 0 for flow in mesh.flows]
+    deadlines = np.array([flow.deadline or 0 for flow in mesh.flows])
     flow_order = np.lexsort([deadlines, np.array(mesh.arrival_rates), destinations, sources])
     links = [
         dataclasses.replace(mesh.links[n], sender=senders[n], receiver=receivers[n])

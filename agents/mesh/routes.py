@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.agents.mesh.feature_table import RouteFeatures
-from relay_gym.core.jit import Floats, Ints, inlined
+from relay_gym.core.jit import Floats, Index, Ints, inlined
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.state import View
 
@@ -61,12 +61,12 @@ def new_routes(mesh: Mesh, walk_probs: Floats, distances: Floats) -> Routes:
 
 
 @inlined
-def _ends(view: View, link: int) -> tuple[np.uint64, np.uint64]:
+def _ends(view: View, link: Index) -> tuple[np.uint64, np.uint64]:
     return np.uint64(view.graph.senders[link]), np.uint64(view.graph.receivers[link])
 
 
 @inlined
-def _link_congestion(routes: Routes, link: int, sender: int, receiver: int) -> float:
+def _link_congestion(routes: Routes, link: Index, sender: Index, receiver: Index) -> float:
     return routes.airtimes[link] * (routes.work[sender] + routes.work[receiver]) / 2
 
 
@@ -134,7 +134,7 @@ def _squashed(value: float, scale: float) -> float:
 
 
 @inlined
-def route_features(view: View, routes: Routes, link: int, flow: int, run: int) -> RouteFeatures:
+def route_features(view: View, routes: Routes, link: Index, flow: int, run: int) -> RouteFeatures:
     """Return a pair's features, after `survey_routes` for this run."""
     single, (sender, receiver) = np.float32, _ends(view, link)
     left, hops = routes.congestion[flow, receiver], view.graph.hops[receiver, flow]

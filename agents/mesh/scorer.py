@@ -35,7 +35,7 @@ from relay_gym.baselines.mesh.pressure import (
     urgency_factor,
 )
 from relay_gym.baselines.mesh.safe_moves import is_safe, slots_to_spare
-from relay_gym.core.jit import Floats, Ints, Singles, Words, entry, fused, inlined
+from relay_gym.core.jit import Floats, Index, Ints, Singles, Words, entry, fused, inlined
 from relay_gym.core.observing import log_count
 from relay_gym.files import Document
 from relay_gym.mesh.description import Mesh
@@ -124,7 +124,7 @@ def _count_packets(view: View, memory: ScorerMemory, run: int) -> int:
 
 @inlined
 def _pressure(
-    buffers: Ints | None, view: View, memory: ScorerMemory, link: int, flow: int, run: int
+    buffers: Ints | None, view: View, memory: ScorerMemory, link: Index, flow: int, run: int
 ) -> float:
     """Return the rule's pressure on a pair, in the scorer's units. An unsafe move has little."""
     rule, graph = memory.rule, view.graph
@@ -238,7 +238,7 @@ def _changing_features(
 
 
 @inlined
-def _loss_features(view: View, link: int, flow: int, run: int) -> LossFeatures:
+def _loss_features(view: View, link: Index, flow: int, run: int) -> LossFeatures:
     single, graph = np.float32, view.graph
     sender, receiver = np.uint64(graph.senders[link]), np.uint64(graph.receivers[link])
     spare, hops = slots_to_spare(view, sender, receiver, flow, run), graph.hops[receiver, flow]
@@ -288,7 +288,7 @@ def _add_six(sums: Singles, x: tuple[np.float32, ...], weights: Singles, row: in
 
 @inlined
 def _sum_other_features(
-    buffers: Ints | None, view: View, memory: ScorerMemory, link: int, flow: int, run: int
+    buffers: Ints | None, view: View, memory: ScorerMemory, link: Index, flow: int, run: int
 ) -> None:
     """Write what all but the changing features add to a pair's hidden units into `memory.sums`."""
     sums, weight_set = memory.sums, run % len(memory.weights)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.baselines.mesh.safe_moves import is_safe, slots_to_spare
-from relay_gym.core.jit import Floats, Ints, Words, entry, inlined, kernel
+from relay_gym.core.jit import Floats, Index, Ints, Words, entry, inlined, kernel
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.graph import links_by_sender
 from relay_gym.mesh.rules import has_route
@@ -146,7 +146,7 @@ def _raise_to(values: Floats, power: float) -> None:
 
 
 @inlined
-def _least_ahead(view: View, state: PressureState, node: int, flow: int, run: int) -> float:
+def _least_ahead(view: View, state: PressureState, node: Index, flow: int, run: int) -> float:
     """Return the flow's least backlog one hop on from a node that has a route for it."""
     least = np.inf if view.graph.hops[node, flow] > 0 else 0.0
     for link in state.outgoing[state.starts[node] : state.starts[node + 1]]:
@@ -159,7 +159,13 @@ def _least_ahead(view: View, state: PressureState, node: int, flow: int, run: in
 
 @inlined
 def pressure_of(
-    view: View, state: PressureState, sender: int, receiver: int, flow: int, run: int, bias: float
+    view: View,
+    state: PressureState,
+    sender: Index,
+    receiver: Index,
+    flow: int,
+    run: int,
+    bias: float,
 ) -> float:
     """Return a flow's pressure on a link whose distance bias is `bias`, after `sum_backlogs`."""
     group = state.groups[flow]
@@ -180,8 +186,8 @@ def may_move(
     buffers: Ints | None,
     view: View,
     state: PressureState,
-    sender: int,
-    receiver: int,
+    sender: Index,
+    receiver: Index,
     flow: int,
     run: int,
 ) -> bool:
@@ -196,8 +202,8 @@ def urgency_factor(
     buffers: Ints | None,
     view: View,
     state: PressureState,
-    sender: int,
-    receiver: int,
+    sender: Index,
+    receiver: Index,
     flow: int,
     run: int,
 ) -> float:

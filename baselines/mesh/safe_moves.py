@@ -1,6 +1,6 @@
 """Which moves on a lossy mesh lose no packet at once. The view must be of such a mesh."""
 
-from relay_gym.core.jit import inlined
+from relay_gym.core.jit import Index, inlined
 from relay_gym.mesh.state import View
 
 NO_DEADLINE = 10**6
@@ -8,19 +8,21 @@ NO_DEADLINE = 10**6
 
 
 @inlined
-def _slots_left(view: View, node: int, flow: int, run: int) -> int:
+def _slots_left(view: View, node: Index, flow: Index, run: int) -> int:
     slots_left = view.slots_left[node, flow, run]
     return slots_left + NO_DEADLINE * (slots_left == 0)
 
 
 @inlined
-def slots_to_spare(view: View, sender: int, receiver: int, flow: int, run: int) -> int:
+def slots_to_spare(view: View, sender: Index, receiver: Index, flow: Index, run: int) -> int:
     """Return the slots left to the sender's most urgent packet, less the receiver's hops to go."""
     return _slots_left(view, sender, flow, run) - view.graph.hops[receiver, flow]
 
 
 @inlined
-def is_safe(view: View, sender: int, receiver: int, flow: int, run: int, margin: float) -> bool:
+def is_safe(
+    view: View, sender: Index, receiver: Index, flow: Index, run: int, margin: float
+) -> bool:
     """Return whether a move is *safe*.
 
     The receiver's queue must not be full, and the sender's most urgent packet must have more slots

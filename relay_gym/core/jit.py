@@ -46,6 +46,8 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
+Index = int | np.integer
+"""A kernel may cast an index to `np.uint64`, which spares Numba a test of its sign."""
 
 CACHE_LINE_BYTES = 64
 MAX_ALIGNED_BYTES = 2**20

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from relay_gym.core.jit import Ints, inlined
+from relay_gym.core.jit import Index, Ints, inlined
 from relay_gym.core.observing import BACKLOG, LOST
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def _place(losses: Losses, slots_left: int) -> np.uint64:
 
 @inlined
 def _remove_most_urgent(
-    losses: Losses, node: int, flow: int, run: int, at_most: int, waiting: int
+    losses: Losses, node: Index, flow: Index, run: int, at_most: int, waiting: int
 ) -> int:
     """Remove up to `at_most` packets of the most urgent cohort, and return their number.
 
@@ -137,7 +137,13 @@ def _remove_most_urgent(
 
 @inlined
 def take_most_urgent(
-    losses: Losses | None, link: int, sender: int, flow: int, run: int, packets: int, waiting: int
+    losses: Losses | None,
+    link: Index,
+    sender: Index,
+    flow: Index,
+    run: int,
+    packets: int,
+    waiting: int,
 ) -> None:
     """Move the most urgent `packets` of the `waiting` ones from their cohorts into `taken`."""
     if losses is None:
@@ -153,7 +159,7 @@ def take_most_urgent(
 
 @inlined
 def _add_cohort(
-    losses: Losses, node: int, flow: int, run: int, packets: int, slots_left: int
+    losses: Losses, node: Index, flow: Index, run: int, packets: int, slots_left: int
 ) -> None:
     losses.cohorts[node, flow, _place(losses, slots_left), run] += packets
     least = losses.slots_left[node, flow, run]
@@ -161,7 +167,7 @@ def _add_cohort(
 
 
 @inlined
-def _lose(losses: Losses, outcome: Ints, flow: int, run: int, packets: int) -> None:
+def _lose(losses: Losses, outcome: Ints, flow: Index, run: int, packets: int) -> None:
     losses.lost[flow, run] += packets
     outcome[LOST, run] += packets
     outcome[BACKLOG, run] -= packets
@@ -171,9 +177,9 @@ def _lose(losses: Losses, outcome: Ints, flow: int, run: int, packets: int) -> N
 def join_next_queue(
     losses: Losses | None,
     outcome: Ints,
-    link: int,
-    receiver: int,
-    flow: int,
+    link: Index,
+    receiver: Index,
+    flow: Index,
     run: int,
     packets: int,
     waiting: int,
@@ -200,8 +206,8 @@ def join_next_queue(
 def admit(
     losses: Losses | None,
     outcome: Ints,
-    source: int,
-    flow: int,
+    source: Index,
+    flow: Index,
     run: int,
     packets: int,
     waiting: int,
@@ -245,7 +251,7 @@ def age(losses: Losses | None, outcome: Ints, queues: Ints, hops: Ints) -> None:
 
 @inlined
 def _drop_late(
-    losses: Losses, outcome: Ints, queues: Ints, node: int, flow: int, hops_to_go: int
+    losses: Losses, outcome: Ints, queues: Ints, node: Index, flow: Index, hops_to_go: int
 ) -> None:
     """Lose a queue's packets that will have fewer slots left than hops to go, once they age."""
     for run in range(queues.shape[2]):

@@ -42,14 +42,14 @@ def fill_observations(view: View, out: Numbers) -> None:
                 put_count(row, node * flows + flow, view.queues[node, flow, run])
         for link in range(len(view.channels)):
             row[nodes * flows + link] = view.channels[link, run]
-    _fill_slots_left(view.deadlines, view, out)
+    _fill_slots_left(view.deadlines, view.slots_left, out)
 
 
 @inlined
-def _fill_slots_left(deadlines: Ints | None, view: View | Losses, out: Numbers) -> None:
+def _fill_slots_left(deadlines: Ints | None, slots_left: Ints, out: Numbers) -> None:
     if deadlines is None:
         return
-    nodes, flows, runs = view.slots_left.shape
+    nodes, flows, runs = slots_left.shape
     first, longest = out.shape[1] - nodes * flows, 0
     for deadline in deadlines:
         longest = max(longest, deadline)
@@ -58,20 +58,21 @@ def _fill_slots_left(deadlines: Ints | None, view: View | Losses, out: Numbers) 
             row = out[run]
             for node in range(nodes):
                 for flow in range(flows):
-                    put_count(row, first + node * flows + flow, view.slots_left[node, flow, run])
+                    put_count(row, first + node * flows + flow, slots_left[node, flow, run])
 
 
 @inlined
 def _view(meshes: Meshes, channels: Ints | Floats) -> View:
-    """Return a view without the losses. Numba cannot return views of two types from one helper."""
+    """Return a view without the limits of a lossy mesh, as a kernel can return only one type."""
     conflicts = meshes.workspace.conflicts
     return View(meshes.queues, channels, meshes.graph, None, conflicts, None, None, None)
 
 
 @inlined
-def _observe_losses(losses: Losses | None, observations: Numbers) -> None:
-    if losses is not None:
-        _fill_slots_left(losses.deadlines, losses, observations)
+def _observe_slots_left(losses: Losses | None, observations: Numbers) -> None:
+    if losses is None:
+        return
+    _fill_slots_left(losses.deadlines, losses.slots_left, observations)
 
 
 # Channels and beliefs differ in type, so in a kernel each needs a call of its own. Numba drops the
@@ -91,7 +92,7 @@ def _observe(knowledge: ChannelKnowledge | None, meshes: Meshes, observations: N
         fill_observations(_view(meshes, meshes.channels), observations)
     else:
         fill_observations(_view(meshes, knowledge.beliefs), observations)
-    _observe_losses(meshes.losses, observations)
+    _observe_slots_left(meshes.losses, observations)
 
 
 @kernel
@@ -177,7 +178,7 @@ class MeshInterface(Interface[Mesh, Meshes, View, ScheduleSolver]):
             return view
         slots_left = np.zeros_like(queues)
         if self.timers:
-            slots_left.flat = self.timers_of(observations)
+            slots_left[:] = self.timers_of(observations).reshape(queues.shape)
         return view._replace(
             buffers=read_only(self._buffers),
             deadlines=read_only(self._deadlines),

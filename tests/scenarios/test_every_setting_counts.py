@@ -58,6 +58,10 @@ MESH_SETTINGS = [
     {"success_prob": 0.4},
     {"rate": 0.2},
     {"batch": 3},
+    {"buffer": 1},
+    {"buffer": [None, 1, None]},
+    {"buffer": [None, None, 1]},  # at the destination, where nothing waits
+    {"deadline": 2},
 ]
 LINKS = [
     {},
@@ -71,6 +75,7 @@ LINKS = [
     {"traces": [TRACE]},
 ]
 FLOWS = [{}, {"arrivals": "poisson"}, {"batch": 2}, BURSTS, BURSTS | {"rate": 1}]
+FLOWS += [{"deadline": 1}, {"deadline": 4}]
 LINK_KEYS = {field.name for field in dataclasses.fields(Link)[2:]}
 FLOW_KEYS = {field.name for field in dataclasses.fields(Flow)[2:]}
 
@@ -92,7 +97,8 @@ def path(network):
     is_mesh = isinstance(network, Mesh)
     env = gym.make(MESH_ENV if is_mesh else ENV, scenario=network, observation="counts").unwrapped
     action = np.ones(env.action_space.shape, np.float32) if is_mesh else 0
-    return [env.reset(seed=0)[0].tolist(), *(env.step(action)[0].tolist() for _ in range(60))]
+    steps = [env.reset(seed=0), *(env.step(action) for _ in range(60))]
+    return [(seen.tolist(), info.get("lost", 0)) for seen, *_, info in steps]
 
 
 def made(make, settings):

@@ -6,7 +6,6 @@ import hashlib
 import itertools
 import math
 import os
-import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from relay_gym import checks
 from relay_gym.agents.saved import fingerprint
 from relay_gym.checks import InputError
 from relay_gym.core.network import Network
+from relay_gym.core.refusals import LOSS_SETTINGS, refuse_loss_settings
 from relay_gym.evaluation.measure import Plan
 from relay_gym.files import Document, plain, to_json
 from relay_gym.policies.policy import Policy
@@ -25,8 +25,6 @@ from relay_gym.theory.capacity import scale_to_load
 
 MAX_CELLS = 20_000
 MAX_TOTAL_RUNS = 1_000_000
-LIMITS = ("buffer", "deadline")
-"""The settings for which a value of None, or infinity, lifts the scenario's own limit."""
 _LIST_ENTRY = re.compile(r"(\w+)\[(\d+)\]")
 """The name of one entry in a setting that is a list, such as "arrival_rates[0]"."""
 
@@ -76,9 +74,9 @@ def _with_entry(scenario: Network, name: str, node: int, value: object) -> Netwo
 def _scenario_at(base: Network, point: Document) -> Network:
     """Return the network at a point. Any load is applied last, so that it always holds."""
     changes = {name: value for name, value in point.items() if name in SETTINGS}
+    # An axis holds infinity as None, which `load_scenario` would take for no change.
+    changes |= {name: "none" for name in LOSS_SETTINGS if changes.get(name, 0) is None}
     scenario = load_scenario(point.get("scenario", base), **changes)
-    if lifted := {name: None for name in LIMITS if point.get(name, 0) is None}:
-        scenario = scenario.changed(lifted)  # which `load_scenario` would ignore
     for name, value in point.items():
         if entry := _LIST_ENTRY.fullmatch(name):
             scenario = _with_entry(scenario, entry[1], int(entry[2]), value)
@@ -126,10 +124,8 @@ def _free_settings(
             if name in varied and name not in free_in_any:
                 raise InputError(f"{name} cannot vary, as {policy} fixes it")
     known = dict.fromkeys(["scenario", "load", *base.settings(), *free_in_any])
-    # A network that takes no limits says so itself.
-    whole_settings = [
-        name for name in varied if not (_LIST_ENTRY.fullmatch(name) or name in LIMITS)
-    ]
+    whole_settings = [name for name in varied if not _LIST_ENTRY.fullmatch(name)]
+    refuse_loss_settings(whole_settings, known)
     checks.keys("setting to vary", whole_settings, known)
     return free
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from relay_gym.core.refusals import LOSS_SETTINGS
 from relay_gym.evaluation.statistics import columns_of, estimate
 from relay_gym.files import Document, write_csv
 from relay_gym.reports.curves import (
@@ -23,7 +24,7 @@ from relay_gym.reports.curves import (
 from relay_gym.reports.style import legend_below, literal, new_figure, save_figure, styles
 from relay_gym.scenarios.kinds import known_load
 from relay_gym.studies.cost import BACKLOG, KEPT_FILLING, LOSS, Cost
-from relay_gym.studies.sweeps.grid import LIMITS, Cell
+from relay_gym.studies.sweeps.grid import Cell
 from relay_gym.studies.sweeps.store import CellRecord, is_comparable
 
 MAX_PANELS = 12
@@ -43,7 +44,7 @@ def rows_by_cost(rows: Sequence[Document]) -> dict[Cost, list[Document]]:
 
 def shown_value(name: str, value: object) -> str:
     """Return a varied setting's value as text for a table or a plot."""
-    return "no limit" if name in LIMITS and value is None else str(value)
+    return "no limit" if name in LOSS_SETTINGS and value is None else str(value)
 
 
 def _csv_value(value: object) -> object:
