@@ -1,4 +1,13 @@
-"""Make a row of the equal-budget table in docs/budget.md. Run again, it resumes."""
+"""Make a row of the equal-budget table in docs/suite.md. Run again, it resumes.
+
+A training is charged the greatest of the slots counted in this process, those that it declares, and
+an SB3 model's `num_timesteps`. One training over the budget refuses the whole row. `train` returns
+None for a task that it cannot play. The built-in learners round down to whole updates.
+
+Each training updates the row's record in docs/measure/budget/, so delete that when your method
+changes. Processes can share a row by --tasks or --seeds. A cell stays empty until it has all three
+seeds. The script needs the extra `train`.
+"""
 
 import argparse
 import atexit
@@ -52,7 +61,7 @@ NO_SELECTION = {"checkpoint_steps": 10**12, "evaluation_slots": 2}
 """`train` always evaluates its last model and up to three rules. This makes those runs tiny."""
 EVALUATION_RESERVE = 500
 """The slots that are set aside for those runs."""
-RECORDS, PAGE = Path(__file__).with_suffix(""), Path(__file__).parents[1] / "budget.md"
+RECORDS, PAGE = Path(__file__).with_suffix(""), Path(__file__).parents[1] / "suite.md"
 START, END = "<!-- budget -->", "<!-- end of budget -->"
 Train = Callable[[str, int, int], object]
 

@@ -1,7 +1,11 @@
-"""Rewrite the leaderboard of docs/suite.md. Run again, it resumes."""
+"""Play rows of a leaderboard, and put them into docs/suite.md. Run again, it resumes.
+
+A row is anything that `relay-gym suite` takes. The page's other rows stay as they are.
+"""
 
 import argparse
 import json
+import pkgutil
 import time
 from pathlib import Path
 from typing import Any
@@ -13,16 +17,31 @@ from relay_gym import agents
 from relay_gym.files import write_json, write_text
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.studies.suite.entrant import CannotPlayError
-from relay_gym.studies.suite.tasks import TASKS, VERSION
+from relay_gym.studies.suite.tasks import DEFAULT, SUITES, TASKS, VERSION
 
 PPO = "untuned-ppo"
-GROUPS = {
-    "Learned, and the optimum": (PPO, "learned", "generalist", "optimal"),
-    "Central": ("tuned-plus", "tuned", "sp-bp", "mws", "gms"),
-    "Distributed": ("tuned-backoff", "priority-backoff", "rq-csma-bp", "rq-csma", "q-csma", "ub"),
+BY_TASK = {
+    DEFAULT: ("learned", "generalist", "optimal", "tuned-plus", "tuned-backoff", "mws"),
+    "loss": ("learned", "tuned-plus", "tuned", "edf"),
 }
-ROWS = [name for names in GROUPS.values() for name in names]
-START, END = "<!-- leaderboard -->", "<!-- end of leaderboard -->"
+"""The rows whose scores are also shown for each task."""
+OTHERS = {
+    DEFAULT: (
+        "tuned",
+        "sp-bp",
+        "gms",
+        "priority-backoff",
+        "rq-csma-bp",
+        "rq-csma",
+        "q-csma",
+        "ub",
+        PPO,
+    ),
+    "loss": ("sp-bp", "mws"),
+}
+HEADINGS = ["Policy", "Tasks", "Score", "Geometric mean", "Training slots", "Training time"]
+Table = dict[str, list[str]]
+"""A table's rows of cells, by their first cell."""
 Document = dict[str, Any]
 
 
@@ -44,10 +63,13 @@ def trained_ppo(folder: Path, steps: int) -> dict[str, Document]:
     return took
 
 
-def scored(row: str, out: Path, ppo_steps: int) -> Document:
-    policy = out / f"ppo-agents-{ppo_steps}" if row == PPO else row
-    took = trained_ppo(Path(policy), ppo_steps) if row == PPO else {}
-    keywords: Document = {"out": out / row, "name": row, "overwrite": True}
+def scored(row: str, suite: str, out: Path, ppo_steps: int) -> Document:
+    policy: object = out / f"ppo-agents-{ppo_steps}" if row == PPO else row
+    took = trained_ppo(out / f"ppo-agents-{ppo_steps}", ppo_steps) if row == PPO else {}
+    if ":" in row and "=" not in row:
+        policy = pkgutil.resolve_name(row)
+    folder = out / suite / "".join(x if x.isalnum() else "-" for x in row)
+    keywords: Document = {"out": folder, "name": suite, "label": row, "overwrite": True}
     try:
         scores = relay_gym.suite(policy, **keywords)
     except CannotPlayError as refusal:
@@ -90,39 +112,46 @@ def overall(row: str, document: Document) -> list[str]:
     ]
 
 
-def tables(documents: dict[str, Document]) -> str:
-    order = sorted(
-        documents, key=lambda r: (documents[r]["subset"], -documents[r]["score"]["mean"])
-    )
-    headings = ["Policy", "Tasks", "Score", "Geometric mean", "Training slots", "Training time"]
-    parts = [markdown(headings, [overall(row, documents[row]) for row in order])]
-    cells = {
-        (row, task["task"]): f"{task['score']['mean']:.2f}" if task["counted"] else "0"
-        for row, document in documents.items()
-        for task in document["tasks"]
-    }
-    for title, names in GROUPS.items():
-        if shown := [row for row in names if row in documents]:
-            rows = [[f"`{t}`", *(cells.get((row, t), "-") for row in shown)] for t in TASKS]
-            parts.append(markdown([title, *(f"`{row}`" for row in shown)], rows))
-    return "\n\n".join(parts)
+def tables_in(text: str) -> list[Table]:
+    """The rows of the overall table and of that by task, without their headings."""
+    tables: list[Table] = []
+    for block in text.strip().split("\n\n"):
+        rows = [line.strip("| ").split(" | ") for line in block.splitlines()[2:]]
+        tables.append({row[0]: row for row in rows})
+    return [*tables, {}][:2]
+
+
+def with_row(text: str, row: str, suite: str, document: Document) -> str:
+    """The two tables, with this row added or replaced."""
+    (rows, by_task), columns = tables_in(text), BY_TASK[suite]
+    rows[f"`{row}`"] = overall(row, document)
+    order = sorted(rows.values(), key=lambda x: (x[1] != "all", -float(x[2].split()[0])))
+    scores = {task["task"]: f"{task['score']['mean']:.2f}" for task in document["tasks"]}
+    for task in SUITES[suite].tasks:
+        cells = by_task.setdefault(f"`{task}`", [f"`{task}`", *"-" * len(columns)])
+        if row in columns:
+            cells[1 + columns.index(row)] = scores.get(task, "-")
+    headings = ["Task", *(f"`{name}`" for name in columns)]
+    return f"{markdown(HEADINGS, order)}\n\n{markdown(headings, list(by_task.values()))}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--name", choices=SUITES, default=DEFAULT, help="the suite")
+    parser.add_argument("--rows", nargs="+", help="play only these")
     parser.add_argument("--ppo-steps", type=int, default=100_000)
-    parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS, help="play only these")
     parser.add_argument("--out", type=Path, default=Path(f"results/leaderboard-{VERSION}"))
     parser.add_argument("--page", type=Path, default=Path(__file__).parents[1] / "suite.md")
     flags = parser.parse_args()
-    for row in flags.rows:
-        write_json(flags.out / f"{row}.json", scored(row, flags.out, flags.ppo_steps))
-        files = {name: flags.out / f"{name}.json" for name in ROWS}
-        done = {
-            name: json.loads(file.read_bytes()) for name, file in files.items() if file.exists()
-        }
-        before, rest = flags.page.read_text("utf-8").split(START)
-        write_text(flags.page, f"{before}{START}\n{tables(done)}\n{END}{rest.split(END)[1]}")
+    mark = "leaderboard" if flags.name == DEFAULT else f"{flags.name} leaderboard"
+    start, end = f"<!-- {mark} -->", f"<!-- end of {mark} -->"
+    for row in flags.rows or BY_TASK[flags.name] + OTHERS[flags.name]:
+        document = scored(row, flags.name, flags.out, flags.ppo_steps)
+        before, rest = flags.page.read_text("utf-8").split(start)
+        old, after = rest.split(end)
+        write_text(
+            flags.page, f"{before}{start}\n{with_row(old, row, flags.name, document)}\n{end}{after}"
+        )
 
 
 if __name__ == "__main__":

@@ -119,6 +119,21 @@ def suite(  # noqa: D417 (the docstring has the bundled keywords)
     rule's loss over the policy's, or 0 if the policy hoards packets. A policy that loses nothing is
     scored as if it had lost one packet.
 
+    A function is always taken for a factory, so give a function of observations as
+    `lambda _: function`. A Python policy is called for each of 550,000 slots of the default suite,
+    so let it take all runs at once (`batched=True`). Without that, or behind `wrap`, the runs are
+    stepped one by one, and they hold 166 million slots.
+
+    The factory is called for every task before any is played, so a policy that cannot play one is
+    refused at once. It may load each task's weights into one shared model. Such tasks are played
+    one at a time on this machine. Weights that a policy reads from a file or a server while it
+    plays are not watched, so give each task its own.
+
+    A result in `out` is reused only if the agent's files, its settings and relay-gym's code are
+    unchanged. On a cluster, give each worker one thread if the model draws random numbers, or its
+    draws will not repeat. A task's seed is the bytes of its `seed_text`, such as
+    "relay-gym suite 1 line", as one number. `suite.json` has each task's rule and plan.
+
     Args:
         policy: A name with any settings; a saved agent's folder, or a folder with one for each
             task; or `factory(scenario)`, which returns anything that `evaluate` takes. If its
