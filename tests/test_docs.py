@@ -28,7 +28,8 @@ def test_python_examples_run(page):
 
 
 def test_the_worked_example_goes_from_a_trace_to_a_report(cli):
-    for language, code in blocks((ROOT / "docs" / "worked-example.md").read_text("utf-8")):
+    page = (ROOT / "docs" / "real-networks.md").read_text("utf-8")
+    for language, code in blocks(page.split("## From a trace to a report")[1]):
         if language == "python":
             exec(code, {})
         elif language == "toml":

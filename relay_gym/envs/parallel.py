@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 def parallel_env(scenario: ScenarioLike = None, **arguments: Any) -> "RelayNetworkParallelEnv":
     """Make a PettingZoo `ParallelEnv` in which each node is an agent that contends for the slot.
 
-    `relay_gym.envs.multi_agent.RelayNetworkParallelEnv` specifies the environment.
+    `relay_gym.envs.multi_agent.RelayNetworkParallelEnv` specifies the environment. It keeps its
+    network through every reset.
 
     Args:
         scenario: A relay network or a mesh, as `load_scenario` takes it.

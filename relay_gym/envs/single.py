@@ -97,8 +97,13 @@ class NetworkEnv(gymnasium.Env[Numbers, ArrayLike]):
     def transmissions(self) -> list[Transmission]:
         """Return who sent what to whom in the slot just played, and with what result.
 
-        Packets that found the receiver's queue full have an entry of their own, with the result
-        "dropped". It follows that of the packets which found room, if any did.
+        Each entry has a `sender`, `receiver`, `link`, `flow`, `packets` and `result`. Nodes and
+        links are numbered as in `GraphObservation`. On a relay network, a packet's flow is the node
+        at which it arrived. A reset empties the list.
+
+        The result is "delivered", "forwarded", "failed", or "empty" for a relay network's node that
+        had nothing to send. Packets that found the receiver's queue full have an entry of their
+        own, with the result "dropped". It follows that of the packets which found room, if any did.
         """
         return self._batch.transmissions(0)
 
@@ -106,7 +111,12 @@ class NetworkEnv(gymnasium.Env[Numbers, ArrayLike]):
         return [*changing_arrays(self._batch.state), self._batch.raw_actions]
 
     def get_state(self) -> Snapshot:
-        """Return a copy of the whole state, hidden parts included, for `set_state`."""
+        """Return a copy of the whole state, hidden parts included, for `set_state`.
+
+        It holds the queues, the packets' slots left, channels, bursts, places in traces, beliefs,
+        reports on their way and generators. It can be set many times. Wrappers are no part of it,
+        so a `TimeLimit` counts on.
+        """
         batch = self._batch
         batch.need_reset("get_state")
         arrays = tuple([array.copy() for array in self._arrays()])
@@ -115,6 +125,15 @@ class NetworkEnv(gymnasium.Env[Numbers, ArrayLike]):
 
     def set_state(self, state: Snapshot, seed: int | None = None) -> Numbers:
         """Go to a saved state, as a planner does before each rollout.
+
+        With a seed, these are drawn anew:
+
+        - Later channels, arrivals, failures and episodes.
+        - Before the first slot, whether a burst of arrivals is on.
+        - The place in each trace, among the rows that agree with what is known of the channels now.
+          If only one row agrees, as can happen with many columns, the trace's future is known.
+        - Under partial sensing, the present channels and the reports on their way, from the
+          beliefs.
 
         Args:
             state: What `get_state` returned, here or in an environment with the same network.
@@ -200,6 +219,9 @@ class RelayNetworkEnv(NetworkEnv):
     numbers), `relayed` (N) and `channels` (N + 1) of `reset` set Q, R and s instead. The option
     `scenario`, or any of its settings, changes the network from that episode on.
 
+    `set_wrapper_attr` changes `scenario`, `on_probs` or `arrival_rates` from the next episode on,
+    and all three read as they are in play. The new network must have as many relays.
+
     ## Episode end
 
     An episode never terminates. `gymnasium.make` truncates it after `max_episode_steps` slots,
@@ -219,15 +241,18 @@ class RelayNetworkEnv(NetworkEnv):
         observation: "log" shows a queue of x packets as log(1 + x), in float32. "counts" shows x
             itself, in int64, or in float64 under partial sensing.
         channels: "beliefs" shows the channels as above. "seen" shows each channel's last report,
-            and then each report's age in slots, which is scaled as the queues are.
+            and then each report's age in slots, which is scaled as the queues are. A channel that
+            was never reported has 0 and the greatest age, 10,000.
         reward: "drift", "backlog" or "throughput". None is "drift".
         choose_relay: Whether the agent may also choose the relay that the source forwards to.
-        render_mode: "rgb_array" for a picture, "ansi" for text, or None.
+        render_mode: "rgb_array" for a picture, "ansi" for text, or None. `gymnasium.make` also
+            takes "human", which needs `pygame-ce`.
         action_mask_in_info: Whether `info` has the action mask.
         **settings: Other settings of `Scenario`, each of which replaces that part of the scenario.
 
     Raises:
-        InputError: If an argument is unknown or has a bad value, or the scenario is a mesh.
+        InputError: If an argument is unknown or has a bad value, or the scenario is a mesh. For an
+            unknown keyword it is a `TypeError` too.
 
     Example:
         >>> env = gymnasium.make("RelayNetwork-v0", scenario="one-relay-a", observation="counts")
@@ -280,6 +305,9 @@ class RelayMeshEnv(NetworkEnv):
     links that conflict. A link with no such flow is silent. A pair is ready even if sending it
     would lose the packet.
 
+    Scores beyond the box are not clipped. Of equal flows a link takes the first, and of equal links
+    "greedy" takes the first.
+
     ## Observation space
 
     A `Box`: the queues, with that of a node and a flow at `node × flows + flow`, and then the
@@ -307,6 +335,8 @@ class RelayMeshEnv(NetworkEnv):
     and `channels`, with a number for each link. No queue may start above its buffer, and its
     packets have their flow's whole deadline left. A new scenario may have other buffers and
     deadlines, but the first deadline cannot come, nor the last go, as the observation would change.
+    It may be wired quite differently, but needs as many nodes, links and flows, with the same
+    greatest capacities.
 
     ## Episode end and info
 
@@ -324,7 +354,8 @@ class RelayMeshEnv(NetworkEnv):
             "greedy" takes links by falling score, and skips those that conflict with one taken.
             "auto" is exact where that is quick, and None wherever it is possible.
             `options["resolve"]` says which is in use.
-        render_mode: "rgb_array" for a picture, "ansi" for text, or None.
+        render_mode: As in `RelayNetworkEnv`. With more than 16 flows, or in a crowded mesh, the
+            picture shows only each node's total. "ansi" always has every queue.
         action_mask_in_info: Whether `info` has the action mask.
         **settings: Settings of `Mesh`, each of which replaces that part of the scenario.
 

@@ -50,7 +50,20 @@ class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
     """Copies of a single environment, which return what a `SyncVectorEnv` of them would.
 
     The sub-environments may differ in their rates and bursts: give `scenario` as a list, or a
-    setting of `changes.RATES` with a row for each. They share their buffers and deadlines.
+    setting of `changes.RATES` with a row for each. They share their links, conflicts, success
+    chances, flows' ends and batches, buffers, deadlines, traces and sensing, which can change only
+    for all at once.
+
+    ## Changing the networks
+
+    The option `scenario` of `reset`, or any setting, takes one value or a list with an entry for
+    every sub-environment. With `reset_mask`, only those that are reset change. `set_attr` changes
+    them from their next episodes on.
+
+    In the SB3 environment of `agents.make_vec_env`, call `set_options({"scenario": s})` and then
+    `reset()`. From the next episode on, use `set_attr("scenario", s, indices)` or
+    `env_method("set_wrapper_attr", "scenario", s)`. SB3's own `DummyVecEnv` and `SubprocVecEnv`
+    need the `env_method` form, as their `set_attr` stops at the outermost wrapper.
 
     ## Spaces and rewards
 
@@ -249,7 +262,10 @@ class NetworkVectorEnv(VectorEnv[Numbers, ArrayLike, Any]):
         return self._batch.masks()
 
     def transmissions(self) -> tuple[list[Transmission], ...]:
-        """Return each sub-environment's transmissions in the slot just played."""
+        """Return each sub-environment's transmissions in the slot just played.
+
+        In an SB3 environment, `env_method("transmissions")` gives the same.
+        """
         return tuple(self._batch.transmissions(run) for run in range(self.num_envs))
 
     def set_attr(self, name: str, values: object) -> None:

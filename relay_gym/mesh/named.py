@@ -1,4 +1,4 @@
-"""The named meshes. `named.json` has their settings, and docs/meshes.md the credits."""
+"""The named meshes. `named.json` has their settings, and docs/networks.md the credits."""
 
 import functools
 import json

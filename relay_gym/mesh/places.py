@@ -1,4 +1,18 @@
-"""Where a picture puts the nodes of a mesh: at their positions, as far as those serve."""
+"""Where a picture puts the nodes of a mesh: at their positions, as far as those serve.
+
+Maps and `render` follow these conventions:
+
+- Positions are used if at least a quarter of the nodes have one. Otherwise the links alone place
+  the nodes.
+- Longitude and latitude are drawn to scale, with north at the top. Otherwise x points right, and y
+  points up.
+- Nodes that would overlap are moved apart. A few far ones are drawn at the edge, as diamonds.
+- A node without a position is hollow or dashed, and stands among its neighbours.
+- Beyond 40 nodes, only the ends of flows and of limiting links are named, and at most 30 of them.
+- `render` draws dots in place of cards beyond 40 nodes or 200 links, or where cards would not fit.
+- Long names lose their middle, and control characters are spelt out. JSON and CSV have the whole
+  names.
+"""
 
 import functools
 import math

@@ -70,6 +70,34 @@ def _changed_default(kind: Kind[NetworkT, StateT, ViewT], changes: Mapping[str, 
 def load_scenario(scenario: ScenarioLike = None, **changes: object) -> Any:
     """Return the network that a name, a file or a dictionary stands for, with settings changed.
 
+    ## Changing a mesh
+
+    `on_probs`, `arrival_rates`, `arrivals` and `deadline` set that key of all links or flows. Where
+    a trace or `capacity_probs` fixes a link's share of ON slots, `on_probs` must repeat it.
+
+    With new `links` or `flows`, the listed conflicts, burst lengths and traces stay with their
+    links and flows, which are known by their ends. A link that is gone takes its conflicts with it.
+    Traces that go by position can follow only if the measured links still come first, with those of
+    one trace together. Where a setting cannot follow, a warning asks you to give it again.
+
+    ## Warnings
+
+    However a network is made, these cases give a `UserWarning`. The network still runs, and its
+    copies do not repeat the warning.
+
+    - Burst lengths are given for channels that are measured or never change, or for traffic that
+      has no bursts. Leave them out, or in a list put 1 there.
+    - Bursts are too short for a link's `capacity_probs`, so its slots stay independent. Give at
+      least ρ / (1 − ρ).
+    - Sensing is partial where no channel changes, or fading is given where all are measured.
+    - A buffer is so large that packets are delivered or expire before any queue can overflow.
+    - One file or call gives a link's `on_prob` and also `on_probs` or a trace, or likewise a flow's
+      `rate`, `arrivals` or `deadline` twice. The setting for the whole mesh wins.
+    - A node, other than a flow's end, has no link in or no link out. Check its spelling and the
+      links' directions.
+    - Node numbers have gaps, or names differ only as "mast" and "Mast" or 1 and "1" do. Write them
+      alike, or list the nodes in `node_names`.
+
     Args:
         scenario: A built-in scenario's name, the path of a TOML or JSON file or of a file that
             `read_mesh` reads, a dictionary of settings, a `Scenario` or a `Mesh`. None is the

@@ -103,7 +103,33 @@ def read_mesh(
     r"""Return the mesh in a file of a real network, with flows that are scaled to a load.
 
     One note tells what was read and dropped. It is a warning if the mesh may differ from what you
-    take the file to hold, and else a line on standard error. docs/real-networks.md has the rules.
+    take the file to hold, and else a line on standard error.
+
+    ## Links
+
+    - An undirected edge is two links. A NetJSON link goes both ways, unless the way back is listed.
+    - A table's row is one directed link if its ends are named source/target, src/dst, from/to,
+      tx/rx or sender/receiver. Under node1/node2, u/v or no header, it goes both ways, unless the
+      way back is listed. Without a header, a third column is named "column 3".
+    - Of parallel edges the best stays. A table's repeated rows are measurements, and are averaged.
+    - A k7 file has no row where nothing was heard, so a link's sum is divided by the most rows of
+      any link of its sender. Rows without `src` or `dst` are aggregates, and are skipped.
+    - Self-loops, links of quality 0, edges without an end and nodes without links are dropped.
+    - A quality is a percentage if its heading or its cells have a `%`. So is a `pdr` or `prr` above
+      10, if none lies between 0 and 1.
+
+    Links are ordered by sender, and then by receiver.
+
+    ## Nodes
+
+    A node goes by its `name`, `label` or `hostname`, or else by its id, and `flows` may give
+    either. A name that several share gets the id added. The ids `1` and `"1"` are one node, as is a
+    table's `1.0`.
+
+    ## Flows
+
+    Drawn flows have equal rates. Beyond 200 flows, the greatest demands or random sources stay.
+    Where no two nodes reach each other both ways, any pair with a route may be drawn.
 
     Args:
         path: NetJSON, meshviewer.json, node-link JSON, GraphML, GML, or a table of links such as
@@ -115,7 +141,8 @@ def read_mesh(
         load: The load to which the rates are scaled. It is 0.8 unless you give the rates.
         quality: The attribute or column with the chance of success, as in "pdr", or with its
             reciprocal, as in "1/etx". By default one whose meaning is known.
-        where: Keeps the edges with these attributes. Its key "graph" chooses among several graphs.
+        where: Keeps the edges with these attributes. Its key "graph" chooses among several graphs,
+            by name or by number from 1.
         seed: Draws the flows. The default is 0.
         **settings: Settings of `Mesh`, which apply before the rates are scaled.
 

@@ -193,7 +193,7 @@ def _names(ids: Sequence[Node], nodes: dict[Node, Document], note: Note) -> dict
 
 
 def clean_up(topology: Topology, quality: object, where: Document, note: Note) -> Cleaned:
-    """Return the links and nodes that the rules of docs/real-networks.md leave, and note the rest.
+    """Return the links and nodes that the rules of `read_mesh` leave, and note the rest.
 
     Nodes are in the file's order, or in that of their ids if all are numbers. Links are in the
     order of their senders, and then of their receivers.

@@ -24,13 +24,24 @@ class GraphObservation(
     """Show the observation as a graph, in the form that PyTorch Geometric takes.
 
     The observation becomes a dictionary. It rearranges the flat one, so it shows no more of the
-    channels than that does. docs/libraries.md lists the features.
+    channels than that does. Features are float32, and indices are int64.
 
-    - `x`, shaped (node, feature): the node's queues, and its place in the flows. With deadlines,
-      its queues' slots left come last.
+    - `x`, shaped (node, feature): on a mesh, four blocks with a column for each flow. They hold the
+      node's queue, 1 at the source, 1 at the destination, and the hops to go (-1 for no way). With
+      deadlines, a fifth has the slots left. On a relay network, the columns are the source's
+      packets, a relay's own, 1 at the source, and 1 at the destination.
     - `edge_index`, shaped (2, link): the senders and the receivers.
-    - `edge_attr`, shaped (link, feature): the channel, and the chance that sending succeeds.
-    - `conflict_index`, shaped (2, pair): the links that conflict, both ways round.
+    - `edge_attr`, shaped (link, feature): the channel, its age with `channels="seen"`, and the
+      chance that sending succeeds.
+    - `conflict_index`, shaped (2, pair): the links that conflict, both ways round. It is the
+      `edge_index` of a graph of links.
+
+    A mesh's nodes and links are in the order of `scenario.labels` and `scenario.links`. Among N
+    relays the destination is node N + 1, link i leads from node i to it, and link N + j from the
+    source to relay j.
+
+    The wrapper follows a change of network. If the number of conflicts changes, so does the
+    observation space, unless `max_conflicts` is given.
 
     Args:
         env: A single environment, whose observation no other wrapper has changed.
