@@ -70,6 +70,15 @@ def _follows_greedy(name: object, scenario: Network, options: Mapping[str, objec
 def make(name: object, env: Any = None, seed: int | None = None, **settings: object) -> Policy:
     """Make a policy that has Stable-Baselines3's `predict`, to fit an environment or a scenario.
 
+    `predict` takes one observation or a batch, so SB3's `evaluate_policy` takes the policy. It
+    keeps its own memory, which `episode_start` or `policy.reset()` clears.
+
+    For a `parallel_env`, "ub", "priority-backoff" and "learned-backoff" work on the relay network,
+    and use the environment's window. On a mesh only "ub" does. There each node draws one of its
+    outgoing links that has a packet, so the figures differ from those of "ub" in `evaluate`. The
+    other rules are refused: they are central, hold the channel from slot to slot, or contend on
+    several of a node's links at once.
+
     Args:
         name: A policy's name, a saved agent's folder, or a compiled scheduler.
         env: A single, vector or SB3 environment, or a scenario. For a `parallel_env`, `predict`

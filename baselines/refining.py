@@ -179,7 +179,11 @@ def tuned_plus(scenario: Network, resolve: str | None = None) -> Policy:
 
 
 def tuned_backoff(scenario: Network) -> Policy:
-    """Return `priority-backoff` with `sp-bp`'s weights, and its settings tuned."""
+    """Return `priority-backoff` with `sp-bp`'s weights, and its settings tuned.
+
+    This is the policy `tuned-backoff`. It starts from the bias and metric of `tuned`, and searches
+    `factor` and the weights' settings as `tuned-plus` does.
+    """
     central = tune(scenario, "auto") or {"bias": 2}
     first = {"bias": central["bias"], "metric": central.get("metric", "hops")}
     if least_load(scenario) >= 1:

@@ -93,7 +93,17 @@ def tune(scenario: Network, resolve: str | None = None) -> Document | None:
 
 
 def tuned(scenario: Network, resolve: str | None = None) -> Policy:
-    """Return `sp-bp` with the best setting that is seen to be stable, or else with no bias."""
+    """Return `sp-bp` with the best setting that is seen to be stable, or else with no bias.
+
+    This is the policy `tuned`. It tries each metric with biases of 0 and of 0.5 to 256, in
+    doublings. That is up to 31 settings, each of which plays at least 2,500 slots in each of 16
+    runs. The best go on to longer runs, until the leader is seen to be stable. If no setting is,
+    the result has a note, and `seen_stable` in its `policy_settings` is false.
+
+    Args:
+        scenario: The network.
+        resolve: On a mesh, whether schedules are "exact", "greedy" or "auto".
+    """
     resolve = plainest(scenario, resolve)
     best = tune(scenario, resolve)
     policy: Any = make_policy("sp-bp", scenario, (best or {"bias": 0}) | {"resolve": resolve})

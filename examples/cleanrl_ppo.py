@@ -1,4 +1,8 @@
-"""PPO in one file, in the manner of CleanRL, with nothing but torch and our vector environment."""
+"""PPO in one file, in the manner of CleanRL, with nothing but torch and our vector environment.
+
+A loop like CleanRL's needs `autoreset_mode="SameStep"`, or it learns from the reset steps. Our
+episodes are only ever truncated, so take the value of `info["final_obs"]` there, and not 0.
+"""
 
 import argparse
 import math

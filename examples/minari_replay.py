@@ -1,4 +1,10 @@
-"""Minari: record `tuned` as a data set, recover its environment, and replay every episode."""
+"""Minari: record `tuned` as a data set, recover its environment, and replay every episode.
+
+Minari writes to `~/.minari` unless `MINARI_DATASETS_PATH` is set, and recording needs JAX. To
+replay an episode exactly, reset with the seed in its metadata. `env.spec` has the network that the
+environment was made with. It is JSON even with NumPy rates, a `Scenario`, a `Mesh` or a `Trace`,
+whose states it holds.
+"""
 
 import argparse
 import os

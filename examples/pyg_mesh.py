@@ -1,4 +1,8 @@
-"""PyTorch Geometric: a graph network learns corrections to MaxWeight on a mesh, by REINFORCE."""
+"""PyTorch Geometric: a graph network learns corrections to MaxWeight on a mesh, by REINFORCE.
+
+`wrappers.GraphObservation` gives NumPy arrays, and `evaluate` needs the same wrappers as `wrap=`.
+Scores go link by link, and within a link flow by flow.
+"""
 
 import argparse
 import math

@@ -1,4 +1,9 @@
-"""SuperSuit and Stable-Baselines3: all nodes share one PPO model, and contend for each slot."""
+"""SuperSuit and Stable-Baselines3: all nodes share one PPO model, and contend for each slot.
+
+`PPO(seed=)` fails on SuperSuit's vector environment, so seed that with `envs.venv.reset(seed=)`.
+Unseeded copies differ if they are made before the first reset. A step is one node's decision, so a
+slot counts once for each node. Score the model with `deterministic=False`.
+"""
 
 import argparse
 import os

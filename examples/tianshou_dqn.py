@@ -1,4 +1,9 @@
-"""Tianshou: DQN that explores and chooses only among the actions that the mask allows."""
+"""Tianshou: DQN that explores and chooses only among the actions that the mask allows.
+
+Tianshou looks for the keys `obs` and `mask`, so give those to `wrappers.MaskInObservation`.
+Versions 1.0 to 1.2 need Gymnasium 0.28, which is too old for relay-gym. Version 2 cannot be
+installed with the `filelock` of `constraints.txt`, so the examples have pins of their own.
+"""
 
 import argparse
 import os

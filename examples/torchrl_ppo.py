@@ -1,4 +1,9 @@
-"""TorchRL: check both environments' specs, then train PPO and log the backlog from `info`."""
+"""TorchRL: check both environments' specs, then train PPO and log the backlog from `info`.
+
+TorchRL reads only NumPy values from `info`, so use `GymWrapper(NumpyInfo(env))` and
+`auto_register_info_dict()`. The counts are then `numpy.float64`, which is still JSON. Actions are
+one-hot unless you give `categorical_action_encoding=True`.
+"""
 
 import argparse
 import math

@@ -1,6 +1,6 @@
 """What a function under `@relay_gym.scheduler` can use: its arguments' types, and helpers.
 
-docs/own-policy.md has a worked example. The annotations are for editors and type checkers; Numba
+`best_schedule` has a worked example. The annotations are for editors and type checkers; Numba
 needs none.
 """
 
@@ -38,11 +38,16 @@ def best_schedule(solver: ScheduleSolver, weights: Numbers) -> Flags:
     """Return the set of links without conflicts that has the greatest total weight, in each run.
 
     This is the solver that `mws` uses. Under `resolve="greedy"` it is that of `gms`, which takes
-    links by falling weight and skips each conflict. It looks at neither queues nor channels.
-    To break ties just as `mws` does, multiply each link's weight by `1 - link / 2**40`.
+    links by falling weight and skips each conflict. It looks at neither queues nor channels, so
+    give a weight of 0 to a link that cannot send. To break ties just as `mws` does, multiply each
+    link's weight by `1 - link / 2**40`. You may call it several times in a slot.
+
+    A scheduled link can still fail. To learn what moved, keep the queues in `memory`, and compare
+    them in the next slot.
 
     Args:
-        solver: The last argument of a function under `@relay_gym.scheduler(solver=True)`.
+        solver: The last argument of a function under `@relay_gym.scheduler(solver=True)`. Its
+            fields are private.
         weights: Shaped (link, run). A link whose weight is 0 or less is never chosen.
 
     Returns:
@@ -52,14 +57,40 @@ def best_schedule(solver: ScheduleSolver, weights: Numbers) -> Flags:
         InputError: If `weights` has another shape, or one of them is not finite.
 
     Example:
+        This is back-pressure that takes turns. Each link keeps a moving average of how often it was
+        scheduled, and its weight is divided by 1 plus that share. Only the chosen links get a
+        score, so the mesh plays exactly these. `take_turns("line", resolve="greedy")` is the greedy
+        form.
+
         >>> import numpy as np
         >>> import relay_gym
         >>> from relay_gym.toolkit import best_schedule
-        >>> @relay_gym.scheduler(solver=True)
-        ... def most_capacity(view, memory, random, scores, solver):
-        ...     chosen = best_schedule(solver, view.channels)
+        >>> @relay_gym.scheduler(
+        ...     memory=lambda mesh: len(mesh.links),
+        ...     memory_dtype=float,
+        ...     settings={"alpha": 0.1},
+        ...     solver=True,
+        ... )
+        ... def take_turns(view, shares, random, scores, settings, solver):
+        ...     if not 0 <= settings.alpha <= 1:
+        ...         raise ValueError("alpha must be from 0 to 1")
+        ...     graph, queues = view.graph, view.queues
+        ...     weights, flows = np.zeros(shares.shape), np.zeros(shares.shape, np.int64)
         ...     for link, flow, run in np.ndindex(scores.shape):
-        ...         scores[link, flow, run] = chosen[link, run]
+        ...         here, there = graph.senders[link], graph.receivers[link]
+        ...         rate = view.channels[link, run] * graph.success_probs[link]
+        ...         pressure = queues[here, flow, run] - queues[there, flow, run]
+        ...         weight = rate * (1 - link / 2**40) * pressure / (1 + shares[link, run])
+        ...         if graph.hops[there, flow] >= 0 and weight > weights[link, run]:
+        ...             weights[link, run], flows[link, run] = weight, flow
+        ...     chosen = best_schedule(solver, weights)
+        ...     scores[:] = 0
+        ...     for link, run in np.ndindex(shares.shape):
+        ...         scores[link, flows[link, run], run] = weights[link, run] * chosen[link, run]
+        ...         shares[link, run] += settings.alpha * (chosen[link, run] - shares[link, run])
+        >>> mine = relay_gym.evaluate(take_turns("line", alpha=0), slots=200)
+        >>> mine.mean_backlog == relay_gym.evaluate("mws", "line", slots=200).mean_backlog
+        True
     """
     links, runs = solver.weights.shape
     if weights.shape != (links, runs):

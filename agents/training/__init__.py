@@ -48,6 +48,20 @@ def train(
 ) -> Path:
     """Train an agent, and keep its best checkpoint in a folder.
 
+    The folder also gets a learning curve, with `tuned`, `mws` and any optimum drawn in, and
+    `tuned-plus` for evolution strategies.
+
+    On the relay network the algorithm is "maskable-ppo" (the default), "ppo" or "dqn". The default
+    has the settings of `TrainSettings`, and normalises rewards. The other two have defaults of
+    their own, with γ = 0.99. All take 1 million steps, or 2 million if `decentralised`.
+
+    On a mesh it is "es" (the default) or "ppo". Evolution strategies take 30 million steps. Beside
+    the scorer they learn this mesh's own shift and factor for each pair of link and flow, and a
+    height for each queue. A generation tries 32 pairs of opposite changes, each pair on one sample
+    path of 1,500 slots. The result is the same on any number of cores, and a resumed run with the
+    same `steps` reaches the weights of an unbroken one. PPO corrects `tuned`, whose schedules are
+    greedy where a search for exact ones is slow or impossible.
+
     Args:
         scenario: A name, a file, a `Scenario` or a `Mesh`. By default "three-relay".
         out: The folder for the agent and its training's records.
@@ -108,9 +122,13 @@ def save(
 ) -> Path:
     """Save an SB3 model with an `MlpPolicy`, or a torch MLP, as an agent that runs compiled.
 
+    A model is refused if it needs wrappers, or if its arrays would act differently in any of up to
+    4,096 trial states. The saved agent computes in float32, which can turn a near tie.
+
     Args:
         model: A PPO, MaskablePPO, A2C or DQN model, or a `torch.nn.Sequential` of `Linear` layers
-            with `Tanh` or `ReLU` between them.
+            with `Tanh` or `ReLU` between them, on the default observation. A last `Tanh`,
+            `Flatten` and `Dropout` are allowed.
         out: The folder for the agent.
         scenario: The network that it was trained on. By default "three-relay".
         overwrite: Replace an agent that is in `out`.

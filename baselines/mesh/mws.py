@@ -8,7 +8,12 @@ from relay_gym.mesh.description import Mesh
 
 
 class MaxWeight(BackPressure):
-    """MaxWeight (Tassiulas and Ephremides, 1992) plays the schedule of greatest total weight."""
+    """MaxWeight (Tassiulas and Ephremides, 1992) plays the schedule of greatest total weight.
+
+    This is the policy `mws`. A link's weight is the greatest pressure Q_u − Q_v of its ready flows,
+    times the packets that it can carry now, times its `success_prob`. It is also multiplied by 1 −
+    link / 2⁴⁰, so that lower indices win ties.
+    """
 
     schedules = "exact"
 

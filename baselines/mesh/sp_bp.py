@@ -77,19 +77,21 @@ class ShortestPathBackPressure(BackPressure):
     Args:
         scenario: The mesh.
         bias: The packets of pressure that one unit of distance is worth.
-        metric: How a link's length is measured: "hops", "time" or "price".
+        metric: How a link's length is measured. It is 1 by "hops", and 1 over the link's mean rate
+            by "time". By "price" it is a mix of that time and the link's price in the load, which
+            is scaled to the same mean.
         resolve: Whether schedules are "exact", "greedy" or "auto". By default they are exact
             wherever that is possible.
         lengths: Each link's length, in place of a metric.
         power: The exponent of the queues, as in α-weighted MaxWeight (see Shah, Tsitsiklis and
-            Zhong, 2010).
+            Zhong, 2010), from 0.01 to 4.
         lookahead: How much the shortest queue one hop on adds to a node's height, from 0 to 1,
             after Cui, Yeh and Liu (2016).
         toll: What a transmission costs for each unit of the link's length, after Bui, Srikant and
-            Stolyar (2009).
+            Stolyar (2009). It cannot be negative.
         price_share: In the metric "price", the price's share of a length. It is at most 0.99.
-        sharpness: The exponent of the pressure.
-        last_hop: What a link into the destination adds to the pressure.
+        sharpness: The exponent of the pressure, from 0.01 to 4.
+        last_hop: What a link into the destination adds to the pressure. It cannot be negative.
         ingress: On a lossy mesh, the source's Q^power is multiplied by 1 + this, which makes room
             for arrivals.
         urgency: With deadlines, the weight is divided by the slots to spare to this power. They

@@ -210,11 +210,16 @@ def contend_and_send(view: RelayView, memory: CsmaMemory, actions: Ints) -> None
 class Csma(Distributed[CsmaMemory]):
     """A scheduler of the CSMA family. A subclass gives the `rule`, and the default f.
 
+    Nodes without a packet contend too. Where nodes can disagree on what they heard, each keeps a
+    table of its own. For each channel vector as the node heard it, the table says whether this node
+    holds the channel, another does, or none.
+
     Args:
         scenario: The network.
-        window: W, the number of back-off mini-slots.
-        beta: β in the default f(x) = log(offset + βx).
-        f: Another f, as a function or as a name in `baselines.weight_function`.
+        window: W, the number of back-off mini-slots; 48 by default.
+        beta: β in the default f(x) = log(offset + βx). It is 0.1 unless given, or 1 for
+            `rq-csma-bp`.
+        f: Another f, in place of `beta`: "log1p", "loglog", "sqrt", "linear" or a function.
         recovery: Whether a holder gives way when its packets collide twice in a row.
     """
 

@@ -42,7 +42,13 @@ def max_weight(view: View, scratch: Scratch, random: Words, actions: Ints) -> No
 
 
 class MaxWeight(Scheduler[Scenario, View, Scratch]):
-    """The scheduler that picks the node of greatest pressure, and the lowest index on a tie."""
+    """The scheduler that picks the node of greatest pressure, and the lowest index on a tie.
+
+    This is the policy `mws`, and also `gms`, as only one link sends. Q_i is node i's own queue, R_i
+    is relay i's queue of the source's packets, and R* is the least R_i. The source's pressure is
+    Q_0 when it is ON, and max(Q_0 − R*, 0) when it is OFF. A relay's is max(Q_i, R_i) when it is
+    ON, and 0 when it is OFF. If all are 0, the slot is idle.
+    """
 
     rule = staticmethod(max_weight)
 

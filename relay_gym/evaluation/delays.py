@@ -17,6 +17,9 @@ class PacketDelay:
     Percentiles pool the packets of all runs, and are NaN if none was delivered. They come from a
     histogram that is exact below 512 slots, and within 0.2% above that.
 
+    Queues are first in, first out, except that a packet with fewer slots left to its deadline goes
+    first. The least delay is one slot, and a relayed packet counts as the source's.
+
     Attributes:
         node: The node at which the packets arrived. On a mesh, the index of their flow.
         packets: The packets that were delivered and counted, in all runs together.

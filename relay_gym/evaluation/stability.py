@@ -3,6 +3,19 @@
 A backlog that grows in proportion to time is unstable, and one that has levelled off is stable.
 Between them lies growth like the square root of time, which a stable network shows on its way up
 from empty queues. The thresholds lie on either side of that, and it gets "unclear".
+
+- "unstable": the backlog is still rising significantly, has passed the threshold below, and its
+  late rate is at least 0.7 of its mean rate. Above load 1, a significant rise is enough.
+- "stable": with 95% confidence the last half's backlog is at most 1.3 times the second quarter's
+  (1.05 times, if it is still rising), the run has 100 slots or more for each packet queued, and the
+  load is not known to be 1 or more.
+- "unclear": anything else, and any run under 2,000 slots.
+
+The threshold is what a stable network may gather while it fills at a steady rate. It is 1,000 times
+the mean `batch`, or more on a large network: for each queue, 10 packets or twice the mean hops
+between nodes, whichever is more, times the greater of that batch and any link's mean capacity. On a
+mesh of over 100 links the verdict rests on a quick lower bound on the load, so a slight overload
+may be "unclear" for longer.
 """
 
 import math

@@ -306,12 +306,16 @@ def scheduler(
     """Compile `function(view, memory, random, actions)` into a policy that runs as fast as ours.
 
     `view.queues`, `view.relayed` and `view.channels` are read-only int64 arrays shaped
-    (node, run). The function writes `actions[run]` for every run, and may draw
-    `relay_gym.uniform(random, run)`.
+    (node, run). Row 0 is the source, so that of `view.relayed` is all 0. The function writes
+    `actions[run]` for every run, and may draw `relay_gym.uniform(random, run)`.
 
     On a mesh `view.queues` is shaped (node, flow, run), `view.channels` (link, run), `view.graph`
     says how they are joined, and the function writes a score into `actions[link, flow, run]`.
-    `relay_gym.toolkit` has the arguments' types.
+    Nodes are indices into `mesh.labels`, and `view.conflicts` (link, link) is True where two links
+    cannot send together, and on the diagonal. Under partial sensing in `evaluate`, `view.seen`
+    (2, link, run) has each channel's last report and its age, and otherwise it is None.
+    `relay_gym.toolkit` has the arguments' types, which are optional: `MeshView`, `RelayView`,
+    `ScheduleSolver`, and the arrays `Ints`, `Floats` and `Words`.
 
     A lossy mesh also has `view.buffers` (node,), with 2⁶² for no limit, `view.deadlines` (flow,)
     and `view.slots_left` (node, flow, run), both with 0 for none. On any other mesh these three
@@ -338,6 +342,27 @@ def scheduler(
     Raises:
         InputError: If `memory_dtype` or `settings` cannot be used, or the function lacks the
             argument for its settings or its solver.
+
+    Note:
+        **Speed.** Put the loop over runs innermost, and choose with `a if test else b`. The
+        compiler then uses vector instructions.
+
+        **Fractions.** Storing a float in `int` memory, or in the relay network's `actions`, cuts
+        off its fraction, and you get a warning with the line. Write `int(x)` where you mean that.
+        The check follows views and `numba.njit` helpers, but not a helper loaded from Numba's cache
+        or a NumPy function's `out`.
+
+        **Settings.** `baselines.make(recipe, env, alpha=0.2)` sets a value too. A new value needs
+        no compiling, except the first fraction given for a whole-number default, which is then
+        passed as a float. An unknown setting is refused. A value's range is yours to check, and the
+        function may raise an error.
+
+        **Globals.** Numba compiles in, as constants, the globals, closure variables and modules'
+        attributes that the function and its `numba.njit` helpers read. If one has changed, they are
+        compiled again when the policy is next made, evaluated or `reset()`. A change between two
+        calls of `predict` gives a warning instead, unless it is inside an array of over 64 KiB,
+        which is compared only at those times. Results record neither such values nor the code, and
+        a sweep that resumes does not notice that they changed, so keep parameters in `settings`.
 
     Example:
         >>> import relay_gym

@@ -68,6 +68,53 @@ def evaluate(  # noqa: D417 (the docstring has the bundled keywords)
         InputError: If an argument is bad, the policy does not fit the network, or a model was
             trained behind wrappers that `wrap` does not supply.
 
+    Note:
+        **Torch modules.** A module gets all runs' observations as one tensor, in its own dtype and
+        on its own device, and masks as a tensor if `forward` asks for them. It runs without
+        gradients and in eval mode, and its mode is put back. Of a tuple of outputs, the first
+        counts. A module with `predict` is called through that, as a model is. For each run it may
+        return:
+
+        - A number for each action, as logits or Q-values. The greatest wins, or with
+          `deterministic=False` their softmax is sampled. No mask is applied without `masked`.
+        - One whole number, which is the action. Give `choose_relay=True` if it names relays.
+        - On a mesh, a score for each link and flow. Scores are never clipped or sampled, and need
+          no masks, as only ready pairs are scheduled.
+
+        A function gets NumPy arrays, and may return any of these as a tensor or an array. It needs
+        `choose_relay=True` to name relays. Sampling leaves the global generators as they were.
+
+        **With `wrap`**, a model plays the same sample paths as any policy, in at most 1,000 runs.
+
+        - `wrap` is called at least once for each run, and must make new wrappers each time. Its
+          environment has the default reward.
+        - Where the model's spaces cannot tell, as behind `NormalizeObservation`, give the
+          `observation` and `choose_relay` that it had beneath the wrappers.
+        - Figures count slots, however many an action lasts. A guard acts in each slot, beneath the
+          wrappers.
+        - A run is one unbroken path, with no time limit of its own. When a wrapper such as
+          `TimeLimit` ends an episode, the wrappers and a recurrent model start afresh, and the
+          queues stay.
+        - `VecNormalize` and `NormalizeObservation` keep the statistics that you load. Without any
+          they learn during each run, and you get a warning.
+
+        **Without `wrap`**, an SB3 model is refused if its spaces are not ours, if `model.get_env()`
+        has a wrapper that changes observations, actions or masks, or if its last observation in
+        training could not have been ours. An attached `VecNormalize` is applied. Wrappers that only
+        record, limit time or change rewards need no `wrap`, but one that cannot be copied and
+        tried, as in a `SubprocVecEnv`, may be refused though harmless.
+
+        A loaded model does not show its wrappers, and `load(path, env=...)` also erases its last
+        observation. So a wrapper that keeps the spaces, and remaps or repeats actions, changes
+        masks, or reorders or clips observations, goes unseen, and the figures are wrong. The masks
+        of a `SubprocVecEnv` and the wrappers of other libraries' models go unseen too.
+
+        **Policies for the nodes** of `parallel_env` count as distributed, and run i equals that
+        environment's i-th episode. A model's spaces tell `window` and `observation`, and the width
+        of a module's logits tells the window. A shared policy's batch has a row for each node of
+        each run. A dictionary by agent may come with `per_node=W`; in `benchmark`, put it in the
+        list or under a label. All keywords but `wrap` apply.
+
     Example:
         >>> import relay_gym
         >>> result = relay_gym.evaluate("mws", "three-relay", slots=1000, runs=4)

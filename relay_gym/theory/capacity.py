@@ -24,6 +24,11 @@ def load(scenario: ScenarioLike = None) -> float:
 
     A mesh with buffers or deadlines has the load of the same mesh without them.
 
+    On the relay network the answer is exact, and takes milliseconds even for 64 relays.
+    `relay_gym/relay/load.py` states the inequalities of the region. The tests compare them with a
+    linear program over all channel vectors, and with the paper's Lemma 1. A mesh's load is the
+    least share of the slots in which any scheduler could carry its flows; see `load_bounds`.
+
     Args:
         scenario: A `Scenario` or `Mesh`, or its name, file or settings. None is `three-relay`.
 
@@ -42,6 +47,17 @@ def load(scenario: ScenarioLike = None) -> float:
 
 def load_bounds(scenario: ScenarioLike = None) -> Load:
     """Return the load with bounds on it, which differ where it is not known exactly.
+
+    A mesh's load comes from a linear program over routes and schedules.
+
+    - With up to 16,384 channel vectors, as with 14 ON/OFF links, all vectors are listed, and the
+      load is exact.
+    - With more, vectors are sampled with a fixed seed. The bounds cover the solver's gap and three
+      times the sampling error, and `value` is their middle.
+    - Where a search for exact schedules is slow or impossible, `value` is what greedy schedules
+      need on a sample of 512 vectors. Where channels vary `high` adds 9.4%, which is three times
+      the greatest standard error of such a sample. The true load may be well below both, and `low`
+      is 0.
 
     Args:
         scenario: A `Scenario` or `Mesh`, or its name, file or settings. None is `three-relay`.

@@ -88,6 +88,12 @@ def optimum(scenario: ScenarioLike = None) -> Optimum:
     matter. That takes seconds to minutes. The named scenarios' solutions ship with the package,
     and other large ones are cached on disk.
 
+    A state is the source's queue and each relay's total, and the caps grow until that moves the
+    answer by less than 0.2%. So the iteration's error is bounded, and the caps' error is estimated.
+    A packet that meets a full queue is charged more than it could cost by staying, so dropping
+    never pays. When the backlog passes four times the caps' sum, the policy `optimal` hands over to
+    `mws`, which keeps it stable.
+
     Args:
         scenario: A relay network's `Scenario`, name, file or settings. None is `three-relay`.
 

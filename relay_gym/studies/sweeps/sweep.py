@@ -74,6 +74,24 @@ def sweep(  # noqa: D417 (callers give the fields of `plan`)
     A *cell* is one policy at one combination. All cells use the same seed, and each is saved as
     soon as it is finished.
 
+    A policy that lacks a varied setting is run only once for it. "load" scales the arrival rates
+    after all other changes. The folder gets these files:
+
+    - `results.csv` has a row for each combination, policy and run.
+    - `summary.csv` has a row for each combination and policy, with 90% intervals and the verdict on
+      stability.
+    - `sweep.png` and `sweep.pdf` show the mean backlog, or the loss, against the first setting,
+      with a panel for each value of the others, up to 12.
+    - `sweep.json` has the settings, and `cells/` each finished cell.
+
+    A call that resumes computes only the cells that are missing or damaged. A cell is stored under
+    a hash of its settings, its traces' content and its agent's weights, so results of other
+    settings are never mixed in. The hash cannot see a registered policy's code.
+
+    On a cluster, traces and agents travel with the cells, and results are written where the call
+    runs. A lost worker's cells are run again on another, with the same result. If the scheduler is
+    lost, the sweep stops with a message and keeps its finished cells.
+
     Args:
         vary: Values by name: a setting of the scenario or of a policy, one node's entry such as
             "arrival_rates[0]", "load", or "scenario". For "buffer" and "deadline", None or
