@@ -34,8 +34,9 @@ class RelayNetworkParallelEnv(ParallelEnv):
     The earliest back-off wins the slot, and nodes that share it collide.
 
     In the relay network the space is `Discrete(W + 1)`: a back-off from 0 to W − 1, or W for
-    silence. On a mesh an action also picks a link and a flow, as `mesh.local.MeshAccess` describes,
-    and the last action is silence.
+    silence. On a mesh an action also picks a flow and a *port*, which is one of the node's outgoing
+    links, in their order. It is (mini-slot × ports + port) × flows + flow. The last action is
+    silence, and so is a port that the node lacks: all nodes have the spaces of the one with most.
 
     ## Observation space
 
@@ -48,9 +49,16 @@ class RelayNetworkParallelEnv(ParallelEnv):
     - what it heard of the last slot, one-hot: it was quiet, this node won, another won, or there
       was a collision.
 
-    docs/multi-agent.md lists what a node of a mesh observes. With deadlines that ends in the slots
-    left of its own queues. `state()` returns the observation of the single-agent environment, for
-    a central critic.
+    On a mesh the parts are:
+
+    - its own queue for each flow, and then those of each port's receiver;
+    - each port's channel, and then which ports exist;
+    - its index, one-hot;
+    - its last INTENT, one-hot: it sent none, won, gave way, or collided;
+    - with deadlines, its own queues' slots left, scaled as the queues are.
+
+    Under partial sensing the channels are beliefs. `state()` returns the observation of the
+    single-agent environment, for a central critic.
 
     ## Rewards
 
@@ -58,7 +66,8 @@ class RelayNetworkParallelEnv(ParallelEnv):
 
     ## Info
 
-    Each agent's `action_mask` allows only silence if the node could move no packet. `backlog`,
+    Each agent's `action_mask` allows only silence if the node could move no packet. On a mesh it
+    allows silence and the ready pairs of port and flow, in every mini-slot. `backlog`,
     `delivered`, `arrived` and, on a lossy mesh, `lost` are those of the whole network, and are for
     logging: a node cannot know them.
 

@@ -1,6 +1,6 @@
 """The contention slot, shared by every distributed scheduler and the multi-agent environment.
 
-A slot has three phases (the paper's, with the settings of docs/protocol.md):
+A slot has three phases (the paper's, with the settings of docs/policies.md):
 
 1. `listen`: each node has a mini-slot, in which it sends a probe if its channel is ON.
 2. `contend`: each contender has picked one of W mini-slots, its *back-off*. It sends an INTENT
