@@ -6,7 +6,8 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
-extras = [needs for name, needs in project["optional-dependencies"].items() if name != "dev"]
+optional = project["optional-dependencies"]
+extras = [needs for name, needs in optional.items() if name not in ("dev", "docs")]
 for requirements in (project["dependencies"], *extras):
     for requirement in requirements:
         floor = re.fullmatch(r"([\w.\[\],-]+)>=([\w.]+)(,[<!][^;]+)?", requirement.replace(" ", ""))

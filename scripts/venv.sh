@@ -1,4 +1,4 @@
-# Sourced by run and test. `install TARGET` makes .venv and installs into it, unless that is done.
+# Sourced by the scripts. `install TARGET` makes .venv and installs into it, unless that is done.
 root=$(cd "$(dirname "$0")/.." && pwd)
 venv=$root/.venv
 

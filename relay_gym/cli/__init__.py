@@ -1,7 +1,7 @@
 """The command line: flags in, tables and files out.
 
 Each command is the function `command` in the module of its name. Typer makes its flags from that
-function's parameters, and shows its docstring as the text of `--help`.
+function's parameters, and `--help` shows its docstring and the module's `EXAMPLES`.
 """
 
 import io
@@ -12,12 +12,15 @@ import typer
 
 from relay_gym.checks import InputError, MissingExtraError
 from relay_gym.cli import benchmark, capacity, mesh, reproduce, speed, suite, sweep, train
+from relay_gym.cli.help_page import Command
 from relay_gym.reports.text import visible
 
 __all__ = ["main"]
 
 _app = typer.Typer(
     help="Train and compare schedulers for slotted wireless relay networks and meshes.",
+    epilog="relay-gym COMMAND --help shows the flags of a command, with examples. Progress goes to "
+    "standard error. A mistake in the input gets one message and the exit status 2.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -25,7 +28,8 @@ _app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _module in (benchmark, suite, train, capacity, mesh, reproduce, sweep, speed):
-    _app.command(_module.__name__.rpartition(".")[2])(_module.command)
+    _name = _module.__name__.rpartition(".")[2]
+    _app.command(_name, cls=Command, epilog="\n".join(_module.EXAMPLES))(_module.command)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -4,9 +4,10 @@ import shlex
 from pathlib import Path
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Context
 
 from relay_gym.checks import InputError
+from relay_gym.cli import panels
 from relay_gym.cli.common import WARMUP, Delays, Jobs, Json, Policies, Seed, progress_bar, show
 from relay_gym.cli.network import with_network
 from relay_gym.cli.values import parse_names
@@ -17,6 +18,12 @@ from relay_gym.keywords import bundles
 from relay_gym.studies.benchmark import Benchmark, benchmark
 from relay_gym.studies.benchmark.planning import Request
 from relay_gym.studies.benchmark.tables import sections_of
+
+EXAMPLES = (
+    "relay-gym benchmark --scenario grid-3 --policies mws,sp-bp:bias=4",
+    "relay-gym benchmark --load 0.9 --warmup 20000 --report report.html",
+    "relay-gym benchmark --scenario line --deadline 8 --policies edf,tuned",
+)
 
 
 def _command_line(context: Context, comparison: Benchmark) -> str:
@@ -37,10 +44,15 @@ def _command_line(context: Context, comparison: Benchmark) -> str:
 def _request(
     slots: Annotated[
         int | None,
-        Option(help=f"Slots measured in each run: {Plan.slots}, or fewer on a large mesh."),
+        panels.runs(
+            metavar="N",
+            help=f"Slots measured in each run. Default: {Plan.slots}. Above 256 links, unless you "
+            "give --slots or --runs, there are 4 runs of 2000 to 20000 slots, by size, after a "
+            "warm-up of a quarter as many.",
+        ),
     ] = None,
     runs: Annotated[
-        int | None, Option(help=f"Independent runs: {Plan.runs}, or fewer on a large mesh.")
+        int | None, panels.runs(metavar="N", help=f"Independent runs. Default: {Plan.runs}.")
     ] = None,
     seed: Seed = Plan.seed,
     warmup: Annotated[int | None, WARMUP] = None,
@@ -58,11 +70,26 @@ def command(
     request: Request,
     jobs: Jobs = None,
     as_json: Json = False,
-    out: Annotated[Path | None, Option(help="A folder for the results and a plot.")] = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write one page.")] = None,
+    out: Annotated[
+        Path | None,
+        panels.output(metavar="FOLDER", help="Write the results as JSON and CSV, and the plots."),
+    ] = None,
+    report: Annotated[
+        Path | None,
+        panels.output(
+            metavar="FILE.html",
+            help="Write one self-contained page with the tables, the plots, the settings and the "
+            "command that repeats them.",
+        ),
+    ] = None,
     network: Network | None,
 ) -> None:
-    """Compare policies on the same sample paths."""
+    """Compare policies on the same arrivals and channels.
+
+    The measure is the mean backlog, which is the number of packets that wait. On a mesh with
+    buffers or deadlines it is the share of packets that are lost. Each policy also gets its ratio
+    to the yardstick, tuned, and to optimal where there is one, whether or not you list those.
+    """
     if report is not None:
         if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
             raise InputError(f"--report must name a file that ends in .html, got {report}")

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import rich.progress
 from rich.console import Console
-from typer import Option
 
+from relay_gym.cli import panels
 from relay_gym.core.jit import on_compile
 from relay_gym.evaluation.measure import Plan
 from relay_gym.evaluation.workers import Progress
@@ -24,22 +24,56 @@ LOGGED_STEPS = 5
 
 Policies = Annotated[
     str | None,
-    Option(
+    panels.task(
         metavar="A,B,...",
-        help="Names or saved agents' folders, with any settings: mws,rq-csma:beta=1,runs/mine.",
+        help="Names from the lists below, or saved agents' folders. Settings follow a name after "
+        "colons, as in mws,ub:window=8,runs/mine. Default: the usual ones for the "
+        "network.",
     ),
 ]
-Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
-Jobs = Annotated[int | None, Option(help="Threads; all cores by default. It changes no result.")]
-Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Delays = Annotated[bool, Option("--delays", help="Follow every packet, for its delay.")]
-WARMUP = Option("--warmup", "--warm-up", help="Slots played before measuring.")
-Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+Seed = Annotated[
+    int,
+    panels.runs(
+        metavar="N",
+        help="The same seed gives the same numbers, and every policy the same arrivals and "
+        "channels.",
+    ),
+]
+Jobs = Annotated[
+    int | None,
+    panels.computing(metavar="N", help="Threads; all cores by default. It changes no result."),
+]
+Cluster = Annotated[
+    str | None,
+    panels.computing(
+        metavar="ADDRESS",
+        help="Run on the Dask cluster whose scheduler has this address, as in tcp://HOST:8786. It "
+        "needs the extra 'cluster'.",
+    ),
+]
+Delays = Annotated[
+    bool,
+    panels.runs(
+        "--delays",
+        help="Follow every packet, to measure the delays of each node or flow. The memory that "
+        "this takes grows with the backlog.",
+    ),
+]
+WARMUP = panels.runs(
+    "--warmup",
+    "--warm-up",
+    metavar="N",
+    help="Slots played before those that are measured. Give some for steady-state figures, as "
+    "runs start from empty queues.",
+)
+Json = Annotated[bool, panels.output("--json", help="Print one JSON document in place of text.")]
 
 
 def _plan(
-    slots: Annotated[int, Option(help="Slots measured in each run.")] = Plan.slots,
-    runs: Annotated[int, Option(help="Independent runs.")] = Plan.runs,
+    slots: Annotated[
+        int, panels.runs(metavar="N", help="Slots measured in each run.")
+    ] = Plan.slots,
+    runs: Annotated[int, panels.runs(metavar="N", help="Independent runs.")] = Plan.runs,
     seed: Seed = Plan.seed,
     warmup: Annotated[int, WARMUP] = Plan.warmup,
     delays: Delays = False,

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.cli import panels
 from relay_gym.cli.common import Json, show
-from relay_gym.cli.network import Buffer, Deadline, parse_changes
+from relay_gym.cli.network import Buffer, Deadline, Load, Settings, parse_changes
 from relay_gym.cli.topology import Flows, FlowsSeed, Quality, TopologyFlags, Where
 from relay_gym.core.network import Network
 from relay_gym.reports.text import shortened
@@ -17,6 +18,11 @@ from relay_gym.scenarios.resolve import load_scenario
 from relay_gym.scenarios.topology_files import is_topology
 from relay_gym.studies.survey import survey
 from relay_gym.theory.capacity import scale_to_load
+
+EXAMPLES = (
+    "relay-gym mesh grid-3 --picture grid.png",
+    "relay-gym mesh roofs.csv --flows 2 --where type=wifi --out roofs.toml",
+)
 
 
 def _check_target(
@@ -42,22 +48,32 @@ def command(
     where: Where = None,
     quality: Quality = None,
     flows_seed: FlowsSeed = None,
-    load: Annotated[float | None, Option(help="Scale the arrival rates to this load.")] = None,
+    load: Load = None,
     buffer: Buffer = None,
     deadline: Deadline = None,
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="Any setting of a mesh. Repeatable."),
+    settings: Settings = None,
+    out: Annotated[
+        Path | None,
+        panels.output(metavar="FILE.toml", help="Save the mesh as a scenario, in TOML or JSON."),
     ] = None,
-    out: Annotated[Path | None, Option(metavar="FILE.toml", help="Save the scenario.")] = None,
     picture: Annotated[
         Path | None,
-        Option(metavar="FILE.png", help="A PNG, PDF or SVG. Default: a PNG beside --out."),
+        panels.output(
+            metavar="FILE.png",
+            help="Draw the flows and the links' quality, as PNG, PDF or SVG. Default: a PNG "
+            "beside --out.",
+        ),
     ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace these files.")] = False,
+    overwrite: Annotated[
+        bool, panels.output("--overwrite", help="Replace these files if they exist.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
-    """Show what a mesh's file holds, save it as a scenario, and draw it."""
+    """Describe a mesh, draw it, and save it as a scenario.
+
+    It shows what was read from a file: the nodes, the links, the flows, the load, and the
+    components, which are the sets of nodes that links join.
+    """
     if out:
         _check_target("--out", out, (".toml", ".json"), source, overwrite)
         picture = picture or out.with_suffix(".png")

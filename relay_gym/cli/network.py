@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.cli.topology import Flows, FlowsSeed, Quality, TopologyFlags, Where, option
+from relay_gym.cli import panels
+from relay_gym.cli.topology import Flows, FlowsSeed, Quality, TopologyFlags, Where
 from relay_gym.cli.values import parse_assignments, parse_list, parse_names, parse_value
 from relay_gym.core.network import Network
 from relay_gym.keywords import bundles
-from relay_gym.scenarios.kinds import KINDS, NAMED, SETTINGS
+from relay_gym.scenarios.kinds import KINDS, SETTINGS
 from relay_gym.scenarios.resolve import load_scenario
 from relay_gym.theory.capacity import scale_to_load
 from relay_gym.traces.options import OPTIONS, flag
@@ -22,13 +23,38 @@ _LIST_PARSERS: dict[object, Callable[[str], Any]] = {
 }
 
 
+Load = Annotated[
+    float | None,
+    panels.network(
+        metavar="NUMBER",
+        help="Scale all arrival rates to this load, after any other changes. At 1 the traffic is "
+        "the most that can be carried. A topology file gets 0.8 unless you give rates.",
+    ),
+]
 Buffer = Annotated[
     str | None,
-    option("PACKETS", "On a mesh, what each queue holds: one number, one for each node, or none."),
+    panels.network(
+        metavar="PACKETS",
+        help="On a mesh, the packets that each queue holds, beyond which they are lost: one "
+        "number, one for each node, or none for no limit.",
+    ),
 ]
 Deadline = Annotated[
     str | None,
-    option("SLOTS", "On a mesh, the time to deliver in: one number, one for each flow, or none."),
+    panels.network(
+        metavar="SLOTS",
+        help="On a mesh, the slots within which a packet must be delivered, or else it is lost: "
+        "one number, one for each flow, or none for no limit.",
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    panels.network(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Any setting of Scenario or Mesh, as in on_burst_lengths=20. A list has commas, a "
+        "pair is written 1-2, and JSON works too. Repeatable.",
+    ),
 ]
 
 
@@ -50,7 +76,8 @@ def _trace_flag(name: str) -> inspect.Parameter:
     """Return the parameter that gives Typer the --trace- flag for one option of `read_trace`."""
     about = OPTIONS[name]
     kind = float | None if about["kind"] is float else str | None
-    annotation = Annotated[kind, option(about["metavar"], about["help"], flag(name))]  # type: ignore[valid-type]
+    option = panels.traces(flag(name), metavar=about["metavar"], help=about["help"])
+    annotation = Annotated[kind, option]  # type: ignore[valid-type]
     return inspect.Parameter(
         f"trace_{name}", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
@@ -59,28 +86,44 @@ def _trace_flag(name: str) -> inspect.Parameter:
 def _network(
     scenario: Annotated[
         str | None,
-        option(
-            "NAME_OR_FILE",
-            f"{', '.join(NAMED)}, a TOML or JSON scenario, or a topology file such as NetJSON, "
-            f"GraphML or a table of links. Default: {KINDS[0].default}.",
+        panels.network(
+            metavar="NAME_OR_FILE",
+            help="The network that the other flags change: a name from the list below, a TOML or "
+            "JSON scenario, or a topology file such as NetJSON, GraphML or a table of links. "
+            f"Default: {KINDS[0].default}.",
         ),
     ] = None,
-    on_probs: Annotated[str | None, option("P,P,...", "ON probabilities, source first.")] = None,
-    arrival_rates: Annotated[str | None, option("R,R,...", "Packets a slot, likewise.")] = None,
-    load: Annotated[float | None, option("NUMBER", "Scale the arrival rates to this load.")] = None,
+    on_probs: Annotated[
+        str | None,
+        panels.network(
+            metavar="P,P,...",
+            help="Each channel's chance of being ON in a slot: the source's and then the relays', "
+            "or on a mesh the links'.",
+        ),
+    ] = None,
+    arrival_rates: Annotated[
+        str | None,
+        panels.network(
+            metavar="R,R,...",
+            help="The mean packets that arrive in a slot: at the source and then the relays, or "
+            "on a mesh for each flow.",
+        ),
+    ] = None,
+    load: Load = None,
     buffer: Buffer = None,
     deadline: Deadline = None,
-    settings: Annotated[
-        list[str] | None,
-        option("NAME=VALUE", "Any scenario setting, as in mishear_prob=0.01. Repeatable.", "--set"),
-    ] = None,
+    settings: Settings = None,
     flows: Flows = None,
     where: Where = None,
     quality: Quality = None,
     flows_seed: FlowsSeed = None,
     channel_trace: Annotated[
         list[str] | None,
-        option("FILE", "Measured channels: a table, a log or a Mahimahi file. Repeatable."),
+        panels.traces(
+            metavar="FILE",
+            help="Replay measured channels from a table, a log or a Mahimahi file. The --trace- "
+            "flags say how to read it. Repeatable.",
+        ),
     ] = None,
     **trace_flags: Any,
 ) -> Network | None:

@@ -3,22 +3,32 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
+from relay_gym.cli import panels
 from relay_gym.cli.common import Jobs, Json, Seed, progress_bar, show
 from relay_gym.reports.text import Table
 
+EXAMPLES = ("relay-gym reproduce --quick --out paper",)
+
 
 def command(
-    out: Annotated[Path, Option(help="A folder for the figures and data.")] = Path("results/paper"),
+    out: Annotated[
+        Path,
+        panels.output(
+            metavar="FOLDER", help="Gets each figure as PNG and PDF, with its data as CSV."
+        ),
+    ] = Path("results/paper"),
     seed: Seed = 0,
     jobs: Jobs = None,
     quick: Annotated[
-        bool, Option("--quick", help="A trial: a coarse grid, and no verdicts on stability.")
+        bool,
+        panels.task(
+            "--quick",
+            help="Try it out with a coarse grid, short runs, and no verdicts on stability.",
+        ),
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Run every experiment of the RQ-CSMA paper, and test its claims."""
+    """Repeat the RQ-CSMA paper's experiments, and test its claims."""
     from relay_gym.studies.paper.reproduce import reproduce  # Matplotlib is slow to import
 
     with progress_bar("Reproducing") as progress:

@@ -2,17 +2,22 @@
 
 from typing import Annotated
 
-from typer import Option
-
 from relay_gym import checks
+from relay_gym.cli import panels
 from relay_gym.cli.common import Json, progress_bar, show
 from relay_gym.reports.text import Table, format_number
 
+EXAMPLES = ("relay-gym speed --repeats 15",)
+
 
 def command(
-    repeats: Annotated[int, Option(help="Rounds to take the median of.")] = 5, as_json: Json = False
+    repeats: Annotated[int, panels.task(metavar="N", help="Rounds to take the median of.")] = 5,
+    as_json: Json = False,
 ) -> None:
-    """Time the environments and evaluate, as ratios to peers in the same run."""
+    """Time the environments and the evaluation on this machine.
+
+    Each speed is also given as a ratio to that of a peer, which is timed in the same run.
+    """
     from relay_gym.studies.speed import measure_speed  # slow to import
 
     with progress_bar("Timing") as progress:

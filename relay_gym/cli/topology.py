@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
-from typer import Option
-
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.cli import panels
 from relay_gym.cli.values import parse_assignments, parse_value
 from relay_gym.scenarios.resolve import load_scenario
 from relay_gym.scenarios.topology_files import is_topology, reading_of
@@ -15,23 +14,35 @@ if TYPE_CHECKING:
     from relay_gym.topologies.reading import Reading
 
 
-def option(metavar: str, text: str, *flags: str) -> object:
-    """Return a flag that shows no default in `--help`."""
-    return Option(*flags, metavar=metavar, help=text, show_default=False)
-
-
 Flows = Annotated[
     str | None,
-    option("N|to:NODE", "A topology file's flows: a number, to:NODE, or a list in JSON."),
+    panels.topology(
+        metavar="N|to:NODE",
+        help="The flows. A number takes that many of the file's greatest demands, or else random "
+        "pairs of nodes. to:NODE gives a flow to that node from every node that can reach it. A "
+        "list in JSON has [source, destination], with or without rates. Default: the file's "
+        "demands, or else 4.",
+    ),
 ]
 Where = Annotated[
     list[str] | None,
-    option("KEY=VALUE", "Keep a topology file's edges with this attribute. Repeatable."),
+    panels.topology(
+        metavar="KEY=VALUE",
+        help="Keep the edges with this attribute, as in type=wifi. graph=2 chooses among several "
+        "graphs, by name or by number from 1. Repeatable.",
+    ),
 ]
 Quality = Annotated[
-    str | None, option("NAME", "A topology file's attribute for the chance of success, or 1/NAME.")
+    str | None,
+    panels.topology(
+        metavar="NAME",
+        help="The edges' attribute that holds the chance of success, or 1/NAME if it holds the "
+        "reciprocal, as in 1/etx.",
+    ),
 ]
-FlowsSeed = Annotated[int | None, option("INTEGER", "Draws a topology file's flows. Default: 0.")]
+FlowsSeed = Annotated[
+    int | None, panels.topology(metavar="N", help="The seed of random flows. Default: 0.")
+]
 
 
 class TopologyFlags(NamedTuple):

@@ -5,10 +5,9 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.cli import panels
 from relay_gym.cli.common import Json, progress_bar, show
 from relay_gym.cli.network import with_network
 from relay_gym.cli.values import parse_assignments, parse_value
@@ -16,6 +15,12 @@ from relay_gym.core.network import Network
 from relay_gym.files import Document
 from relay_gym.reports.text import format_number
 from relay_gym.scenarios.kinds import NAMED
+
+EXAMPLES = (
+    "relay-gym train --scenario grid-3 --out runs/mine",
+    "relay-gym train --algorithm ppo --hyper hidden=128,128 --out runs/ppo",
+    "relay-gym train --resume --out runs/mine",
+)
 
 
 def _outcome(facts: Document, out: Path) -> str:
@@ -46,39 +51,74 @@ def _next_step(trained_on: Document | None, out: Path) -> str:
 @with_network
 def command(
     *,
-    out: Annotated[Path, Option(help="The agent's folder.")] = Path("runs/agent"),
+    out: Annotated[Path, panels.output(metavar="FOLDER", help="Where the agent is saved.")] = Path(
+        "runs/agent"
+    ),
     algorithm: Annotated[
         str | None,
-        Option(
+        panels.task(
             "--algorithm",
             "--algo",
-            help="maskable-ppo (default), ppo or dqn. On a mesh, es (default) or ppo.",
+            metavar="NAME",
+            help="On a relay network, maskable-ppo (the default), ppo or dqn. On a mesh, es (the "
+            "default), which is evolution strategies, or ppo. All but es need the extra 'train'.",
         ),
     ] = None,
     steps: Annotated[
-        int | None, Option(help="Default: 1000000; 2000000 if decentralised; 30000000 for es.")
+        int | None,
+        panels.task(
+            metavar="N",
+            help="The slots to train for. Default: 1000000; 2000000 if decentralised; 30000000 "
+            "for es.",
+        ),
     ] = None,
-    seed: Annotated[int | None, Option(help="Default: 0.")] = None,
+    seed: Annotated[
+        int | None, panels.task(metavar="N", help="The seed of training. Default: 0.")
+    ] = None,
     decentralised: Annotated[
         bool,
-        Option("--decentralised", "--decentralized", help="Learn a back-off rule for each node."),
+        panels.task(
+            "--decentralised",
+            "--decentralized",
+            help="Learn a back-off rule that each node follows on its own.",
+        ),
     ] = False,
     generalist: Annotated[
         bool,
-        Option(
-            "--generalist", help="Learn one agent for all networks. For meshes: --hyper kind=mesh."
+        panels.task(
+            "--generalist",
+            help="Learn one agent on random relay networks, or with --hyper kind=mesh on random "
+            "meshes. It takes no scenario, and cannot resume.",
         ),
     ] = False,
     hyper: Annotated[
         list[str] | None,
-        Option(metavar="NAME=VALUE", help="Any training setting, as in gamma=0.99. Repeatable."),
+        panels.task(
+            metavar="NAME=VALUE",
+            help="Any field of relay_gym.agents.TrainSettings, as in gamma=0.99, hidden=128,128 "
+            "or start=generalist. Repeatable.",
+        ),
     ] = None,
-    resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an agent in --out.")] = False,
+    resume: Annotated[
+        bool,
+        panels.task(
+            "--resume",
+            help="Go on from the last checkpoint in --out. Only --steps may change. With the same "
+            "--steps, es reaches the weights of an unbroken run. The others do not, as their "
+            "episodes and random streams start anew.",
+        ),
+    ] = False,
+    overwrite: Annotated[
+        bool,
+        panels.output("--overwrite", help="Replace an agent in --out, which is else an error."),
+    ] = False,
     as_json: Json = False,
     network: Network | None,
 ) -> None:
-    """Train an agent, and save it in a folder that benchmark --policies takes."""
+    """Train an agent, and save it in a folder.
+
+    The commands benchmark, suite and sweep take that folder wherever they take a policy's name.
+    """
     from relay_gym.agents import TrainSettings, saved, train, train_generalist
 
     texts = parse_assignments("--hyper", hyper)

@@ -16,9 +16,13 @@ from relay_gym.evaluation.statistics import Estimate, estimate, estimates_as_dic
 from relay_gym.evaluation.workers import Totals
 from relay_gym.files import Document
 from relay_gym.policies.policy import Policy
+from relay_gym.reports.markup import as_html
+from relay_gym.reports.text import MISSING, Table, interval
 
 BACKLOG_WEIGHT = 1e-7
 """The loss that a packet of backlog is worth in `Result.objective`: only enough to break ties."""
+LOSS_DECIMALS = 12
+"""The most decimals with which a loss is shown, as a rare loss must not be rounded to none."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -150,6 +154,27 @@ class Result:
         nested = {"packet_delays": delays, "curve": self.curve.to_dict()}
         by_flow = self.loss_by_flow and [each.to_dict() for each in self.loss_by_flow]
         return estimates_as_dicts(vars(self)) | nested | {"loss_by_flow": by_flow}
+
+    def _repr_html_(self) -> str:
+        """Return the main figures as a table, which a notebook shows."""
+        losses = {f"loss of flow {i}": each for i, each in enumerate(self.loss_by_flow or ())}
+        losses = {"loss": self.loss, **(losses if len(losses) > 1 else {})}
+        rows = [
+            *(
+                [name, interval(loss, most_decimals=LOSS_DECIMALS), "of arrivals"]
+                for name, loss in losses.items()
+            ),
+            ["mean backlog", interval(self.mean_backlog), "packets"],
+            ["throughput", interval(self.throughput), "packets/slot"],
+            ["mean delay", interval(self.mean_delay), "slots"],
+            ["guard decides", interval(self.guard_share, percent=True), "of slots"],
+            ["stability", self.stability, ""],
+        ]
+        known = [row for row in rows if row[1] != MISSING]
+        table = Table(["figure", "value", "unit"], known, (0, 2), self.policy)
+        runs = len(self.mean_backlog.per_run)
+        spread = f"± is the 90% interval across {runs:,} runs."
+        return as_html([table, spread if runs > 1 else "One run gives no interval.", *self.notes])
 
 
 def result_of(

@@ -503,6 +503,12 @@ class Mesh(Network):
         traffic = f"{sum(self.arrival_rates):.4g} packets a slot"
         return "; ".join([self.size, traffic, *(f"{k} {shown(v)}" for k, v in rest.items())])
 
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        """Return the map that a notebook shows, and its width on the screen."""
+        from relay_gym.mesh.maps import notebook_map  # Matplotlib is slow to import
+
+        return notebook_map(self)
+
 
 def _without_positions(settings: Mapping[str, object]) -> Document:
     return {name: value for name, value in settings.items() if name != "positions"}

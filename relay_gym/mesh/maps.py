@@ -10,10 +10,13 @@ from matplotlib.figure import Figure
 from relay_gym.core.jit import Floats
 from relay_gym.mesh.description import Mesh
 from relay_gym.mesh.sheet import Sheet
+from relay_gym.reports.style import picture
+from relay_gym.reports.text import shortened
 
 PLAIN, IDLE, LIMITING = "#9AA3AB", "#C2C7CC", "#FFC266"
 QUALITY = LinearSegmentedColormap.from_list("quality", ["#B2182B", "#EE8844", "#E0C060", "#7F9DB9"])
 TRAFFIC = LinearSegmentedColormap.from_list("traffic", ["#A5D8D0", "#3FA7C4", "#225EA8", "#081D58"])
+PIXELS_AN_INCH = 80
 
 
 def quality_map(mesh: Mesh, heading: str) -> Figure:
@@ -32,6 +35,12 @@ def quality_map(mesh: Mesh, heading: str) -> Figure:
         scale = ScalarMappable(Normalize(0, 1), QUALITY), "success_prob, from the nearer node"
     sheet.nodes()
     return sheet.finish(heading, scale=scale)
+
+
+def notebook_map(mesh: Mesh) -> tuple[bytes, dict[str, int]]:
+    """Return the quality map as a PNG, and its width in a notebook. No load is solved for."""
+    figure = quality_map(mesh, shortened(mesh.summary(), 110))
+    return picture(figure), {"width": round(PIXELS_AN_INCH * figure.get_figwidth())}
 
 
 def traffic_map(

@@ -69,3 +69,23 @@ SHIPPED = ("ppo", "learned")
 """The agents that were trained for the named scenarios alone."""
 STAND_INS = ("generalist",)
 """The agents that `benchmark` runs in their place on other networks."""
+SUMMARIES = {
+    "mws": "MaxWeight: the schedule of greatest back-pressure.",
+    "gms": "Greedy maximal scheduling: mws with greedy schedules.",
+    "sp-bp": "Back-pressure with a bias towards short paths.",
+    "tuned": "The yardstick: sp-bp with its bias and metric tuned.",
+    "tuned-plus": "sp-bp with all its settings tuned, or edf if that loses less.",
+    "q-csma": "Distributed: Q-CSMA, which is blind to the channels.",
+    "rq-csma-bp": "Distributed: RQ-CSMA repaired with back-pressure.",
+    "ub": "Distributed: uniform back-off.",
+    "priority-backoff": "Distributed: the greater the pressure, the shorter the wait.",
+    "tuned-backoff": "Distributed: priority-backoff with its settings tuned.",
+    "learned": "The shipped agent for a task of a suite.",
+    "generalist": "The shipped agent that was trained on random networks.",
+    "optimal": "The least mean backlog, by dynamic programming.",
+    "rq-csma": "Distributed: the paper's RQ-CSMA as printed.",
+    "ppo": "The shipped PPO agent for a named network.",
+    "learned-backoff": "Distributed: the shipped back-off agent for a named network.",
+    "edf": "Earliest deadline first.",
+}
+"""A few words on each built-in policy, for `--help` and the reference."""

@@ -19,6 +19,8 @@ from relay_gym.core.refusals import checks_keywords, refuse_loss_settings
 from relay_gym.core.setting_warnings import SettingWarnings, about_bursts, about_sensing
 from relay_gym.core.traffic import ARRIVALS, arrival_chances, chain, most_events
 from relay_gym.relay.fading import MAX_DECIBELS, rayleigh_on_prob
+from relay_gym.reports.markup import as_html
+from relay_gym.reports.text import Table, format_number
 from relay_gym.traces.trace import Trace
 
 MAX_RELAYS = 64
@@ -208,6 +210,13 @@ class Scenario(Network):
         if self.mean_snr_db is not None:
             del settings["on_probs"]
         return settings
+
+    def _repr_html_(self) -> str:
+        """Return a table of the nodes, which a notebook shows."""
+        nodes = zip(self.owners, self.on_probs, self.arrival_rates, strict=True)
+        rows = [[name, format_number(on), format_number(rate)] for name, on, rate in nodes]
+        headings = ["node", "channel ON\n(of slots)", "arrivals\n(packets/slot)"]
+        return as_html([Table(headings, rows, title="A relay network"), self.summary()])
 
 
 def _mean_snrs(name: str, value: object, threshold: object, nodes: int) -> tuple[float, ...]:

@@ -1,7 +1,6 @@
 """One self-contained HTML page. Every text goes through `escape`."""
 
 import base64
-import html
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -9,11 +8,9 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from relay_gym.files import write_text
+from relay_gym.reports.markup import escape, folded, table_html
 from relay_gym.reports.style import picture
-from relay_gym.reports.text import Section, Table, visible
-
-MAX_LINES = 40
-"""A longer table or text is folded away, until the reader opens it."""
+from relay_gym.reports.text import Section
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -63,42 +60,19 @@ class Code(NamedTuple):
 Part = Section | Plot | Code
 
 
-def escape(text: str) -> str:
-    """Return the text as HTML that shows it as it is."""
-    return html.escape(visible(text))
-
-
-def _folded(body: str, count: int, unit: str) -> str:
-    if count <= MAX_LINES:
-        return body
-    return f"<details><summary>Show all {count:,} {unit}</summary>{body}</details>"
-
-
-def _table_html(table: Table) -> str:
-    def row_html(tag: str, row: Iterable[str]) -> str:
-        cells = []
-        for index, cell in enumerate(row):
-            alignment = ' class="word"' if index in table.text_columns else ""
-            cells.append(f"<{tag}{alignment}>{escape(cell)}</{tag}>")
-        return f"<tr>{''.join(cells)}</tr>"
-
-    rows = row_html("th", table.headings) + "".join(row_html("td", row) for row in table.rows)
-    return f"<div><table>{rows}</table></div>"
-
-
 def _part_html(part: Part) -> str:
     if isinstance(part, str):
         return f"<p>{escape(part)}</p>"
     title = escape(part.title)
     if isinstance(part, Code):
-        body = _folded(f"<pre>{escape(part.text)}</pre>", len(part.text.splitlines()), "lines")
+        body = folded(f"<pre>{escape(part.text)}</pre>", len(part.text.splitlines()), "lines")
     elif isinstance(part, Plot):
         data = base64.b64encode(picture(part.figure)).decode()
         width = ' class="wide"' if part.is_wide else ""
         body = f'<img{width} alt="{title}" src="data:image/png;base64,{data}">'
         body = f"<div>{body}</div>" if part.is_wide else body  # on a narrow screen it scrolls
     else:
-        body = _folded(_table_html(part), len(part.rows), "rows")
+        body = table_html(part)
     return f"<h2>{title}</h2>{body}"
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.core.network import Network
+from relay_gym.evaluation.result import LOSS_DECIMALS
 from relay_gym.evaluation.statistics import Estimate, estimate, paired_ratio
 from relay_gym.reports.text import interval
 
@@ -32,7 +33,7 @@ class Cost(NamedTuple):
 
 
 BACKLOG = Cost("mean_backlog", "mean backlog", "packets", 4)
-LOSS = Cost("loss", "loss", "of arrivals", 12)  # a rare loss must not be rounded to none
+LOSS = Cost("loss", "loss", "of arrivals", LOSS_DECIMALS)
 
 
 def cost_on(network: Network) -> Cost:

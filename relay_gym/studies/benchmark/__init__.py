@@ -19,6 +19,7 @@ from relay_gym.policies.catalogue import (
 )
 from relay_gym.policies.policy import Policy
 from relay_gym.registry import make_policy, playable_policies, quick_form
+from relay_gym.reports.markup import as_html
 from relay_gym.reports.text import as_text
 from relay_gym.scenarios.kinds import kind_of, known_load, name_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
@@ -31,10 +32,13 @@ from relay_gym.theory.dynamic_programming import solving
 
 
 class Benchmark(Comparison):
-    """The results of `benchmark`. Printing it gives the table."""
+    """The results of `benchmark`. Printing it gives the tables, and a notebook shows them."""
 
     def __str__(self) -> str:
         return as_text(sections_of(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(sections_of(self))
 
 
 def _labelled(policies: object) -> list[tuple[str | None, object]]:

@@ -12,6 +12,7 @@ from relay_gym.evaluation.stability import MAX_LEVEL_RISE, Verdict
 from relay_gym.evaluation.statistics import Estimate, estimate, estimates_as_dicts, paired_ratio
 from relay_gym.files import Document, versions
 from relay_gym.policies.policy import Policy
+from relay_gym.reports.markup import as_html
 from relay_gym.studies.cost import loss_ratio
 from relay_gym.studies.suite.tasks import DEFAULT, RUNS, SUITES, VERSION, Task, all_tasks
 from relay_gym.studies.sweeps.store import CellRecord, is_comparable
@@ -192,6 +193,11 @@ class Scores:
 
     def __repr__(self) -> str:
         return f"<{self.policy} on the {self.title}: {self.score}>"
+
+    def _repr_html_(self) -> str:
+        from relay_gym.studies.suite.report import sections_of  # it imports this module
+
+        return as_html(sections_of(self))
 
     def to_dict(self) -> Document:
         """Return what `suite.json` holds, but for its digest. `matrix` is a NumPy array."""

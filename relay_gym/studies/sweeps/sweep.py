@@ -15,6 +15,7 @@ from relay_gym.files import Document, PathLike, make_folder, plain
 from relay_gym.keywords import bundles
 from relay_gym.policies.catalogue import SWEPT
 from relay_gym.registry import playable_policies
+from relay_gym.reports.markup import as_html
 from relay_gym.scenarios.kinds import kind_of
 from relay_gym.scenarios.resolve import ScenarioLike, load_scenario
 from relay_gym.studies.shared_state import make_and_watch
@@ -22,6 +23,7 @@ from relay_gym.studies.sweeps.executors import connect, run_on_cluster, run_on_t
 from relay_gym.studies.sweeps.grid import axes_of, cells_of
 from relay_gym.studies.sweeps.store import CellRecord, Store
 from relay_gym.studies.sweeps.summary import rows_by_cost, write_plot, write_tables
+from relay_gym.studies.sweeps.tables import tables_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +45,9 @@ class Sweep:
     computed: int
     reused: int
     notes: list[str]
+
+    def _repr_html_(self) -> str:
+        return as_html([*tables_of(self.rows), *self.notes])
 
 
 def _policy_names(policies: object) -> list[str]:
