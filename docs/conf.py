@@ -21,7 +21,7 @@ extensions = [
 source_suffix = {".md": "markdown"}
 exclude_patterns = ["measure"]
 myst_heading_anchors = 4
-smartquotes = False  # they would turn the two hyphens of a flag into a dash
+smartquotes_action = "D"  # dashes only: text in straight quotes is often a value to be copied
 
 default_role = "code"
 autodoc_member_order = "bysource"

@@ -6,6 +6,7 @@ REWRITES = [
     (r"^## (.*)", r".. rubric:: \1"),
     (r"`([A-Z][a-z]\w*(?<!View)(?:\.\w+)?)`", r":py:obj:`.\1`"),  # each kind has a class View
     (r"(`[^`\s]+`)(?=\w)", r"\1\\ "),  # as in `Link`s
+    (r"^(\s+\w+: [A-Z])\. ", r"\1\\. "),  # "window: W. By default" starts no list
     (r"\bdocs/([\w-]+)\.md\b", r":doc:`/\1`"),
 ]
 EXAMPLE = re.compile(r"\s*(>>>|\.\.\.) ")

@@ -52,22 +52,40 @@ class CommandLine(SphinxDirective):
         return [*sections, section("Names", "names", *lists)]
 
 
+def sources_on(factory):
+    """Yield autodoc's directive and target for each docstring that explains a policy."""
+    yield "automodule", factory.__module__
+    if not inspect.isclass(factory):
+        yield "autofunction", f"{factory.__module__}.{factory.__name__}"
+        return
+    yield "autoclass", f"{factory.__module__}.{factory.__name__}"
+    base = next(each for each in factory.__mro__ if "__init__" in vars(each))
+    if "Args:" in base.__doc__ and "Args:" not in factory.__doc__:
+        yield "autoclass", f"{base.__module__}.{base.__name__}"
+
+
 class BuiltInPolicies(SphinxDirective):
-    """A section for each policy of one kind of network, with its factory and its settings."""
+    """A section for each policy of one kind of network, with its rule and its settings."""
 
     required_arguments = 1
     final_argument_whitespace = True
 
     def run(self):
-        kind, sections = self.arguments[0], []
+        kind, sections, modules = self.arguments[0], [], set()
         for name, target in BUILT_IN[kind].items():
-            is_class = inspect.isclass(pkgutil.resolve_name(target))
-            directive = "autoclass" if is_class else "autofunction"
-            text = (
-                f"```{{eval-rst}}\n.. {directive}:: {target.replace(':', '.')}\n   :no-index:\n```"
-            )
-            body = self.parse_text_to_nodes(text)
-            sections.append(section(name, f"{kind} {name}", paragraph(SUMMARIES[name]), *body))
+            first = next(each for each in BUILT_IN[kind] if BUILT_IN[kind][each] == target)
+            if first != name:
+                same = paragraph(f"On a {kind} it is the same as {first}.")
+                sections.append(section(name, f"{kind} {name}", same))
+                continue
+            body = [paragraph(SUMMARIES[name])]
+            for directive, source in sources_on(pkgutil.resolve_name(target)):
+                if source not in modules:
+                    text = f"```{{eval-rst}}\n.. {directive}:: {source}\n   :no-index:\n```"
+                    body += self.parse_text_to_nodes(text)
+                if directive == "automodule":
+                    modules.add(source)
+            sections.append(section(name, f"{kind} {name}", *body))
         return sections
 
 

@@ -48,7 +48,7 @@ class RelayNetworkParallelEnv(ParallelEnv):
     - what it heard of the last slot, one-hot: it was quiet, this node won, another won, or there
       was a collision.
 
-    docs/multi-agent.md lists what a node of a mesh observes. With deadlines that ends in the slots
+    docs/training.md lists what a node of a mesh observes. With deadlines that ends in the slots
     left of its own queues. `state()` returns the observation of the single-agent environment, for
     a central critic.
 
