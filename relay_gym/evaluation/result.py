@@ -157,8 +157,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         """Return the main figures as a table, which a notebook shows."""
-        losses = {f"loss of flow {i}": each for i, each in enumerate(self.loss_by_flow or ())}
-        losses = {"loss": self.loss, **(losses if len(losses) > 1 else {})}
+        by_flow = {f"loss of flow {i}": each for i, each in enumerate(self.loss_by_flow or ())}
+        losses = {"loss": self.loss, **(by_flow if len(by_flow) > 1 else {})}
         rows = [
             *(
                 [name, interval(loss, most_decimals=LOSS_DECIMALS), "of arrivals"]
