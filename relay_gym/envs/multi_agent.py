@@ -48,9 +48,16 @@ class RelayNetworkParallelEnv(ParallelEnv):
     - what it heard of the last slot, one-hot: it was quiet, this node won, another won, or there
       was a collision.
 
-    docs/training.md lists what a node of a mesh observes. With deadlines that ends in the slots
-    left of its own queues. `state()` returns the observation of the single-agent environment, for
-    a central critic.
+    On a mesh a node's *ports* are its outgoing links, in order, and all nodes have the spaces of
+    the one with most ports. The parts are:
+
+    - its own queue for each flow, and then those of each port's receiver;
+    - each port's channel, and then which ports exist;
+    - its index, one-hot;
+    - the fate of its last INTENT, one-hot: there was none, it won, it gave way, or it collided;
+    - with deadlines, the slots left of its own queues.
+
+    `state()` returns the observation of the single-agent environment, for a central critic.
 
     ## Rewards
 
