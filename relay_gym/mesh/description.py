@@ -55,9 +55,11 @@ class Mesh(Network):
         buffer: The packets that each queue holds, beyond which they are lost: one number, a list
             with one for each node, or a dictionary by node. None or "none" is no limit.
         on_burst_lengths: Mean slots that a link stays ON, which with `capacity_probs` is at any
-            level above 0. One number serves for all.
-        traces: Measured channels. They go to the links that they name, or else to links 0, 1, ...
-        arrival_burst_lengths: Mean slots in a burst, for flows with `arrivals="bursts"`.
+            level above 0. Give one number, or one for each link.
+        traces: Measured channels. They go to the links that they name, or else to links 0, 1, ...,
+            and replace their `on_prob`.
+        arrival_burst_lengths: Mean slots in a burst, for flows with `arrivals="bursts"`. Give one
+            number, or one for each flow.
         sensing: "ack" shows a channel only after a slot in which a packet was tried on it.
         sensing_delay: The slots that a report on a channel takes to arrive.
         sensing_error: The chance that a report has ON and OFF the wrong way round.
@@ -189,6 +191,11 @@ class Mesh(Network):
         **settings: object,
     ) -> "Mesh":
         """Return a mesh with a graph's edges for links. An undirected edge gives a link each way.
+
+        A link's keys may also come from a GraphML file's defaults. No attribute's meaning is
+        guessed. The warning about unread ones leaves out ids, lengths, styles of drawing, and other
+        measures of quality beside the chosen one. Flows and conflicts may give a node as anything
+        that equals it.
 
         Args:
             graph: A NetworkX graph. Edge attributes that are named like a link's keys become
@@ -502,6 +509,12 @@ class Mesh(Network):
             rest["deadline"] = loss_settings.span_of([flow.deadline for flow in self.flows])
         traffic = f"{sum(self.arrival_rates):.4g} packets a slot"
         return "; ".join([self.size, traffic, *(f"{k} {shown(v)}" for k, v in rest.items())])
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        """Return the map that a notebook shows, and its width on the screen."""
+        from relay_gym.mesh.maps import notebook_map  # Matplotlib is slow to import
+
+        return notebook_map(self)
 
 
 def _without_positions(settings: Mapping[str, object]) -> Document:
