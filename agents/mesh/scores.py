@@ -88,6 +88,7 @@ class ScoresAgent(Scheduler[Mesh, View, ScoresMemory]):
 
     def new_memory(self, scenario: Mesh, runs: int) -> ScoresMemory:
         """Return the MLP and its buffers for a batch of runs."""
+        self.need_same_observations(scenario)
         base, network = self.base, new_mlp(self.layers, self.activation)
         decoder = (
             base.new_memory(scenario, runs) if base else new_solver(scenario, self.resolve, runs)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from relay_gym import checks
 from relay_gym.agents.saved import SavedAgent
 from relay_gym.agents.training.settings import EVALUATION_SEEDS, TrainSettings
 from relay_gym.core.network import Network
@@ -27,6 +28,10 @@ def rule_beneath(scenario: Network) -> str:
     """Return the name of the tuned rule whose schedules are as exact as a learner's are here."""
     is_greedy = isinstance(scenario, Mesh) and not has_quick_general_method(scenario)
     return "tuned:resolve=greedy" if is_greedy else "tuned"
+
+
+def _hides_loss(result: Result) -> bool:
+    return result.loss is not None and not result.is_comparable
 
 
 def _rank(point: Document) -> tuple[float, float]:
@@ -65,7 +70,8 @@ class TrainingRecord:
         if settings.algorithm == "es" and not self.is_released_scorer:
             names.append("tuned-plus")
         rules = playable_policies(names, scenario, {})
-        self.references = {name: self._play(rule).cost.mean for name, rule in rules.items()}
+        results = {name: self._play(rule) for name, rule in rules.items()}
+        self.references = {n: r.cost.mean for n, r in results.items() if not _hides_loss(r)}
         self._began = time.perf_counter() - state.get("seconds", 0)
 
     def _play(self, policy: Policy, guard: int | None = None) -> Result:
@@ -89,7 +95,7 @@ class TrainingRecord:
         cost = result.cost
         point = {"steps": steps, self.measure: cost.mean, "low": cost.low, "high": cost.high}
         if result.loss is not None:
-            hoarded = {} if result.is_comparable else dict.fromkeys(("loss", "low", "high"), 1.0)
+            hoarded = dict.fromkeys(("loss", "low", "high"), 1.0) if _hides_loss(result) else {}
             point |= hoarded | {"mean_backlog": result.mean_backlog.mean}
         if all(_rank(point) < _rank(earlier) for earlier in self.curve):
             selection = {**vars(self.plan), self.measure: point[self.measure], **self.references}
@@ -115,6 +121,10 @@ class TrainingRecord:
         }
 
     def plot_curve(self) -> None:
-        """Save the learning curve as pictures, if it has a point."""
+        """Save the learning curve as pictures, if it has a point, and warn if none is sound."""
+        if self.curve and all(point.get("loss") == 1 for point in self.curve):
+            checks.warn(
+                "every checkpoint hoarded or lost all packets, so the saved agent is no use"
+            )
         if self.curve:
             save_figure(learning_curve(self.curve, self.references), self.folder / "learning-curve")

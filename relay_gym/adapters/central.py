@@ -55,6 +55,7 @@ class CentralPolicy(AdaptedPolicy):
 
     def deciders(self, scenario: Network, runs: int) -> list[Decider]:
         """Return one decider, which calls the agent in every slot."""
+        self.need_same_observations(scenario)
         return [_CentralDecider(self, runs)]
 
 

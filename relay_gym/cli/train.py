@@ -27,7 +27,7 @@ def _outcome(facts: Document, out: Path) -> str:
     """Return what to tell the user about the agent whose saved facts these are."""
     lines = [f"Saved the agent in {out}."]
     if selection := facts.get("selection"):
-        played = [name for name in ("tuned", "optimal", "mws") if name in selection]
+        played = [name for name in ("tuned-plus", "tuned", "optimal", "mws") if name in selection]
         rivals = ", ".join(f"{name} {format_number(selection[name])}" for name in played)
         measure = "loss" if "loss" in selection else "mean_backlog"
         lines.append(

@@ -139,6 +139,11 @@ class Network(Checked, abc.ABC):
         return self.sensing == "full" and not self.sensing_delay and not self.sensing_error
 
     @property
+    def has_deadlines(self) -> bool:
+        """Whether any packets have a deadline. Observations then show their slots left."""
+        return False
+
+    @property
     def is_lossy(self) -> bool:
         """Whether packets can be lost. Policies are then measured by loss, and not by backlog."""
         return False

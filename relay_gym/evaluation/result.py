@@ -11,7 +11,14 @@ from relay_gym.core.jit import Ints
 from relay_gym.core.network import Network
 from relay_gym.evaluation.delays import PacketDelay, summarise_delays
 from relay_gym.evaluation.simulation import bin_edges
-from relay_gym.evaluation.stability import Verdict, growth_rates, hoards_packets, verdict_on
+from relay_gym.evaluation.stability import (
+    MIN_UNSTABLE_BACKLOG,
+    Verdict,
+    growth_rates,
+    held_packets,
+    keeps_filling,
+    verdict_on,
+)
 from relay_gym.evaluation.statistics import Estimate, estimate, estimates_as_dicts, half_width
 from relay_gym.evaluation.workers import Totals
 from relay_gym.files import Document
@@ -88,6 +95,8 @@ class Result:
         loss_by_flow: The same for each flow, or None.
         hoards_packets: Whether a lossy network's queues kept filling. `loss` leaves out the packets
             in them, so the policy gets no ratio, and tuning never picks it.
+        held_share: The share of arrivals that a lossy network still held at the end, or 0 if that
+            is too small to matter beside `loss`.
 
     Example:
         >>> import relay_gym
@@ -116,6 +125,7 @@ class Result:
     loss: Estimate | None = None
     loss_by_flow: tuple[Estimate, ...] | None = dataclasses.field(default=None, repr=False)
     hoards_packets: bool = dataclasses.field(default=False, repr=False)
+    held_share: float = dataclasses.field(default=0.0, repr=False)
 
     @property
     def cost(self) -> Estimate:
@@ -136,11 +146,12 @@ class Result:
     def objective(self) -> float:
         """What tuning and training minimise, which is the mean `cost`.
 
-        Among equal losses the lesser backlog wins, and a policy that hoards packets comes last.
+        Packets still held count as lost. Among equal losses the lesser backlog wins, and a policy
+        that hoards packets comes last.
         """
         if self.loss is None:
             return self.mean_backlog.mean
-        loss = float(np.nan_to_num(self.loss.mean))
+        loss = float(np.nan_to_num(self.loss.mean)) + self.held_share
         return loss + BACKLOG_WEIGHT * self.mean_backlog.mean + (not self.is_comparable)
 
     def figures(self) -> dict[str, Estimate | None]:
@@ -234,11 +245,23 @@ def _with_losses(
     not_followed = np.zeros_like(lost)
     delays, delivered = (counts.get(name, not_followed) for name in ("delay_sums", "delay_counts"))
     backlog, lost_a_slot = result.mean_backlog.mean, lost.sum(axis=0).mean() / slots
-    hoards = hoards_packets(scenario, result.growth, backlog, lost_a_slot, warmup + slots)
-    note = (
-        f"The queues kept filling under {result.policy}. Its loss leaves out the packets in them, "
-        "so it is too low, and is compared with no other."
+    held = held_packets(counts["arrived"], counts["delivered"], lost.sum(axis=0))
+    held_share = held and held / counts["arrived"].mean()
+    # A deep buffer may have filled early in the run, and be level since.
+    hoards = held >= MIN_UNSTABLE_BACKLOG or keeps_filling(
+        scenario, result.growth, backlog, lost_a_slot, warmup + slots
     )
+    notes = result.notes
+    if hoards:
+        notes += (
+            f"The queues kept filling under {result.policy}. Its loss leaves out the packets in "
+            "them, so it is too low, and is compared with no other.",
+        )
+    elif held:
+        notes += (
+            f"The loss of {result.policy} leaves out {held_share:.1%} of the arrivals, which were "
+            "still queued at the end. Add a warm-up, or more slots.",
+        )
     return dataclasses.replace(
         result,
         mean_delay=_share(delays.sum(axis=0), delivered.sum(axis=0)),
@@ -246,5 +269,6 @@ def _with_losses(
         loss_by_flow=tuple(map(_share, lost, arrived)),
         hoards_packets=hoards,
         stability="unclear" if hoards and result.stability == "stable" else result.stability,
-        notes=(*result.notes, note) if hoards else result.notes,
+        notes=notes,
+        held_share=held_share,
     )

@@ -24,10 +24,10 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from relay_gym.core.jit import Floats
+from relay_gym.core.jit import Floats, Ints
 from relay_gym.core.network import Network
 from relay_gym.core.traffic import AT_LEAST_TWO
-from relay_gym.evaluation.statistics import Estimate, half_width
+from relay_gym.evaluation.statistics import Estimate, estimate, half_width
 from relay_gym.scenarios.kinds import kind_of, least_load
 
 Verdict = Literal["stable", "unstable", "unclear", "bounded"]
@@ -54,6 +54,8 @@ MAX_LEVEL_RISE = 0.2
 A backlog that grows like time has 0.83, and one that grows like its square root 0.38."""
 MAX_HELD_SHARE = 0.05
 """Packets that pile up in bounded queues matter if they are over this share of those lost."""
+MIN_HELD_SHARE = 0.001
+"""They must also be over this share of the arrivals, which decides where next to none is lost."""
 
 
 def _ratio_is_at_most(ratio: float, early: Floats, late: Floats) -> bool:
@@ -132,7 +134,18 @@ def judge(
     return "stable" if is_level else "unclear"
 
 
-def hoards_packets(
+def held_packets(arrived: Ints, delivered: Ints, lost: Ints) -> float:
+    """Return the packets that a run left in its queues, or 0 if too few to understate its loss.
+
+    The arguments are each run's counts in the measured slots. One-sided 95% confidence is needed.
+    """
+    held = estimate(arrived - delivered - lost)
+    least = held.mean if math.isnan(held.low) else held.low
+    matters = least > max(MAX_HELD_SHARE * lost.mean(), MIN_HELD_SHARE * arrived.mean())
+    return held.mean if matters else 0.0
+
+
+def keeps_filling(
     network: Network, growth: Estimate, backlog: float, lost_a_slot: float, slots: int
 ) -> bool:
     """Return whether a lossy network's queues keep filling, so that its loss is understated.

@@ -90,4 +90,4 @@ def about_buffer(mesh: "Mesh") -> SettingWarnings:
     ]
     if not any(can_fill):
         cause = "packets are delivered or expire before any queue with a limit can overflow"
-        yield "buffer", f"buffer is unused, as {cause}"
+        yield "buffer", f"buffer is unused, as {cause}. Policies are still compared by loss"

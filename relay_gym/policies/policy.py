@@ -114,6 +114,12 @@ class Policy(abc.ABC, Generic[NetworkT]):
         if any(needed and not options[name] for name, needed in self.action_options.items()):
             self.keep_to_basic_actions()
 
+    def need_same_observations(self, scenario: Network) -> None:
+        """Refuse a network of the right size whose observations have other parts."""
+        if scenario.has_deadlines != self.scenario.has_deadlines:
+            made = "with" if self.scenario.has_deadlines else "without"
+            raise InputError(f"{self.name} was made {made} deadlines, so its observations differ")
+
     def keep_to_basic_actions(self) -> None:
         """Do without the actions that `action_options` asks for. By default, refuse to."""
         needed = ", ".join(f"{name}={value}" for name, value in self.action_options.items())

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_agrees, make_mesh, read_csv
+from support import SIGMAS, assert_agrees, make_mesh, read_csv, standard_error
 
-from relay_gym import InputError, Mesh, benchmark, load_scenario, registry, sweep
+from relay_gym import InputError, Mesh, benchmark, evaluate, load_scenario, registry, sweep
 from relay_gym.evaluation.statistics import estimate
 from relay_gym.policies.catalogue import BUILT_IN
 from relay_gym.reports.curves import fit_loss_axis
@@ -216,3 +216,28 @@ def test_a_sweep_without_arrivals_has_no_loss_and_resumes(figures):
 def test_a_limit_that_cannot_vary_is_named(vary, scenario):
     with pytest.raises(InputError, match=vary.removesuffix("[0]")):
         sweep({vary: [20]}, "out", ["mws"], load_scenario(scenario))
+
+
+def bottleneck(buffer):
+    link = {"sender": 0, "receiver": 1, "on_prob": 0.5}
+    return Mesh([link], [{"source": 0, "destination": 1, "rate": 0.75}], buffer=buffer)
+
+
+def test_a_deep_buffer_that_fills_early_is_hoarding_until_a_warm_up_covers_it():
+    cold, warm = (evaluate("gms", bottleneck(1500), slots=20_000, warmup=w) for w in (0, 10_000))
+    assert cold.hoards_packets and cold.loss.high < 0.25
+    assert warm.is_comparable and not warm.notes
+    assert abs(warm.loss.mean - 1 / 3) < SIGMAS * standard_error(warm.loss.per_run)
+
+
+def test_a_few_packets_left_in_the_queues_are_noted_and_count_in_tuning():
+    result = evaluate("gms", bottleneck(100), slots=2000, runs=64)
+    assert result.is_comparable and "still queued" in result.notes[0]
+    error = standard_error(result.throughput.per_run) / 0.75 + standard_error(result.loss.per_run)
+    assert abs(result.objective - 1 / 3) < SIGMAS * error < 1 / 3 - result.loss.mean
+
+
+def test_a_policy_of_observations_refuses_a_mesh_that_adds_slots_left():
+    policy = registry.make_policy(lambda observation: [0.0] * 30, load_scenario("line"))
+    with pytest.raises(InputError, match="made without deadlines"):
+        evaluate(policy, load_scenario("line", deadline=9), slots=5)

@@ -66,6 +66,8 @@ def _with_entry(scenario: Network, name: str, node: int, value: object) -> Netwo
     """Return the scenario with one entry of the list `name` replaced."""
     current = getattr(scenario, checks.choice("list", name, scenario.settings()), ())
     values = list(current) if checks.is_list(current) else []
+    if not values and name in LOSS_SETTINGS:
+        raise InputError(f"{name}[{node}] cannot vary alone. Vary {name} over whole lists")
     if not values:
         raise InputError(f"{name}[{node}] cannot vary, as the scenario has no list of {name}")
     values[checks.whole(f"the index of {name}", node, 0, len(values) - 1)] = value
