@@ -133,10 +133,9 @@ class Comparison:
 
     def _backlog_notes(self) -> Iterator[str]:
         if any(result.stability != "stable" for result in self.results):
-            yield (
-                "Unless a policy is stable, its backlog and delay depend on the run's length. "
-                "More slots may settle an unclear verdict."
-            )
+            note = "Unless a policy is stable, its backlog and delay depend on the run's length."
+            is_unclear = any(result.stability == "unclear" for result in self.results)
+            yield f"{note} More slots may settle an unclear verdict." if is_unclear else note
         if filling := [each.policy for each in self.results if _is_filling(each, self.plan.warmup)]:
             yield (
                 f"The queues were still filling under {', '.join(filling)}, so longer runs would "

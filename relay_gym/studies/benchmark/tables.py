@@ -17,7 +17,7 @@ MAX_PRINTED_FLOWS = 8
 _TEXT_HEADINGS = ("policy", "stability", "access", "schedules", "not compared")
 _SHARE_HEADINGS = {
     "idle_share": "idle\n(of slots)",
-    "collision_share": "INTENTs collide\n(of slots)",
+    "collision_share": "claims collide\n(of slots)",
     "data_collision_share": "data collide\n(of slots)",
     "guard_share": "guard decides\n(of slots)",
 }
@@ -30,7 +30,7 @@ def _heading(comparison: Comparison) -> str:
         lines.append(f"Load {load}.")
         if optimum:
             least = format_number(optimum.mean_backlog)
-            lines[-1] += f" Optimum: a mean backlog of {least} packets."
+            lines[-1] += f" Optimum: a long-run mean backlog of {least} packets."
     runs = f"{plan.runs:,} runs" if plan.runs > 1 else "1 run"
     start = f"after a warm-up of {plan.warmup:,}" if plan.warmup else "from empty queues"
     spread = "± is the 90% interval across runs" if plan.runs > 1 else "One run gives no interval"
