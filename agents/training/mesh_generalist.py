@@ -25,10 +25,10 @@ from relay_gym.files import Document
 class MeshEvolutionSettings:
     """The settings for training the mesh generalist."""
 
-    generations: int = 700
+    generations: int = 500
     trials: int = 4  # meshes in a generation, each with 16 antithetic pairs
     slots: int = 1200  # in a run
-    networks: int = 72  # to train on
+    networks: int = 64  # to train on
     noise: float = 0.03  # σ, the standard deviation of a perturbation
     learning_rate: float = 0.005  # Adam's; it falls to 0 through the second half
     seed: int = 0
