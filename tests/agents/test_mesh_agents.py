@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 from support import SIGMAS, python, read_csv, standard_error
 
 from relay_gym import InputError, Mesh, agents, baselines, evaluate, load_scenario
-from relay_gym.studies.suite.tasks import TASKS
+from relay_gym.studies.suite.tasks import LOSS_TASKS, TASKS
 from relay_gym.wrappers import OnTopOf
 
 SHORT = {"slots": 300, "runs": 2, "guard": False}
@@ -41,10 +41,27 @@ def test_learned_beats_tuned():
     assert at_most(np.mean(list(logs.values()), axis=0), 0.8)
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.slow
+def test_learned_loses_less_than_the_strongest_classical_rules():
+    plan, logs = {"slots": 3000, "warmup": 1000, "runs": 16, "seed": 2026}, []
+    for name, task in LOSS_TASKS.items():
+        ours, rule = (evaluate(policy, name, **plan) for policy in ("learned", task.classical()))
+        assert ours.is_comparable
+        logs.append(np.log(np.divide(ours.loss.per_run, rule.loss.per_run)))
+    assert all(at_most(each, 1) for each in logs) and at_most(np.mean(logs, axis=0), 0.8)
+
+
+def test_version_1_is_another_agent_and_no_lossy_mesh_has_one():
+    new, old = (evaluate(p, "grid-3", **SHORT) for p in ("learned", "learned:version=1"))
+    assert new.mean_backlog != old.mean_backlog
+    with pytest.raises(InputError, match="no version 1"):
+        evaluate("learned:version=1", "line-buffer")
+
+
+@pytest.mark.parametrize("task", [*TASKS, *LOSS_TASKS])
 def test_learned_plays_every_task_and_says_what_it_took(task):
     assert baselines.make("learned", task).training["slots"] > 0
-    assert evaluate("learned", task, **SHORT).notes == ()
+    assert evaluate("learned", task, warmup=1000 * (task in LOSS_TASKS), **SHORT).notes == ()
 
 
 def test_learned_is_only_for_the_tasks_as_named():
@@ -93,13 +110,13 @@ print(relay_gym.evaluate("learned", "line", slots=99).throughput.mean > 0)
 
 
 @pytest.mark.slow
-def test_training_begins_as_tuned_and_improves():
+def test_training_begins_as_tuned_plus_and_improves():
     sizes = {"steps": 2_500_000, "episode_steps": 500, "evaluation_slots": 5000}
     folder = agents.train("random-16", "agent", **sizes)
     first, *_, last = (float(row["mean_backlog"]) for row in read_csv("agent/learning-curve.csv"))
-    tuned = json.loads((folder / "agent.json").read_text())["selection"]["tuned"]
+    tuned = json.loads((folder / "agent.json").read_text())["selection"]["tuned-plus"]
     assert first == pytest.approx(tuned, rel=0.1)
-    assert last < tuned and log_ratios(folder, "tuned", "random-16").mean() < 0
+    assert last < tuned and log_ratios(folder, "tuned-plus", "random-16").mean() < 0
 
 
 def test_an_interrupted_evolution_resumes_to_the_same_weights(cli):

@@ -1,7 +1,7 @@
 """The variants of sp-bp, and the rules that tune them."""
 
 import math
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -136,13 +136,15 @@ def test_the_search_is_believed_only_if_other_runs_bear_it_out(
 ):
     """A bias of 4 shines in the search. The start, 2, is stable with a backlog of 5."""
 
+    played = evaluate("gms", "line", slots=10, runs=2)
+
     def measured(policy, scenario, plan):
         is_found = policy.bias == 4
         backlog = 5
         if is_found:
             backlog = 1 if plan.seed == refining.SEARCH_SEED else check_backlog
         stability = verdict if is_found else "stable"
-        return SimpleNamespace(mean_backlog=estimate([backlog] * 2), stability=stability)
+        return replace(played, mean_backlog=estimate([backlog] * 2), stability=stability)
 
     monkeypatch.setattr(refining, "measure", measured)
-    assert refining._refine("sp-bp", MESH.named["line"], {"bias": 2})["bias"] == kept
+    assert refining._refine("sp-bp", MESH.named["line"], {"bias": 2}, refining.FULL)["bias"] == kept

@@ -8,11 +8,12 @@ import pytest
 from support import ROOT
 
 from relay_gym import baselines, theory
+from relay_gym.agents.mesh import generalist
 from relay_gym.baselines import refining, tuning
 from relay_gym.core import cache
 from relay_gym.mesh import load
 from relay_gym.scenarios.kinds import NAMED
-from relay_gym.studies.suite.tasks import TASKS
+from relay_gym.studies.suite.tasks import LOSS_TASKS, TASKS
 
 
 def test_no_named_scenario_waits_for_its_load_or_its_tuning(monkeypatch):
@@ -25,7 +26,10 @@ def test_no_named_scenario_waits_for_its_load_or_its_tuning(monkeypatch):
         remembered.cache_clear()
     monkeypatch.setattr(cache, "cache_folder", lambda module: None)
     for name in NAMED:
-        assert theory.load(name) < 1 and baselines.make("tuned", name).settings()["seen_stable"]
+        assert (theory.load(name) < 1) == (name != "grid-4-overload")
+        assert baselines.make("tuned", name).settings()["seen_stable"]
+    for name in LOSS_TASKS:
+        assert baselines.make("tuned-plus", name).settings()["seen_stable"]
     for name, policy in itertools.product(TASKS, ("tuned-plus", "tuned-backoff")):
         assert "seen_stable" in baselines.make(policy, name).settings()
 
@@ -46,7 +50,8 @@ def test_what_ships_is_what_the_code_computes():
         with np.load(path) as ours, np.load(cache.KNOWN / path.name) as shipped:
             assert all(np.allclose(ours[name], shipped[name], rtol=1e-9) for name in shipped)
     computed = json.loads(Path("kept.json").read_text())
-    assert all(key.startswith(refining.__name__) for key in cache.shipped().keys() - computed)
+    slowest = refining.__name__, generalist.__name__
+    assert all(key.startswith(slowest) for key in cache.shipped().keys() - computed)
     for key in computed:
         shipped = cache.shipped()[key]
         if key.startswith(load.__name__):  # prices are not unique, so the load stands for them

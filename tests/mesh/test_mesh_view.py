@@ -13,10 +13,10 @@ LINE = Mesh(
 CONFLICTS = [[True, True, False], [True, True, True], [False, True, True]]
 
 
-def test_both_ways_to_a_view_end_with_the_read_only_conflicts():
+def test_both_ways_to_a_view_have_the_read_only_conflicts():
     rebuilt = MESH.interface(LINE).view_from(np.zeros((1, 15), np.float32))
     for view in (MESH.view_of(MESH.new_state([LINE])), rebuilt):
-        assert view[-1] is view.conflicts and view.conflicts.dtype == bool
+        assert view[4] is view.conflicts and view.conflicts.dtype == bool
         assert view.conflicts.tolist() == CONFLICTS
         with pytest.raises(ValueError, match="read-only"):
             view.conflicts[0, 2] = True
