@@ -81,12 +81,16 @@ def weigh_links(view: View, state: PressureState, shifts: Floats | None) -> None
     flows, weights = view.queues.shape[1], state.solver.weights
     for cell in range(weights.size):
         weights.flat[cell] = 0
+    is_plain = state.lookahead == 0 and state.ingress == 0 and len(state.urgency_factors) == 1
     busy_nodes = state.busy_nodes[: sum_backlogs(view, state)]
     for node in busy_nodes:
         links = state.outgoing[state.starts[node] : state.starts[node + 1]]
-        for flow in range(flows):
-            if state.occupied[node, flow]:
-                _offer_queue(view, state, node, flow, links, shifts)
+        if is_plain:
+            for flow in range(flows):
+                if state.occupied[node, flow]:
+                    _offer_queue(view, state, node, flow, links, shifts)
+        else:
+            _offer_variant(view, state, node, shifts)
         for link in links:
             if state.sharpness != 1:
                 _raise_to(weights[link], state.sharpness)
@@ -215,36 +219,61 @@ def urgency_factor(
 
 
 @inlined
+def _list_holding(state: PressureState, packets: Ints) -> None:
+    """Fill `state.holding` with the runs in which a queue has packets."""
+    count = 0
+    for run in range(len(packets)):
+        state.holding[np.uint64(count)] = run
+        count += packets[run] > 0
+
+
+@inlined
 def _offer_queue(
     view: View, state: PressureState, node: int, flow: int, links: Ints, shifts: Floats | None
 ) -> None:
-    """Offer the flow's pressure to each of the `links`, which are those out of the node."""
+    """Offer the flow's pressure to each of the `links`, which are those out of the node.
+
+    This is the quick way, for a rule without `lookahead`, `ingress` and urgency.
+    """
     packets, occupied = view.queues[node, flow], state.occupied[node, flow]
     runs, group = len(packets), state.groups[flow]
-    is_plain = state.lookahead == 0 and state.ingress == 0 and len(state.urgency_factors) == 1
-    is_sparse = occupied * FEW_RUNS < runs or not is_plain
+    is_sparse = occupied * FEW_RUNS < runs
     if is_sparse:
-        count = 0
-        for run in range(runs):
-            state.holding[np.uint64(count)] = run
-            count += packets[run] > 0
+        _list_holding(state, packets)
     for link in links:
         if not has_route(view, link, flow):
             continue
         receiver, bias = view.graph.receivers[link], state.distance_bias[link, flow]
+        here, there = state.backlogs[node, group], state.backlogs[receiver, group]
         if is_sparse:
             for run in state.holding[:occupied]:
+                pressure = _shifted(here[run] - there[run] + bias, shifts, link, flow, run)
+                is_allowed = may_move(view.buffers, view, state, node, receiver, flow, run)
+                offer(state.solver, link, flow, run, is_allowed, pressure)
+        else:  # The same in every run, which vectorises.
+            for run in range(runs):
+                pressure = _shifted(here[run] - there[run] + bias, shifts, link, flow, run)
+                is_allowed = may_move(view.buffers, view, state, node, receiver, flow, run)
+                offer(state.solver, link, flow, run, packets[run] * is_allowed, pressure)
+
+
+@kernel
+def _offer_variant(view: View, state: PressureState, node: int, shifts: Floats | None) -> None:
+    """Offer the pressures of all a node's queues, for a rule with any settings."""
+    for flow in range(view.queues.shape[1]):
+        if not state.occupied[node, flow]:
+            continue
+        _list_holding(state, view.queues[node, flow])
+        for link in state.outgoing[state.starts[node] : state.starts[node + 1]]:
+            if not has_route(view, link, flow):
+                continue
+            receiver, bias = view.graph.receivers[link], state.distance_bias[link, flow]
+            for run in state.holding[: state.occupied[node, flow]]:
                 pressure = pressure_of(view, state, node, receiver, flow, run, bias)
                 pressure = _shifted(pressure, shifts, link, flow, run)
                 pressure *= urgency_factor(view.buffers, view, state, node, receiver, flow, run)
                 is_allowed = may_move(view.buffers, view, state, node, receiver, flow, run)
                 offer(state.solver, link, flow, run, is_allowed, pressure)
-        else:  # The same in every run, which vectorises.
-            here, there = state.backlogs[node, group], state.backlogs[receiver, group]
-            for run in range(runs):
-                pressure = _shifted(here[run] - there[run] + bias, shifts, link, flow, run)
-                is_allowed = may_move(view.buffers, view, state, node, receiver, flow, run)
-                offer(state.solver, link, flow, run, packets[run] * is_allowed, pressure)
 
 
 @inlined
