@@ -31,7 +31,7 @@ def test_shipped_agents_are_near_the_optimum(scenario):
 
 def test_shipped_agents_are_small():
     sizes = [sum(file.stat().st_size for file in folder.iterdir()) for folder in FOLDER.iterdir()]
-    assert len(sizes) == 35 and max(sizes) < 200_000
+    assert len(sizes) == 34 and max(sizes) < 200_000
 
 
 @pytest.mark.parametrize("relays", [1, 2, 3, 5, 9, 16])
