@@ -9,7 +9,7 @@ import pytest
 
 import relay_gym
 from relay_gym import Mesh, agents, baselines, benchmark, evaluate
-from relay_gym.baselines import tuning
+from relay_gym.baselines import refining, tuning
 from relay_gym.evaluation.measure import Plan
 from relay_gym.mesh import solvers
 from relay_gym.studies.benchmark.planning import Request
@@ -143,6 +143,7 @@ def test_training_that_would_not_fit_in_memory_is_refused(algorithm, tmp_path):
 def test_the_generalist_is_exact_on_a_large_mesh_but_its_first_version_stays_greedy():
     made = [relay_gym.baselines.make(f"generalist{v}", LARGE) for v in ("", ":version=1")]
     assert [policy.settings()["resolve"] for policy in made] == ["exact", "greedy"]
-    assert np.unique(np.abs(made[0].inner.features.distance_bias)).tolist() == [4]  # as tuned
+    rule, searched = made[0].inner.basis.rule, refining.best_sp_bp(LARGE, "auto", refining.QUICK)
+    assert rule["bias"] == searched["bias"] and made[1].inner.basis.rule is None
     with pytest.raises(relay_gym.InputError, match="version"):
         relay_gym.baselines.make("generalist:version=99", LARGE)
