@@ -131,8 +131,8 @@ def _refined(
 ) -> Document:
     key = [name, scenario.identity(), first, *([] if effort == FULL else effort)]
     module = type(make_policy(name, scenario, dict(first))).__module__
-    search = functools.partial(_refine, name, scenario, dict(first), effort)
-    return cached_result(__name__, key, search, module)
+    start = dict(first)
+    return cached_result(__name__, key, lambda: _refine(name, scenario, start, effort), module)
 
 
 def refine(name: str, scenario: Network, first: Document, effort: Effort = FULL) -> Document:
